@@ -1,0 +1,49 @@
+cmake_minimum_required(VERSION 3.20)
+project(gr-oqam LANGUAGES CXX)
+
+option(OQAM_WERROR "Treat compiler warnings as errors" OFF)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+
+add_compile_options(-Wall -Wextra -Wshadow -Wconversion)
+if(OQAM_WERROR)
+  add_compile_options(-Werror)
+endif()
+
+include(cmake/Dependencies.cmake)
+
+add_library(oqam_kernels STATIC
+  lib/bin_matrix.cc
+  lib/fft.cc
+  lib/inverse.cc
+  lib/polyphase.cc
+  lib/resample.cc
+  lib/simd.cc
+  lib/sliding_fft.cc
+  lib/vector_ops.cc
+  lib/viterbi.cc
+  lib/windows.cc)
+target_include_directories(oqam_kernels PUBLIC include PRIVATE lib)
+target_include_directories(oqam_kernels SYSTEM PRIVATE ${FEC_INCLUDE_DIR})
+# The plain path is always built, as the yardstick of the vector ones. SVE is left out because its
+# vectors cannot be members of a struct; those machines use NEON.
+target_compile_definitions(oqam_kernels PRIVATE
+  HWY_COMPILE_ALL_ATTAINABLE
+  "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
+target_link_libraries(oqam_kernels PRIVATE
+  ${FFTW_THREADS_LIBRARY} PkgConfig::FFTW PkgConfig::HWY ${FEC_LIBRARY})
+
+pybind11_add_module(_kernels NO_EXTRAS
+  python/oqam/bindings/functions.cc
+  python/oqam/bindings/module.cc
+  python/oqam/bindings/polyphase.cc
+  python/oqam/bindings/sliding_fft.cc)
+target_link_libraries(_kernels PRIVATE oqam_kernels)
+
+include(cmake/Install.cmake)

@@ -1,0 +1,19 @@
+# Finds the libraries, and the Python to build for.
+
+if(NOT SKBUILD AND NOT Python_EXECUTABLE)
+  # The python3 first on PATH need not be the one that GNU Radio was built for.
+  execute_process(COMMAND "${PROJECT_SOURCE_DIR}/scripts/find-python"
+    OUTPUT_VARIABLE gnuradio_python OUTPUT_STRIP_TRAILING_WHITESPACE)
+  if(gnuradio_python)
+    set(Python_EXECUTABLE "${gnuradio_python}" CACHE FILEPATH "The Python to build for")
+  endif()
+endif()
+find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 2.10 CONFIG REQUIRED)
+
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f>=3.3.6)
+pkg_check_modules(HWY REQUIRED IMPORTED_TARGET libhwy>=1.0.3)
+find_library(FFTW_THREADS_LIBRARY fftw3f_threads HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
+find_library(FEC_LIBRARY fec REQUIRED)
+find_path(FEC_INCLUDE_DIR fec.h REQUIRED)

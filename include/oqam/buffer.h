@@ -1,0 +1,46 @@
+// Sample types and aligned storage.
+#pragma once
+
+#include <complex>
+#include <cstddef>
+#include <new>
+#include <stdexcept>
+#include <vector>
+
+namespace oqam {
+
+using cfloat = std::complex<float>;
+using std::size_t;
+
+// One pointer for each stream of a multi-channel signal.
+template <class T>
+using Rows = std::vector<T*>;
+
+template <class T>
+struct CacheAligned {
+    using value_type = T;
+    static constexpr std::align_val_t alignment{64};
+
+    CacheAligned() = default;
+    template <class U>
+    CacheAligned(const CacheAligned<U>&) {}
+    T* allocate(size_t n) { return static_cast<T*>(::operator new(n * sizeof(T), alignment)); }
+    void deallocate(T* p, size_t) { ::operator delete(p, alignment); }
+    bool operator==(const CacheAligned&) const { return true; }
+    bool operator!=(const CacheAligned&) const { return false; }
+};
+
+template <class T>
+using Buffer = std::vector<T, CacheAligned<T>>;
+
+constexpr size_t round_up(size_t n, size_t step) { return (n + step - 1) / step * step; }
+
+inline float* floats(cfloat* z) { return reinterpret_cast<float*>(z); }
+inline const float* floats(const cfloat* z) { return reinterpret_cast<const float*>(z); }
+
+inline void require(bool holds, const char* rule) {
+    if (!holds)
+        throw std::invalid_argument(rule);
+}
+
+} // namespace oqam

@@ -1,0 +1,31 @@
+// Element-wise vector loops. No pointer needs to be aligned.
+#pragma once
+
+#include "oqam/buffer.h"
+
+namespace oqam::ops {
+
+// out[i] = sum over k < terms of weights[k * pitch + i] * rows[k][i]
+void weighted_sum(const float* weights, size_t pitch, const float* const* rows, size_t terms,
+                  float* out, size_t n);
+
+// out[i] = in[i] * table[i] * factor
+void scale(const cfloat* in, const cfloat* table, cfloat factor, cfloat* out, size_t n);
+
+// out[i] = in[i] * exp(2 pi j * cycles * (first + i))
+void rotate(const cfloat* in, double cycles, double first, cfloat* out, size_t n);
+
+// re[i] + j im[i] = in[i] * gain[i] * factor
+void split(const cfloat* in, const float* gain, float factor, float* re, float* im, size_t n);
+
+// out[i] = (re[i] + j im[i]) * gain[i] * factor
+void merge(const float* re, const float* im, const float* gain, float factor, cfloat* out,
+           size_t n);
+
+// out[i] = (a + b)[i] + conj((a - b)[n - i]); a and b hold n + 1 values.
+void pack_pair(const cfloat* a, const cfloat* b, cfloat* out, size_t n);
+
+// a[i], b[i] = up[i] + conj(down[-i]), up[i] - conj(down[-i])
+void unpack_pair(const cfloat* up, const cfloat* down, cfloat* a, cfloat* b, size_t n);
+
+} // namespace oqam::ops

@@ -1,0 +1,106 @@
+// Complex vectors with real and imaginary parts apart. Highway includes this once for each target.
+#if defined(OQAM_COMPLEX_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef OQAM_COMPLEX_INL_H
+#undef OQAM_COMPLEX_INL_H
+#else
+#define OQAM_COMPLEX_INL_H
+#endif
+
+#include "oqam/buffer.h"
+
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace oqam::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+template <class D>
+struct Complex {
+    hn::Vec<D> re, im;
+};
+
+template <class D>
+HWY_INLINE Complex<D> zero(D d) {
+    return {hn::Zero(d), hn::Zero(d)};
+}
+
+template <class D>
+HWY_INLINE Complex<D> load(D d, const cfloat* from) {
+    Complex<D> z;
+    hn::LoadInterleaved2(d, floats(from), z.re, z.im);
+    return z;
+}
+
+template <class D>
+HWY_INLINE void store(Complex<D> z, D d, cfloat* to) {
+    hn::StoreInterleaved2(z.re, z.im, d, floats(to));
+}
+
+// Planar storage: `width` real parts, then `width` imaginary parts.
+template <class D>
+HWY_INLINE Complex<D> load_planar(D d, const hn::TFromD<D>* from, size_t width) {
+    return {hn::Load(d, from), hn::Load(d, from + width)};
+}
+
+template <class D>
+HWY_INLINE void store_planar(Complex<D> z, D d, hn::TFromD<D>* to, size_t width) {
+    hn::Store(z.re, d, to);
+    hn::Store(z.im, d, to + width);
+}
+
+template <class D>
+HWY_INLINE Complex<D> add(Complex<D> a, Complex<D> b) {
+    return {hn::Add(a.re, b.re), hn::Add(a.im, b.im)};
+}
+
+template <class D>
+HWY_INLINE Complex<D> subtract(Complex<D> a, Complex<D> b) {
+    return {hn::Sub(a.re, b.re), hn::Sub(a.im, b.im)};
+}
+
+template <class D>
+HWY_INLINE Complex<D> conjugate(Complex<D> a) {
+    return {a.re, hn::Neg(a.im)};
+}
+
+template <class D>
+HWY_INLINE Complex<D> times(Complex<D> a, hn::Vec<D> gain) {
+    return {hn::Mul(a.re, gain), hn::Mul(a.im, gain)};
+}
+
+template <class D>
+HWY_INLINE Complex<D> times(Complex<D> a, Complex<D> b) {
+    return {hn::NegMulAdd(a.im, b.im, hn::Mul(a.re, b.re)),
+            hn::MulAdd(a.im, b.re, hn::Mul(a.re, b.im))};
+}
+
+// sum + a * b
+template <class D>
+HWY_INLINE Complex<D> add_product(Complex<D> sum, Complex<D> a, Complex<D> b) {
+    return {hn::NegMulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum.re)),
+            hn::MulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im))};
+}
+
+// sum + conj(a) * b
+template <class D>
+HWY_INLINE Complex<D> add_inner(Complex<D> sum, Complex<D> a, Complex<D> b) {
+    return {hn::MulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum.re)),
+            hn::NegMulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im))};
+}
+
+// Calls step(d, i) over [0, n): whole vectors, then the rest one lane at a time.
+template <class T, class Step>
+HWY_INLINE void for_lanes(size_t n, Step step) {
+    const hn::ScalableTag<T> d;
+    size_t i = 0;
+    for (; i + hn::Lanes(d) <= n; i += hn::Lanes(d))
+        step(d, i);
+    for (; i < n; ++i)
+        step(hn::CappedTag<T, 1>(), i);
+}
+
+} // namespace oqam::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

@@ -1,0 +1,123 @@
+#include "oqam/inverse.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "inverse.cc"
+#include <hwy/foreach_target.h>
+
+#include "complex-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace oqam::HWY_NAMESPACE {
+
+constexpr size_t width = HWY_LANES(double);
+
+// A matrix of complex vectors.
+class Grid {
+public:
+    Grid(size_t rows, size_t columns) : columns_(columns), data_(rows * columns * 2 * width) {}
+
+    template <class D>
+    HWY_INLINE Complex<D> get(D d, size_t row, size_t column) const {
+        return load_planar(d, &data_[(row * columns_ + column) * 2 * width], width);
+    }
+    template <class D>
+    HWY_INLINE void put(Complex<D> z, size_t row, size_t column) {
+        store_planar(z, D(), &data_[(row * columns_ + column) * 2 * width], width);
+    }
+
+private:
+    size_t columns_;
+    Buffer<double> data_;
+};
+
+// The upper triangle R with R^H R = H^H H + diag(loading). Its diagonal is stored inverted.
+template <class D>
+HWY_INLINE void Factor(D d, const Grid& h, size_t rows, size_t columns, const double* loading,
+                       Grid& r) {
+    for (size_t i = 0; i < columns; ++i) {
+        for (size_t j = i; j < columns; ++j) {
+            auto gram = zero(d), known = zero(d);
+            for (size_t row = 0; row < rows; ++row)
+                gram = add_inner(gram, h.get(d, row, i), h.get(d, row, j));
+            for (size_t k = 0; k < i; ++k)
+                known = add_inner(known, r.get(d, k, i), r.get(d, k, j));
+            const auto rest = subtract(gram, known);
+            if (j > i) {
+                r.put(times(rest, r.get(d, i, i).re), i, j);
+                continue;
+            }
+            const auto pivot = hn::Add(hn::Max(rest.re, hn::Zero(d)), hn::Set(d, loading[i]));
+            r.put(Complex<D>{hn::Div(hn::Set(d, 1.0), hn::Sqrt(pivot)), hn::Zero(d)}, i, i);
+        }
+    }
+}
+
+// Solves R^H R W = H^H. Row a of x becomes column a of W. The inner loops run over rows that do
+// not depend on each other, which lets the processor overlap them.
+template <class D>
+HWY_INLINE void Solve(D d, const Grid& r, const Grid& h, size_t rows, size_t columns, Grid& x) {
+    for (size_t i = 0; i < columns; ++i) {
+        for (size_t row = 0; row < rows; ++row) {
+            auto known = zero(d);
+            for (size_t k = 0; k < i; ++k)
+                known = add_inner(known, r.get(d, k, i), x.get(d, row, k));
+            x.put(times(subtract(conjugate(h.get(d, row, i)), known), r.get(d, i, i).re), row, i);
+        }
+    }
+    for (size_t i = columns; i-- > 0;) {
+        for (size_t row = 0; row < rows; ++row) {
+            auto known = zero(d);
+            for (size_t k = i + 1; k < columns; ++k)
+                known = add_product(known, r.get(d, i, k), x.get(d, row, k));
+            x.put(times(subtract(x.get(d, row, i), known), r.get(d, i, i).re), row, i);
+        }
+    }
+}
+
+void Invert(const cfloat* h, size_t rows, size_t columns, size_t bins, const double* loading,
+            cfloat* w, float* gain, float* norm) {
+    Grid channel(rows, columns), r(columns, columns), x(rows, columns);
+    for_lanes<double>(bins, [&](auto d, size_t bin) HWY_ATTR {
+        using D = decltype(d);
+        using F = hn::Rebind<float, D>;
+        const F f;
+        for (size_t row = 0; row < rows; ++row) {
+            for (size_t c = 0; c < columns; ++c) {
+                const auto z = load(f, h + (row * columns + c) * bins + bin);
+                channel.put(Complex<D>{hn::PromoteTo(d, z.re), hn::PromoteTo(d, z.im)}, row, c);
+            }
+        }
+        Factor(d, channel, rows, columns, loading, r);
+        Solve(d, r, channel, rows, columns, x);
+        for (size_t c = 0; c < columns; ++c) {
+            auto through = zero(d), power = zero(d);
+            for (size_t row = 0; row < rows; ++row) {
+                const auto z = x.get(d, row, c);
+                through = add_product(through, z, channel.get(d, row, c));
+                power = add_inner(power, z, z);
+                store(Complex<F>{hn::DemoteTo(f, z.re), hn::DemoteTo(f, z.im)}, f,
+                      w + (c * rows + row) * bins + bin);
+            }
+            hn::StoreU(hn::DemoteTo(f, through.re), f, gain + c * bins + bin);
+            hn::StoreU(hn::DemoteTo(f, power.re), f, norm + c * bins + bin);
+        }
+    });
+}
+
+} // namespace oqam::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace oqam {
+
+HWY_EXPORT(Invert);
+
+void regularized_inverse(const cfloat* h, size_t rows, size_t columns, size_t bins,
+                         const double* loading, cfloat* w, float* gain, float* norm) {
+    for (size_t c = 0; c < columns; ++c)
+        require(loading[c] > 0, "the loading must be positive");
+    HWY_DYNAMIC_DISPATCH(Invert)(h, rows, columns, bins, loading, w, gain, norm);
+}
+
+} // namespace oqam
+#endif

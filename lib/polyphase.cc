@@ -1,0 +1,167 @@
+#include "oqam/polyphase.h"
+
+#include "oqam/simd.h"
+#include "oqam/vector_ops.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace oqam {
+
+Bank::Bank(const std::vector<float>& prototype, size_t subcarriers, size_t hop, size_t streams,
+           Fft::Direction direction)
+    : m_(subcarriers), hop_(hop), streams_(streams), taps_(prototype.size()), direction_(direction),
+      fft_(subcarriers, direction), fft_in_(m_), fft_out_(m_ + 1), spare_(m_) {
+    require(m_ % 4 == 0, "the number of subcarriers must be a multiple of 4");
+    require(hop >= 1 && (m_ / 2) % hop == 0, "the hop must divide half the subcarriers");
+    require(taps_ >= m_ && taps_ % m_ == 0, "the prototype must span whole symbols");
+    require(streams >= 1 && streams <= 65536, "a bank takes 1 to 65536 streams");
+    for (const float tap : prototype)
+        window_.insert(window_.end(), 2, tap);
+    terms_.resize(taps_ / hop_);
+    set_gains(std::vector<float>(streams * m_, 1.0f).data());
+}
+
+void Bank::set_gains(const float* gains) {
+    const float sign = static_cast<float>(direction_);
+    const cfloat powers[] = {{1, 0}, {0, sign}, {-1, 0}, {0, -sign}};
+    gains_.assign(gains, gains + streams_ * m_);
+    twiddled_gains_.resize(gains_.size());
+    for (size_t i = 0; i < gains_.size(); ++i)
+        twiddled_gains_[i] = gains_[i] * powers[i % 4];
+}
+
+cfloat Bank::phase(uint64_t n) const {
+    const double turns = static_cast<double>(n * hop_ % (2 * m_)) / static_cast<double>(2 * m_);
+    return cfloat(std::polar(1.0, 2 * M_PI * turns * static_cast<double>(direction_)));
+}
+
+Analysis::Analysis(const std::vector<float>& prototype, size_t subcarriers, size_t hop,
+                   size_t streams, size_t stride)
+    : Bank(prototype, subcarriers, hop, streams, Fft::forward), windows_(streams, taps_, stride, 0),
+      even_(m_ + 1), odd_(m_ + 1) {}
+
+// Weighs a window, adds up its periods, and delays the sum circularly by `shift`.
+void Analysis::fold(const cfloat* samples, size_t shift, cfloat* out) {
+    const size_t periods = taps_ / m_;
+    const auto part = [&](size_t from, size_t n, cfloat* to) {
+        for (size_t k = 0; k < periods; ++k)
+            terms_[k] = floats(samples + k * m_ + from);
+        ops::weighted_sum(&window_[2 * from], 2 * m_, terms_.data(), periods, floats(to), 2 * n);
+    };
+    part(0, m_ - shift, out + shift);
+    if (shift)
+        part(m_ - shift, shift, out);
+}
+
+void Analysis::process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out) {
+    const simd::FlushDenormals flush;
+    const size_t rows = count(n);
+    windows_.open(in, n);
+    for (size_t s = 0; s < streams_; ++s) {
+        for (size_t k = 0; k < rows; ++k) {
+            fold(windows_.at(s, k), 0, fft_in_.data());
+            fft_(fft_in_.data(), fft_out_.data());
+            ops::scale(fft_out_.data(), &twiddled_gains_[s * m_], phase(next_ + k), out[s] + k * m_,
+                       m_);
+        }
+    }
+    windows_.close();
+    next_ += rows;
+}
+
+// A delay of M / 4 before the FFT is the factor j^-m after it, and the real part of a spectrum is
+// the spectrum of the Hermitian part. So two half-symbols share one FFT, as its I and its Q.
+void Analysis::process(const Rows<const cfloat>& in, size_t n, const Rows<float>& out) {
+    require(hop_ == m_ / 2, "real symbols need a hop of half the subcarriers");
+    const simd::FlushDenormals flush;
+    const size_t rows = count(n);
+    windows_.open(in, n);
+    for (size_t s = 0; s < streams_; ++s) {
+        for (size_t k = 0; k < rows;) {
+            const uint64_t index = next_ + k;
+            const auto take = [&](bool present, Buffer<cfloat>& folded) {
+                if (!present) {
+                    std::fill(folded.begin(), folded.end(), cfloat());
+                    return spare_.data();
+                }
+                fold(windows_.at(s, k), m_ / 4, folded.data());
+                folded[m_] = folded[0];
+                return out[s] + m_ * k++;
+            };
+            float* first = take(index % 2 == 0, even_);
+            float* second = take(k < rows, odd_);
+            ops::pack_pair(even_.data(), odd_.data(), fft_in_.data(), m_);
+            fft_(fft_in_.data(), fft_out_.data());
+            ops::split(fft_out_.data(), &gains_[s * m_], pair_factor(index), first, second, m_);
+        }
+    }
+    windows_.close();
+    next_ += rows;
+}
+
+Synthesis::Synthesis(const std::vector<float>& prototype, size_t subcarriers, size_t hop,
+                     size_t streams)
+    : Bank(prototype, subcarriers, hop, streams, Fft::inverse), depth_(2), pitch_(round_up(m_, 8)) {
+    while (depth_ <= terms_.size())
+        depth_ *= 2;
+    periods_.resize(streams * depth_ * pitch_);
+}
+
+cfloat* Synthesis::period(size_t stream, uint64_t n) {
+    return &periods_[(stream * depth_ + (n & (depth_ - 1))) * pitch_];
+}
+
+// Writes the hop of samples that row n completes.
+void Synthesis::emit(size_t stream, uint64_t n, cfloat* out) {
+    for (size_t k = 0, offset = 0; k < terms_.size(); ++k) {
+        terms_[k] = floats(period(stream, n - k) + offset);
+        offset = offset + hop_ == m_ ? 0 : offset + hop_;
+    }
+    ops::weighted_sum(window_.data(), 2 * hop_, terms_.data(), terms_.size(), floats(out),
+                      2 * hop_);
+}
+
+void Synthesis::process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out) {
+    require(in.size() == streams_, "wrong number of input streams");
+    const simd::FlushDenormals flush;
+    for (size_t s = 0; s < streams_; ++s) {
+        for (size_t k = 0; k < n; ++k) {
+            ops::scale(in[s] + k * m_, &twiddled_gains_[s * m_], phase(next_ + k), fft_in_.data(),
+                       m_);
+            fft_(fft_in_.data(), period(s, next_ + k));
+            emit(s, next_ + k, out[s] + k * hop_);
+        }
+    }
+    next_ += n;
+}
+
+// The mirror image of the real analysis above.
+void Synthesis::process(const Rows<const float>& in, size_t n, const Rows<cfloat>& out) {
+    require(hop_ == m_ / 2, "real symbols need a hop of half the subcarriers");
+    require(in.size() == streams_, "wrong number of input streams");
+    const simd::FlushDenormals flush;
+    const size_t quarter = m_ / 4, rest = m_ - quarter;
+    cfloat* z = fft_out_.data();
+    for (size_t s = 0; s < streams_; ++s) {
+        for (size_t k = 0; k < n;) {
+            const uint64_t index = next_ + k;
+            const bool has_even = index % 2 == 0, has_odd = k + has_even < n;
+            const float* row = in[s] + k * m_;
+            ops::merge(has_even ? row : spare_.data(), has_odd ? row + has_even * m_ : spare_.data(),
+                       &gains_[s * m_], pair_factor(index), fft_in_.data(), m_);
+            fft_(fft_in_.data(), z);
+            z[m_] = z[0];
+            // An absent half lands in the FFT's input, which is free by now.
+            cfloat* even = has_even ? period(s, index) : fft_in_.data();
+            cfloat* odd = has_odd ? period(s, index | 1) : fft_in_.data();
+            ops::unpack_pair(z + quarter, z + rest, even, odd, rest);
+            ops::unpack_pair(z, z + m_, even + rest, odd + rest, quarter);
+            for (const size_t end = k + has_even + has_odd; k < end; ++k)
+                emit(s, next_ + k, out[s] + k * hop_);
+        }
+    }
+    next_ += n;
+}
+
+} // namespace oqam

@@ -1,0 +1,116 @@
+// NumPy arrays as the row pointers that the kernels take.
+#pragma once
+
+#include "oqam/buffer.h"
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <atomic>
+#include <cstdint>
+#include <string>
+
+namespace oqam::bindings {
+
+namespace py = pybind11;
+
+template <class T>
+using Dense = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+inline size_t extent(const py::array& array, py::ssize_t axis) {
+    return static_cast<size_t>(array.shape(axis));
+}
+
+inline void require_shape(const py::array& array, std::vector<size_t> shape, const char* name) {
+    if (std::vector<size_t>(array.shape(), array.shape() + array.ndim()) != shape)
+        throw py::value_error(std::string(name) + " must have the shape " +
+                              std::string(py::str(py::tuple(py::cast(shape)))));
+}
+
+// Whether each slice along the first axis is one aligned run of memory.
+inline bool has_dense_rows(const py::array& array) {
+    py::ssize_t expected = array.itemsize();
+    for (py::ssize_t axis = array.ndim() - 1; axis > 0; --axis) {
+        if (array.shape(axis) > 1 && array.strides(axis) != expected)
+            return array.size() == 0;
+        expected *= array.shape(axis);
+    }
+    return reinterpret_cast<uintptr_t>(array.data()) % sizeof(float) == 0 &&
+           array.strides(0) % py::ssize_t{sizeof(float)} == 0;
+}
+
+template <class T>
+Rows<T> row_pointers(const py::array& array) {
+    Rows<T> rows(extent(array, 0));
+    char* first = static_cast<char*>(const_cast<void*>(array.data()));
+    for (size_t i = 0; i < rows.size(); ++i)
+        rows[i] = reinterpret_cast<T*>(first + static_cast<py::ssize_t>(i) * array.strides(0));
+    return rows;
+}
+
+// An array of `dimensions` axes whose first counts streams. It is copied only if it must be.
+template <class T>
+struct Input {
+    Input(const py::object& source, py::ssize_t dimensions)
+        : array(py::array_t<T, py::array::forcecast>(source)) {
+        if (array.ndim() != dimensions)
+            throw py::value_error("expected an array with " + std::to_string(dimensions) + " axes");
+        if (!has_dense_rows(array))
+            array = array.attr("copy")("C");
+        rows = row_pointers<const T>(array);
+    }
+
+    py::array array;
+    Rows<const T> rows;
+};
+
+// A new array, or the caller's if it is given and fits.
+template <class T>
+struct Output {
+    Output(std::vector<size_t> shape, const py::object& given = py::none()) {
+        if (given.is_none()) {
+            array = py::array_t<T>(shape);
+        } else {
+            if (!py::isinstance<py::array_t<T>>(given))
+                throw py::type_error("out must be an array of " +
+                                     std::string(py::str(py::dtype::of<T>())));
+            array = given;
+            require_shape(array, shape, "out");
+            require(array.writeable() && has_dense_rows(array),
+                    "out must be writable, with contiguous rows");
+        }
+        rows = row_pointers<T>(array);
+    }
+
+    py::array array;
+    Rows<T> rows;
+};
+
+// A kernel runs without the GIL, so two threads could reach its state at once. This refuses the
+// second.
+template <class Kernel>
+struct Guarded : Kernel {
+    using Kernel::Kernel;
+    std::atomic<bool> busy{false};
+};
+
+class Claim {
+public:
+    template <class Kernel>
+    explicit Claim(Guarded<Kernel>& kernel) : busy_(kernel.busy) {
+        if (busy_.exchange(true))
+            throw std::runtime_error("this object is in use by another thread");
+    }
+    ~Claim() { busy_ = false; }
+
+private:
+    std::atomic<bool>& busy_;
+};
+
+void bind_polyphase(py::module_& module);
+void bind_sliding_fft(py::module_& module);
+void bind_functions(py::module_& module);
+
+} // namespace oqam::bindings

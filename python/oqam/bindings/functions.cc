@@ -1,0 +1,103 @@
+// The kernels that keep no state.
+#include "arrays.h"
+
+#include "oqam/fft.h"
+#include "oqam/inverse.h"
+#include "oqam/resample.h"
+#include "oqam/vector_ops.h"
+#include "oqam/viterbi.h"
+
+#include <algorithm>
+
+namespace oqam::bindings {
+namespace {
+
+py::array rotate(const py::object& samples, const Dense<double>& cycles, double first,
+                 const py::object& out) {
+    const Input<cfloat> in(samples, 2);
+    const size_t n = extent(in.array, 1);
+    require_shape(cycles, {in.rows.size()}, "cycles");
+    const Output<cfloat> result({in.rows.size(), n}, out);
+    {
+        const py::gil_scoped_release release;
+        for (size_t s = 0; s < in.rows.size(); ++s)
+            ops::rotate(in.rows[s], cycles.data()[s], first, result.rows[s], n);
+    }
+    return result.array;
+}
+
+py::array spectra(const py::object& taps, size_t size) {
+    const Input<cfloat> in(taps, 2);
+    const size_t n = extent(in.array, 1);
+    const Fft fft(size, Fft::forward);
+    const Output<cfloat> result({in.rows.size(), size});
+    {
+        const py::gil_scoped_release release;
+        Buffer<cfloat> folded(size), spectrum(size);
+        for (size_t s = 0; s < in.rows.size(); ++s) {
+            std::copy_n(in.rows[s], std::min(n, size), folded.data());
+            for (size_t i = size; i < n; ++i)
+                folded[i % size] += in.rows[s][i];
+            if (Fft::aligned(result.rows[s])) {
+                fft(folded.data(), result.rows[s]);
+            } else {
+                fft(folded.data(), spectrum.data());
+                std::copy(spectrum.begin(), spectrum.end(), result.rows[s]);
+            }
+        }
+    }
+    return result.array;
+}
+
+py::tuple invert(const Dense<cfloat>& h, const Dense<double>& loading) {
+    require(h.ndim() == 3 && h.size() > 0, "h must have the shape (rows, columns, bins)");
+    const size_t rows = extent(h, 0), columns = extent(h, 1), bins = extent(h, 2);
+    require_shape(loading, {columns}, "loading");
+    const Output<cfloat> w({columns, rows, bins});
+    const Output<float> gain({columns, bins}), norm({columns, bins});
+    {
+        const py::gil_scoped_release release;
+        regularized_inverse(h.data(), rows, columns, bins, loading.data(), w.rows[0], gain.rows[0],
+                            norm.rows[0]);
+    }
+    return py::make_tuple(w.array, gain.array, norm.array);
+}
+
+py::array resample_array(const Dense<cfloat>& samples, const Dense<float>& table, double start,
+                         double step, size_t count) {
+    require(samples.ndim() == 1 && table.ndim() == 2, "expected (samples,) and (phases, taps)");
+    py::array_t<cfloat> result(static_cast<py::ssize_t>(count));
+    cfloat* out = result.mutable_data();
+    {
+        const py::gil_scoped_release release;
+        resample(samples.data(), extent(samples, 0), table.data(), extent(table, 0),
+                 extent(table, 1), start, step, out, count);
+    }
+    return result;
+}
+
+py::bytes viterbi(const Dense<float>& llr) {
+    const auto n = static_cast<size_t>(llr.size());
+    require(llr.ndim() == 1 && n > 2 * code_tail && (n - 2 * code_tail) % 16 == 0,
+            "expected 2 * (8 * bytes + 6) log-likelihood ratios");
+    std::string bytes((n - 2 * code_tail) / 16, '\0');
+    {
+        const py::gil_scoped_release release;
+        viterbi_decode(llr.data(), bytes.size(), reinterpret_cast<uint8_t*>(bytes.data()));
+    }
+    return bytes;
+}
+
+} // namespace
+
+void bind_functions(py::module_& module) {
+    using namespace py::literals;
+
+    module.def("rotate", &rotate, "samples"_a, "cycles"_a, "first"_a, "out"_a = py::none());
+    module.def("spectra", &spectra, "taps"_a, "size"_a);
+    module.def("regularized_inverse", &invert, "h"_a, "loading"_a);
+    module.def("resample", &resample_array, "samples"_a, "table"_a, "start"_a, "step"_a, "count"_a);
+    module.def("viterbi", &viterbi, "llr"_a);
+}
+
+} // namespace oqam::bindings

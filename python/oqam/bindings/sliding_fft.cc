@@ -1,0 +1,40 @@
+#include "arrays.h"
+
+#include "oqam/sliding_fft.h"
+
+namespace oqam::bindings {
+namespace {
+
+void set_response(Guarded<SlidingFft>& kernel, const Dense<cfloat>& response) {
+    const Claim claim(kernel);
+    const BinMatrix& matrix = kernel.matrix();
+    require_shape(response, {matrix.outputs(), matrix.inputs(), matrix.bins()}, "response");
+    const py::gil_scoped_release release;
+    kernel.set_response(response.data());
+}
+
+py::array process(Guarded<SlidingFft>& kernel, const py::object& samples) {
+    const Claim claim(kernel);
+    const Input<cfloat> in(samples, 2);
+    const size_t n = extent(in.array, 1);
+    const Output<cfloat> result({kernel.matrix().outputs(), kernel.count(n)});
+    {
+        const py::gil_scoped_release release;
+        kernel.process(in.rows, n, result.rows);
+    }
+    return result.array;
+}
+
+} // namespace
+
+void bind_sliding_fft(py::module_& module) {
+    using namespace py::literals;
+
+    py::class_<Guarded<SlidingFft>>(module, "SlidingFft")
+        .def(py::init<size_t, size_t, size_t, size_t, size_t, size_t, size_t>(), "outputs"_a,
+             "inputs"_a, "size"_a, "hop"_a, "lead"_a, "skip"_a, "keep"_a)
+        .def("set_response", &set_response, "response"_a)
+        .def("process", &process, "samples"_a);
+}
+
+} // namespace oqam::bindings
