@@ -1,0 +1,15 @@
+"""GNU Radio blocks. Each loads on first use, so this file must not import GNU Radio."""
+
+# The module of this folder that holds each public block.
+BLOCKS: dict[str, str] = {
+    "mapper": "mapping",
+    "demapper": "mapping",
+    "ppn_synthesis": "ppn",
+    "ppn_analysis": "ppn",
+    "mimo_channel": "channel",
+    "packet_transmitter": "transmitter",
+    "packet_receiver": "receiver",
+    "packet_file_sink": "file_sink",
+    "sigmf_source": "recording",
+    "sigmf_sink": "recording",
+}
