@@ -1,0 +1,58 @@
+"""What commands print: results on stdout, and messages and progress on stderr."""
+
+import json
+import math
+import os
+import sys
+from typing import IO, Any
+
+import numpy as np
+from tqdm import tqdm
+
+
+def _print(text: str, stream: IO[str]) -> None:
+    """Prints even file names that the terminal's encoding lacks."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream)
+
+
+def show(text: str) -> None:
+    """Prints a result."""
+    _print(text, sys.stdout)
+
+
+def say(message: str) -> None:
+    """Prints a warning or an error as one line, whatever names from a file it quotes."""
+    line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
+    _print(f"oqam: {line}", sys.stderr)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(result: dict[str, Any]) -> None:
+    """Prints strict JSON: a number that is not finite becomes null."""
+    print(json.dumps(_plain(result), indent=2, allow_nan=False))
+
+
+def progress(label: str, total: int | None, unit: str = "S") -> Any:
+    """A progress bar, shown once the work has taken a second. Logs get fewer updates."""
+    return tqdm(
+        desc=label,
+        total=total,
+        unit=unit,
+        unit_scale=True,
+        delay=1,
+        leave=False,
+        mininterval=0.1 if sys.stderr.isatty() else 5,
+        file=sys.stderr,
+    )

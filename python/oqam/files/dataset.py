@@ -1,0 +1,112 @@
+"""One data file, read from start to end as samples on a timeline."""
+
+import bisect
+import hashlib
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from .folders import ARCHIVE_ERRORS
+from .metadata import Metadata
+from .sample_type import SampleType
+
+_SKIP_BYTES = 2**20
+
+
+class Run(NamedTuple):
+    """Samples `start` to `stop` of the timeline, stored from byte `position` on."""
+
+    start: int
+    stop: int
+    position: int
+
+
+class Dataset:
+    """The timeline starts at 0 and counts dropped samples too, so several files line up on it.
+
+    Plain reads are used, as the touched pages of a memory map would count as resident.
+    Faults that leave something to read are appended to `warnings`.
+    """
+
+    def __init__(
+        self, name: str, file: IO[bytes], size: int, metadata: Metadata, warnings: list[str]
+    ) -> None:
+        self.name = name
+        self.metadata = metadata
+        self._file = file
+        self._size = size
+        self._warnings = warnings
+        self._type = SampleType(metadata.datatype)
+        self._stride = self._type.size * metadata.channels
+        self._position = 0
+        self._hash = hashlib.sha512() if metadata.sha512 else None
+        self.runs = self._lay_out()
+
+    def _lay_out(self) -> list[Run]:
+        captures = self.metadata.captures
+        end = self._size - self.metadata.trailing_bytes
+        runs: list[Run] = []
+        time = position = 0
+        expected = None  # The global index that the next capture has if nothing was dropped.
+        for capture, following in zip(captures, [*captures[1:], None], strict=True):
+            if capture.global_index is not None:
+                if expected is not None and capture.global_index != expected:
+                    # A counter that went back was restarted: a break of unknown length.
+                    time += max(capture.global_index - expected, 1)
+                expected = capture.global_index
+            elif expected is None and (following is None or following.start > 0):
+                expected = capture.start
+            position += capture.header_bytes
+            held, spare = divmod(max(end - position, 0), self._stride)
+            count = held if following is None else min(held, following.start - capture.start)
+            if count:
+                runs.append(Run(time, time + count, position))
+            if following is not None and count < following.start - capture.start:
+                self._warn(f"is cut short: it ends before its capture at sample {following.start}")
+                break
+            if following is None and spare:
+                self._warn(f"is cut mid-sample: its last {spare} bytes are ignored")
+            time += count
+            position += count * self._stride
+            expected = None if expected is None else expected + count
+        return runs
+
+    def _warn(self, fault: str) -> None:
+        self._warnings.append(f"{self.name} {fault}")
+
+    def read_into(self, out: Array, time: int) -> None:
+        """Fills what the file holds of `out` (channels, n), which begins at `time`."""
+        stop = time + out.shape[1]
+        index = bisect.bisect_right(self.runs, time, key=lambda run: run.stop)
+        while index < len(self.runs) and self.runs[index].start < stop:
+            run = self.runs[index]
+            first, last = max(run.start, time), min(run.stop, stop)
+            self._skip_to(run.position + (first - run.start) * self._stride)
+            samples = self._type.decode(self._take((last - first) * self._stride))
+            out[:, first - time : last - time] = np.reshape(samples, (last - first, -1)).T
+            index += 1
+
+    def finish(self) -> None:
+        """Compares the checksum, which was gathered on the way so that one pass is enough."""
+        if self._hash is not None:
+            self._skip_to(self._size)
+            if self._hash.hexdigest() != self.metadata.sha512:
+                self._warn("does not match its checksum (core:sha512): it was changed or damaged")
+            self._hash = None
+
+    def _skip_to(self, position: int) -> None:
+        while self._position < position:
+            self._take(min(position - self._position, _SKIP_BYTES))
+
+    def _take(self, count: int) -> bytes:
+        try:
+            data = self._file.read(count)
+        except ARCHIVE_ERRORS as error:
+            raise ValueError(f"{self.name}: the archive is damaged ({error})") from None
+        if len(data) < count:
+            raise OSError(f"{self.name} became shorter while it was being read")
+        self._position += count
+        if self._hash is not None:
+            self._hash.update(data)
+        return data

@@ -1,0 +1,154 @@
+"""From the name that a user gives to the data files behind it."""
+
+import contextlib
+import dataclasses
+import errno
+import hashlib
+import posixpath
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from .._checks import MAX_ANTENNAS, whole
+from .dataset import Dataset
+from .folders import ARCHIVE_ERRORS, Archive, Folder
+from .metadata import MAX_METADATA_BYTES, Metadata, load_section, objects, parse
+
+META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+# Read as raw samples, these would give noise and no reason.
+_CONTAINERS = (".npy", ".npz", ".mat", ".wav", ".h5", ".csv", ".json", ".gz", ".zip", ".tar")
+
+
+@contextlib.contextmanager
+def _about(path: Path) -> Iterator[None]:
+    """Puts the file's name before an error's cause."""
+    try:
+        yield
+    except ARCHIVE_ERRORS:
+        raise ValueError(f"{path}: the archive is damaged, cut short or not an archive") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+class Locator:
+    """Opens recordings. `overrides` are `Metadata` fields that replace what the files say."""
+
+    def __init__(
+        self, overrides: dict[str, Any], resources: contextlib.ExitStack, warnings: list[str]
+    ) -> None:
+        self._overrides = overrides
+        self._resources = resources
+        self._warnings = warnings
+
+    def open(self, path: Path) -> list[Dataset]:
+        """The data files of a recording, collection, archive or raw file."""
+        folder, name = Folder(path.parent, self._resources), path.name
+        if name.endswith(META):
+            return [self._recording(folder, name)]
+        if name.endswith(COLLECTION):
+            return self._collection(folder, name)
+        if name.endswith(ARCHIVES):
+            return self._archive(path)
+        if folder.has(name):
+            return [self._data_file(folder, name)]
+        for suffix in (META, COLLECTION, *ARCHIVES):
+            if folder.has(name + suffix):
+                return self.open(path.with_name(name + suffix))
+        if path.exists():
+            raise ValueError(f"{path} is a folder, pipe or device; name a recording's file")
+        raise FileNotFoundError(errno.ENOENT, "no such file or recording", str(path))
+
+    def _data_file(self, folder: Folder, name: str) -> Dataset:
+        """A data file with the metadata that lies beside it, or else a raw file."""
+        stem, suffix = posixpath.splitext(name)
+        if folder.has(name + META):
+            return self._recording(folder, name + META)
+        if folder.has(stem + META):
+            if suffix == DATA:
+                return self._recording(folder, stem + META)
+            with _about(folder.path / (stem + META)):
+                described = parse(self._text(folder, stem + META)).dataset == name
+            if described:
+                return self._recording(folder, stem + META)
+        if "datatype" not in self._overrides:
+            advice = "to read it as raw samples, give its sample type (--datatype)"
+            if suffix == DATA:
+                raise ValueError(f"{folder.path / name} has no {stem + META} beside it; {advice}")
+            if suffix.lower() in _CONTAINERS:
+                raise ValueError(f"{folder.path / name}: {suffix} files are not read; {advice}")
+        return self._dataset(folder, name, Metadata())
+
+    def _recording(self, folder: Folder, name: str, sha512: str | None = None) -> Dataset:
+        with _about(folder.path / name):
+            text = self._text(folder, name)
+            metadata = parse(text)
+            data = name.removesuffix(META) + DATA
+            if metadata.dataset:
+                data = self._beside(folder, name, metadata.dataset)
+        if sha512 and hashlib.sha512(text).hexdigest() != sha512.lower():
+            self._warnings.append(
+                f"{folder.path / name} does not match its checksum in the collection"
+            )
+        return self._dataset(folder, data, metadata)
+
+    def _dataset(self, folder: Folder, name: str, metadata: Metadata) -> Dataset:
+        metadata = dataclasses.replace(metadata, **self._overrides)
+        with _about(folder.path / name):
+            return Dataset(str(folder.path / name), *folder.open(name), metadata, self._warnings)
+
+    def _collection(self, folder: Folder, name: str) -> list[Dataset]:
+        members = []
+        with _about(folder.path / name):
+            collection = load_section(self._text(folder, name), "collection")["collection"]
+            streams = objects(collection.get("core:streams"), "core:streams")
+            whole("the number of core:streams", len(streams), 1, MAX_ANTENNAS)
+            for stream in streams:
+                match stream:
+                    case {"name": str(stem), "hash": str(sha512)} | [str(stem), str(sha512)]:
+                        pass
+                    case {"name": str(stem)} | [str(stem)] | str(stem):
+                        sha512 = ""
+                    case _:
+                        raise ValueError("each of core:streams must name a recording")
+                members.append((self._beside(folder, name, stem.removesuffix(META) + META), sha512))
+        return [self._recording(folder, *member) for member in members]
+
+    def _archive(self, path: Path) -> list[Dataset]:
+        with _about(path):
+            archive = Archive(path, self._resources)
+            collections, recordings = archive.names(COLLECTION), archive.names(META)
+            if len(collections) > 1:
+                raise ValueError("the archive holds several collections; unpack it and name one")
+            whole("the number of recordings in the archive", len(recordings), 1, MAX_ANTENNAS)
+        if collections:
+            return self._collection(archive, collections[0])
+        if len(recordings) > 1:
+            self._warnings.append(
+                f"{path} holds {len(recordings)} recordings and no collection; "
+                "they are read side by side, in the order of their names"
+            )
+        # Padded numbers put antenna2 before antenna10.
+        recordings.sort(key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(20), name))
+        return [self._recording(archive, name) for name in recordings]
+
+    @staticmethod
+    def _text(folder: Folder, name: str) -> bytes:
+        file, size = folder.open(name)
+        with file:
+            return file.read(min(size, MAX_METADATA_BYTES + 1))
+
+    @staticmethod
+    def _beside(folder: Folder, owner: str, name: str) -> str:
+        """The file that the metadata file `owner` calls `name`. It is never outside its folder."""
+        path = posixpath.normpath(name.replace("\\", "/"))
+        base = posixpath.basename(path)
+        # Collections often keep the paths of the machine that wrote them, and an archive has
+        # a subfolder for each recording.
+        for candidate in (path, base, f"{base.removesuffix(META)}/{base}"):
+            inside = not candidate.startswith("/") and ".." not in candidate.split("/")
+            found = posixpath.join(posixpath.dirname(owner), candidate)
+            if inside and folder.has(found):
+                return found
+        raise ValueError(f"it names {name!r}, which is not in its folder")

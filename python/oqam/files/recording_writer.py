@@ -1,0 +1,86 @@
+"""Writes a multi-channel SigMF recording as a stream."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import numeric
+from ..link.settings import Link
+from .locate import ARCHIVES, COLLECTION, DATA, META
+from .metadata import compose
+from .output import Output, PathLike, PendingFile
+
+
+class RecordingWriter(Output):
+    """An interleaved cf32_le recording, which appears under its name only on `close`.
+
+    `path` is its meta file, its data file or their stem. `link`, and the number of `users` that
+    send, are stored for the receiver. As a context manager it is discarded after an exception.
+
+    Attributes:
+        path: the meta file.
+        channels, length (samples written to each channel).
+    """
+
+    def __init__(
+        self,
+        path: PathLike,
+        channels: int,
+        sample_rate: float | None,
+        *,
+        link: Link | None = None,
+        users: int | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        name = os.fspath(path)
+        if name.endswith((COLLECTION, *ARCHIVES)):
+            raise ValueError(
+                f"{name}: archives and collections are not written; name a {META} file"
+            )
+        stem = name.removesuffix(DATA if name.endswith(DATA) else META)
+        if os.path.basename(stem) in ("", ".", ".."):
+            raise ValueError(f"{name!r} is not a name for a recording; name a {META} file")
+        text = compose(channels, sample_rate, link, users)
+        self.path = Path(stem + META)
+        self.channels = int(channels)
+        self.length = 0
+        self._overwrite = overwrite
+        self._whole = False
+        self._meta = PendingFile(self.path, overwrite)
+        try:
+            self._meta.write(text)
+            self._data = PendingFile(stem + DATA, overwrite)
+        except BaseException:
+            self._meta.abort()
+            raise
+
+    def write(self, samples: ArrayLike) -> None:
+        """Appends `samples` (channels, n)."""
+        block = numeric("samples", samples, "channels, samples")
+        if len(block) != self.channels:
+            raise ValueError(f"the recording has {self.channels} channels, not {len(block)}")
+        self._data.write(np.ascontiguousarray(block.T, "<c8").ravel().data)
+        self.length += block.shape[1]
+
+    def close(self) -> None:
+        """Makes the recording appear. Closing it again does nothing."""
+        if self._whole:
+            return
+        try:
+            self._data.sync()
+            self._meta.sync()
+            # The meta file goes first and comes last, so it never describes the wrong data.
+            if self._overwrite:
+                self.path.unlink(missing_ok=True)
+            self._data.close()
+            self._meta.close()
+            self._whole = True
+        finally:
+            self.abort()
+
+    def abort(self) -> None:
+        """Discards the recording, unless it has been closed."""
+        self._data.abort()
+        self._meta.abort()
