@@ -1,0 +1,155 @@
+"""Random path gains for the profiles, and their change with time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import MAX_ANTENNAS, MAX_USERS, Array
+from .delays import TapGrid
+from .profiles import PROFILES
+
+Seed = int | np.random.Generator
+
+DELAY_SPREAD = 300e-9
+_SINUSOIDS = 32
+# The Doppler shift of a line of sight, as a share of the greatest shift.
+_DIRECT_SHIFT = 0.7
+
+
+def generators(seed: Seed) -> list[np.random.Generator]:
+    """One generator for the fading and one for the noise, so that neither changes the other."""
+    if not isinstance(seed, np.random.Generator):
+        seed = np.random.default_rng(_checks.whole("seed", seed, 0, 2**128))
+    return [np.random.default_rng(key) for key in seed.integers(2**63, size=(2, 2))]
+
+
+def dimensions(antennas: int, users: int, sample_rate: float) -> tuple[int, int, float]:
+    """The three, checked."""
+    return (
+        _checks.whole("antennas", antennas, 1, MAX_ANTENNAS),
+        _checks.whole("users", users, 1, MAX_USERS),
+        _checks.real("sample_rate", sample_rate, 1e-3, 1e12),
+    )
+
+
+def each_within(name: str, values: ArrayLike, users: int, low: float, high: float) -> Array:
+    """One float in [low, high] for each user."""
+    return np.array(
+        [_checks.real(name, v, low, high) for v in _checks.each(name, values, users).tolist()]
+    )
+
+
+class Fading:
+    """One draw of a profile for every link. Links and paths fade independently.
+
+    `delays` (users, paths) is in seconds. Shorter profiles are padded with paths of no power.
+    """
+
+    def __init__(
+        self,
+        antennas: int,
+        users: int,
+        profile: str | Sequence[str],
+        delay_spread: ArrayLike,
+        rng: np.random.Generator,
+    ) -> None:
+        names = np.array(profile, object, ndmin=1)
+        if names.ndim > 1 or names.size not in (1, users):
+            raise ValueError(f"profile must be one name, or one for each user ({users})")
+        chosen = [_checks.choice("profile", n, PROFILES) for n in np.broadcast_to(names, users)]
+        spreads = each_within("delay_spread", delay_spread, users, 0, np.inf)
+        paths = max(PROFILES[name].powers.size for name in chosen)
+        self.delays, scattered = np.zeros((2, users, paths))
+        direct = np.zeros(users)
+        for user, name in enumerate(chosen):
+            delays, powers, share, scaled = PROFILES[name]
+            self.delays[user, : delays.size] = delays * (spreads[user] if scaled else 1)
+            scattered[user, : delays.size] = powers
+            direct[user] = share * powers[0]
+        scattered[:, 0] -= direct
+
+        self._rng = rng
+        self._amplitudes = np.sqrt(scattered)
+        self._start = rng.standard_normal((antennas, users, 2 * paths)).view(complex) / np.sqrt(2)
+        # Columns of a DFT matrix keep users apart where nothing fades; a lone user gets all ones.
+        self._fades = np.array(chosen) != "awgn"
+        steady = np.outer(np.arange(antennas), np.arange(users)) / max(antennas, users)
+        turns = np.where(self._fades, rng.random((antennas, users)), steady)
+        self._direct = np.sqrt(direct) * np.exp(2j * np.pi * turns)
+        self._doppler = np.zeros(users)
+
+    def set_doppler(self, doppler: Array) -> None:
+        """Sets the gains moving, with each user's greatest shift in cycles a sample.
+
+        g(t) = Σ_n a_n · exp(j2π · doppler · t · cos θ_n),   θ_n = π(n + u) / N
+
+        With u uniform on [0, 1) the autocorrelation is J0(2π · doppler · t), that of a Jakes
+        spectrum (Clarke, "A statistical theory of mobile-radio reception").
+        """
+        shape = (*self._start.shape, _SINUSOIDS)
+        _checks.coefficients(np.prod(shape), "fading with Doppler")
+        angles = np.pi * (np.arange(_SINUSOIDS) + self._rng.random((*shape[:3], 1))) / _SINUSOIDS
+        self._doppler = doppler * self._fades
+        self._shifts = self._doppler[:, None, None] * np.cos(angles)
+        # Equal strengths keep each link's mean power over time near 1. Moving their sum onto the
+        # gain already drawn leaves them uncorrelated, and the start the same at any Doppler.
+        waves = np.exp(2j * np.pi * self._rng.random(shape)) / np.sqrt(_SINUSOIDS)
+        waves += (self._start - waves.sum(axis=-1))[..., None] / _SINUSOIDS
+        self._strengths = abs(waves).astype(np.float32)
+        self._turns = (np.angle(waves) / (2 * np.pi)).astype(np.float32)
+
+    def gains(self, time: int = 0) -> Array:
+        """The path gains (antennas, users, paths) after `time` samples."""
+        scattered = self._start
+        if time and self._doppler.any():
+            # Whole turns go in double precision; the sines are then much faster in single.
+            turns = self._shifts * time
+            turns -= np.rint(turns)
+            angles = (turns.astype(np.float32) + self._turns) * np.float32(2 * np.pi)
+            real, imaginary = (
+                np.einsum("...n,...n", self._strengths, wave(angles)) for wave in (np.cos, np.sin)
+            )
+            scattered = real + 1j * imaginary
+        gains = scattered * self._amplitudes
+        gains[..., 0] += self._direct * np.exp(2j * np.pi * _DIRECT_SHIFT * self._doppler * time)
+        return gains
+
+
+def path_taps(grid: TapGrid, users: int, paths: int) -> Array:
+    """The taps (users, paths, length) of each path alone, at unit gain."""
+    alone = np.broadcast_to(np.eye(paths)[:, None], (paths, users, paths))
+    return grid.taps(alone).swapaxes(0, 1).astype(np.complex64)
+
+
+def mix(gains: Array, shapes: Array) -> Array:
+    """Gains (antennas, users, paths) and their `path_taps` to (antennas, users, taps)."""
+    _checks.coefficients(gains.shape[0] * gains.shape[1] * shapes.shape[2], "the channel")
+    return np.ascontiguousarray((gains.astype(np.complex64).swapaxes(0, 1) @ shapes).swapaxes(0, 1))
+
+
+def draw_channel(
+    antennas: int,
+    users: int,
+    profile: str | Sequence[str] = "etu",
+    *,
+    sample_rate: float = 7.68e6,
+    delay_spread: ArrayLike = DELAY_SPREAD,
+    fractional: bool = True,
+    seed: Seed = 0,
+) -> Array:
+    """Random impulse responses (antennas, users, taps), complex64, of unit mean power a link.
+
+    h[a, u, k] = Σ_p g[a, u, p] · sinc(k − latency − delay[u, p] · sample_rate)
+
+    `profile` is one name or one for each user; `delay_spread` (seconds) scales the TDL profiles.
+    The sinc is windowed: it is exact to −58 dB over 90 % of the band and has a latency of 20
+    samples. With `fractional=False` delays are rounded to samples, and there is no latency.
+    `Channel` starts from the same draw when it has the same seed.
+    """
+    antennas, users, sample_rate = dimensions(antennas, users, sample_rate)
+    fading = Fading(antennas, users, profile, delay_spread, generators(seed)[0])
+    delays = fading.delays * sample_rate
+    grid = TapGrid(delays if fractional else np.rint(delays))
+    return mix(fading.gains(), path_taps(grid, *delays.shape))

@@ -1,0 +1,35 @@
+"""White Gaussian noise that is the same however the stream is cut."""
+
+import numpy as np
+
+from .._checks import Array
+
+
+class Noise:
+    """Circular Gaussian noise, drawn in blocks of a fixed size and handed out as needed."""
+
+    def __init__(self, antennas: int, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._block = np.empty((antennas, max(128, 2**15 // antennas)), np.complex64)
+        self._unused = self._block[:, :0]
+
+    def add(self, samples: Array, variance: float) -> None:
+        """Adds noise of that variance to `samples` (antennas, n), in place."""
+        while samples.size:
+            if not self._unused.size:
+                self._draw()
+            count = min(samples.shape[1], self._unused.shape[1])
+            noise = self._unused[:, :count]
+            parts = noise.view(np.float32)
+            parts *= np.float32(np.sqrt(variance))
+            samples[:, :count] += noise
+            samples, self._unused = samples[:, count:], self._unused[:, count:]
+
+    def _draw(self) -> None:
+        # Box and Muller's transform vectorises, which NumPy's own normal generator does not.
+        radius, angle = self._rng.random((2, *self._block.shape), dtype=np.float32)
+        radius = np.sqrt(-np.log(1 - radius))
+        angle *= np.float32(2 * np.pi)
+        np.multiply(radius, np.cos(angle), out=self._block.real)
+        np.multiply(radius, np.sin(angle), out=self._block.imag)
+        self._unused = self._block
