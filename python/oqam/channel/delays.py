@@ -53,7 +53,7 @@ class TapGrid:
         coefficients(math.prod(shape), "the channel")
         taps = np.zeros(math.prod(shape), complex)
         starts = np.arange(0, taps.size, self.length).reshape(*shape[:2], 1)
-        centres = starts + self._whole + self.latency
+        centres = np.broadcast_to(starts + self._whole + self.latency, gains.shape)
         for offset in self._offsets:
             np.add.at(taps, centres + offset, gains * pulse(offset - self._fraction))
         return taps.reshape(shape)

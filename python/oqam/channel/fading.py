@@ -89,7 +89,6 @@ class Fading:
         spectrum (Clarke, "A statistical theory of mobile-radio reception").
         """
         shape = (*self._start.shape, _SINUSOIDS)
-        _checks.coefficients(np.prod(shape), "fading with Doppler")
         angles = np.pi * (np.arange(_SINUSOIDS) + self._rng.random((*shape[:3], 1))) / _SINUSOIDS
         self._doppler = doppler * self._fades
         self._shifts = self._doppler[:, None, None] * np.cos(angles)
@@ -125,7 +124,6 @@ def path_taps(grid: TapGrid, users: int, paths: int) -> Array:
 
 def mix(gains: Array, shapes: Array) -> Array:
     """Gains (antennas, users, paths) and their `path_taps` to (antennas, users, taps)."""
-    _checks.coefficients(gains.shape[0] * gains.shape[1] * shapes.shape[2], "the channel")
     return np.ascontiguousarray((gains.astype(np.complex64).swapaxes(0, 1) @ shapes).swapaxes(0, 1))
 
 
@@ -152,4 +150,5 @@ def draw_channel(
     fading = Fading(antennas, users, profile, delay_spread, generators(seed)[0])
     delays = fading.delays * sample_rate
     grid = TapGrid(delays if fractional else np.rint(delays))
+    _checks.coefficients(antennas * users * grid.length, "the channel")
     return mix(fading.gains(), path_taps(grid, *delays.shape))

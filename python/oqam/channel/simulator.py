@@ -188,7 +188,12 @@ def _source(
             f"the channel given has {given.shape[0]} antennas and {given.shape[1]} users, "
             f"not {antennas} and {users}"
         )
-    return profile if isinstance(profile, Paths) else given.astype(complex)
+    given = given.astype(complex, copy=False)
+    # More than this could overflow single precision.
+    _checks.real(
+        "the largest gain in the channel", float(abs(given).max()), 0, 10 ** (_MAX_DB / 20)
+    )
+    return profile if isinstance(profile, Paths) else given
 
 
 def _dc_offsets(values: ArrayLike, antennas: int) -> Array:
