@@ -4,13 +4,10 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..files import FileSummary
-from ..link.settings import Link
-
-if TYPE_CHECKING:
-    from ..link.receiver import Reception
+from ..link import Link, Reception
 
 _AVERAGED = ("sinr_db", "frequency_offset", "power_db")
 _RANGES_SHOWN = 20
@@ -56,7 +53,7 @@ class Report:
     def users(self) -> list[int]:
         return sorted(self._tallies)
 
-    def add(self, reception: "Reception") -> None:
+    def add(self, reception: Reception) -> None:
         tally = self._tallies[reception.user]
         if reception.packet is None:
             tally.damaged += 1

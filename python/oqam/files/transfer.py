@@ -5,13 +5,10 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO
 
-from ..link.packet import Packet
+from ..link import Packet, Reception
 from .output import Output, PathLike, PendingFile, check_free
-
-if TYPE_CHECKING:
-    from ..link.receiver import Reception
 
 DEFAULT_MAX_SIZE = 2**32
 
@@ -66,7 +63,7 @@ class FileAssembler(Output):
         self._conflicts = self._too_far = 0
         self._summary: FileSummary | None = None
 
-    def add(self, reception: "Reception") -> None:
+    def add(self, reception: Reception) -> None:
         """Stores a reception's packet, unless it is damaged."""
         packet, start = reception.packet, reception.offset
         if packet is None or start is None:
