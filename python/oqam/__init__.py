@@ -1,0 +1,46 @@
+"""Multi-antenna FBMC/OQAM links. Only the names in `__all__` and the blocks are public.
+
+The array interface needs no GNU Radio. Blocks load on first use, as `oqam.<block>`.
+"""
+
+import importlib
+from typing import Any
+
+from ._version import __version__
+from .blocks import BLOCKS as _BLOCKS
+
+# Name to subpackage. They load on first use, so that a command starts quickly.
+_ARRAYS = {
+    "Waveform": "waveform",
+    "synthesize": "waveform",
+    "analyze": "waveform",
+    "map_bits": "waveform",
+    "demap": "waveform",
+    "demap_soft": "waveform",
+    "Channel": "channel",
+    "Paths": "channel",
+    "draw_channel": "channel",
+    "receive": "uplink",
+    "Link": "link",
+    "Packet": "link",
+    "transmit": "link",
+    "Receiver": "link",
+    "Reception": "link",
+}
+
+__all__ = ["__version__", *_ARRAYS]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _ARRAYS:
+        module = _ARRAYS[name]
+    elif name in _BLOCKS:
+        module = f"blocks.{_BLOCKS[name]}"
+    else:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f".{module}", __name__), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_BLOCKS])

@@ -1,0 +1,48 @@
+"""The K = 7 convolutional code (133, 171), punctured, and repeated to fill its space."""
+
+import numpy as np
+
+from .. import _kernels
+from .._checks import Array
+
+# Which of the encoder's output bits are sent.
+RATES = {"1/2": (True, True), "3/4": (True, True, True, False, False, True)}
+_TAIL = 6
+# The delays that each generator adds up.
+_GENERATORS = ((0, 2, 3, 5, 6), (0, 1, 2, 3, 6))
+
+
+def _sent(size: int, rate: str) -> Array:
+    count = 2 * (8 * size + _TAIL)
+    return np.tile(RATES[rate], -(-count // len(RATES[rate])))[:count]
+
+
+def room(bits: int, rate: str) -> int:
+    """The most bytes whose code fits in so many bits."""
+    pattern = RATES[rate]
+    return (bits * len(pattern) // (2 * sum(pattern)) - _TAIL) // 8
+
+
+def encode(data: bytes, rate: str, count: int) -> Array:
+    """The code of `data`, repeated from its start until it is `count` bits long."""
+    bits = np.pad(np.unpackbits(np.frombuffer(data, np.uint8)), _TAIL)
+    steps = len(bits) - _TAIL
+    coded = np.zeros((2, steps), np.uint8)
+    for output, delays in zip(coded, _GENERATORS, strict=True):
+        for delay in delays:
+            output ^= bits[_TAIL - delay :][:steps]
+    return np.resize(coded.T.ravel()[_sent(len(data), rate)], count)
+
+
+def decode(ratios: Array, rate: str, size: int) -> bytes:
+    """The likeliest `size` bytes, from the log-likelihood ratios of what `encode` gave."""
+    sent = _sent(size, rate)
+    length = np.count_nonzero(sent)
+    copies, rest = divmod(len(ratios), length)
+    total = ratios[: copies * length].reshape(copies, length).sum(axis=0)
+    total[:rest] += ratios[copies * length :]
+    if length < len(sent):
+        whole = np.zeros(len(sent), np.float32)
+        whole[sent] = total
+        total = whole
+    return _kernels.viterbi(total)

@@ -1,0 +1,132 @@
+"""From a frame's samples and its fitted channel to packets and measurements."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._checks import Array
+from ..uplink.combining import frequency_response
+from ..uplink.equalizer import Equalizer, Problem, run
+from .channel_fit import Fit
+from .correlator import energy, padded, vertex
+from .layout import HEADER_SLOTS
+from .packets import Packet, capacity, decode_packet
+from .settings import Link, frame_layout
+from .tracking import Tracker
+from .transmitter import amplitude
+
+
+@dataclass(frozen=True, eq=False)
+class Reception:
+    """One user in one frame.
+
+    Attributes:
+        packet: None if it was damaged.
+        offset: Its place in a file, in bytes: the sequence number times the capacity.
+        start: The sample of the stream at which the frame's first strong path began.
+        sinr_db: After equalizing, measured on the pilots.
+        frequency_offset: In hertz.
+        power_db: The user's mean power at an antenna, in dB over full scale.
+        channel: (antennas, taps), from 16 samples before `start`. It holds only on the active
+            subcarriers.
+        symbols: The payload's QAM points after equalizing, at unit power.
+    """
+
+    user: int
+    packet: Packet | None
+    offset: int | None
+    start: float
+    sinr_db: float
+    frequency_offset: float
+    power_db: float
+    channel: Array = field(repr=False)
+    symbols: Array = field(repr=False)
+
+
+_LEAD = 16
+
+
+class Demodulator:
+    def __init__(self, link: Link, design: Callable[[Problem], Equalizer]) -> None:
+        self._link, self._design = link, design
+        self._layout = frame_layout(link)
+        self._track = Tracker(self._layout)
+
+    def __call__(self, samples: Array, fit: Fit, origin: int, scale: float) -> list[Reception]:
+        """`samples` began at `origin` in the stream, and were divided by `scale`."""
+        link, layout, model = self._link, self._layout, fit.model
+        users = [prior.user for prior in model.priors]
+        # For unit-power symbols, where the fit was for preambles of unit energy.
+        taps = fit.taps / np.float32(np.sqrt(layout.preamble_rows * layout.used))
+        profiles = energy(taps, "jk")
+        problem, y = self._problem(samples, fit, taps, profiles.argmax(axis=1))
+        equalizer = self._design(problem)
+        z = run(equalizer, problem, y, layout.gap_rows + layout.body_rows)
+        tracked = self._track(z[:, layout.gap_rows :], equalizer.variance, users)
+
+        receptions = []
+        for i, user in enumerate(users):
+            header, packet = decode_packet(tracked.values[i], tracked.variance[i], user)
+            if header is None and not tracked.heard[i]:
+                continue
+            offset = None
+            if header and packet:
+                size = capacity(layout.payload_slots, header.modulation, header.rate)
+                offset = packet.sequence * size
+            first = _first_path(profiles[i])
+            lead = round(first) - _LEAD
+            points = tracked.values[i, HEADER_SLOTS:][: layout.payload_slots // 2 * 2]
+            spacing = link.sample_rate / layout.wf.subcarriers
+            channel = padded(taps[:, i], lead, model.span - lead)
+            receptions.append(
+                Reception(
+                    user=user,
+                    packet=packet,
+                    offset=offset,
+                    start=origin + int(model.firsts[i]) + first,
+                    sinr_db=-_decibels(tracked.error[i]),
+                    frequency_offset=(model.priors[i].offset + float(tracked.offset[i])) * spacing,
+                    power_db=_decibels(self._power(taps[:, i]) * scale**2),
+                    channel=channel * np.float32(scale / amplitude(layout)),
+                    symbols=points.view(np.complex64) * np.float32(0.5**0.5),
+                )
+            )
+        return sorted(receptions, key=lambda reception: reception.user)
+
+    def _problem(
+        self, samples: Array, fit: Fit, taps: Array, peaks: Array
+    ) -> tuple[Problem, Array]:
+        """The equalizer's task, from the gap after the preamble on."""
+        layout, model = self._layout, fit.model
+        first, skipped = int(model.firsts.min()), layout.preamble_rows * layout.wf.hop
+        offsets = np.array([prior.offset for prior in model.priors])
+        turns = np.exp(2j * np.pi * offsets * skipped / layout.wf.subcarriers)
+        shifts = model.firsts - first
+        h = np.zeros((*taps.shape[:2], int(shifts.max()) + model.span), np.complex64)
+        for i, shift in enumerate(shifts):
+            h[:, i, shift : shift + model.span] = taps[:, i] * np.complex64(turns[i])
+        y = samples[:, first + skipped :]
+        # The combiner takes the noise as equal everywhere, so far noisier antennas are turned down.
+        noise = np.maximum(fit.noise, 1e-7)
+        usual = float(np.median(noise[noise > 1e-4 * noise.max()]))
+        if noise.max() > 2 * usual:
+            weights = np.sqrt(np.minimum(usual / noise, 1)).astype(np.float32)
+            y, h = y * weights[:, None], h * weights[:, None, None]
+        return Problem(layout.wf, h, usual, "mmse", shifts + peaks, offsets, True), y
+
+    def _power(self, taps: Array) -> float:
+        m = self._layout.wf.subcarriers
+        response = frequency_response(taps[:, None], m)[:, 0]
+        return 2 / m * float(energy(response, "j")[self._layout.columns].sum()) / len(taps)
+
+
+def _first_path(profile: Array) -> float:
+    index = int(np.argmax(profile > 0.2 * profile.max()))
+    while index + 1 < len(profile) and profile[index + 1] > profile[index]:
+        index += 1
+    return vertex(profile, index)
+
+
+def _decibels(power: float) -> float:
+    return float(10 * np.log10(max(float(power), 1e-300)))

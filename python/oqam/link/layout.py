@@ -1,0 +1,77 @@
+"""Where things lie in a frame. docs/frame.md is the specification."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from .._checks import Array
+from ..waveform import Waveform, synthesize
+from . import sequences
+
+FRAME_FORMAT = 1
+HEADER_SLOTS = 708
+# One symbol in so many is a pilot, and every subcarrier has one in so many half-symbols.
+PILOT_SPACING = 16
+
+
+class Layout:
+    """A frame is a grid of half-symbols (rows) by active subcarriers, lowest frequency first.
+
+    Its rows are the sync that all users share, each user's own preamble, a gap, and the body.
+    """
+
+    def __init__(self, wf: Waveform, body_rows: int) -> None:
+        self.wf, self.body_rows = wf, body_rows
+        m, self.used = wf.subcarriers, len(wf.active)
+        self.columns = np.roll(wf.active, np.count_nonzero(wf.active >= m // 2))
+        self.frequencies = np.fft.fftfreq(m, 1.0)[self.columns]
+        # Few subcarriers need more time for the same number of known symbols.
+        self.stretch = -(-96 // self.used)
+        self.sync_rows = 4 * self.stretch
+        self.preamble_rows = 28 * self.stretch
+        self.gap_rows = 4 * self.stretch * -(-wf.overlap // 4)
+        self.body_row = self.preamble_rows + self.gap_rows
+        self.rows = self.body_row + body_rows
+        # How far, in samples, one user's paths may lie from another's.
+        self.reach = wf.hop + max(m // 4, 48)
+        self.length = wf.length(self.rows) + 2 * self.reach
+        self.payload_slots = body_rows * self.used * 15 // PILOT_SPACING - HEADER_SLOTS
+
+    def centre(self, row: float) -> int:
+        """The sample at the middle of a row's pulse."""
+        return round(row * self.wf.hop) + len(self.wf.taps) // 2
+
+    @cached_property
+    def _is_pilot(self) -> Array:
+        row, column = np.ogrid[: self.body_rows, : self.used]
+        return (column + 5 * row) % PILOT_SPACING == 0
+
+    @cached_property
+    def pilot_slots(self) -> Array:
+        """Indices into the flattened body."""
+        return np.flatnonzero(self._is_pilot)
+
+    @cached_property
+    def data_slots(self) -> Array:
+        """Those of the header, then those of the payload."""
+        return np.flatnonzero(~self._is_pilot)
+
+    def pilots(self, user: int) -> Array:
+        return sequences.signs(f"pilots {user}", len(self.pilot_slots))
+
+    def preamble(self, user: int) -> Array:
+        """The known rows, sync included: (preamble_rows, used)."""
+        sync = sequences.signs("sync", self.sync_rows * self.used)
+        own = sequences.signs(f"preamble {user}", self.preamble_rows * self.used - len(sync))
+        return np.concatenate([sync, own]).reshape(-1, self.used)
+
+    def modulate(self, grid: Array) -> Array:
+        """The samples of a grid (rows, used)."""
+        symbols = np.zeros((len(grid), self.wf.subcarriers), np.float32)
+        symbols[:, self.columns] = grid
+        return synthesize(self.wf, symbols)
+
+
+@lru_cache(maxsize=8)
+def layout_of(wf: Waveform, body_rows: int) -> Layout:
+    return Layout(wf, body_rows)

@@ -1,0 +1,47 @@
+"""A packet to the samples of its frame."""
+
+import numpy as np
+
+from .._checks import Array
+from .layout import Layout
+from .packets import Packet, encode_packet
+from .settings import TRANSMIT_POWER, Link, frame_layout
+
+PEAK = 0.7
+
+
+def frame_grid(link: Link, packet: Packet) -> Array:
+    """The frame's unit-power symbols, (rows, active subcarriers)."""
+    layout = frame_layout(link)
+    if len(packet.payload) > link.capacity:
+        raise ValueError(
+            f"a packet of {len(packet.payload)} bytes exceeds the link's capacity of "
+            f"{link.capacity}; raise payload_symbols, the modulation or the rate"
+        )
+    grid = np.zeros((layout.rows, layout.used), np.float32)
+    grid[: layout.preamble_rows] = layout.preamble(packet.user)
+    body = grid[layout.body_row :].ravel()
+    body[layout.pilot_slots] = layout.pilots(packet.user)
+    body[layout.data_slots] = encode_packet(
+        packet, link.modulation, link.rate, layout.payload_slots
+    )
+    return grid
+
+
+def amplitude(layout: Layout) -> float:
+    """What unit-power symbols are scaled by on the air."""
+    return float(np.sqrt(TRANSMIT_POWER * layout.wf.hop / layout.used))
+
+
+def transmit(link: Link, packet: Packet) -> Array:
+    """One frame: complex64 (link.frame_length,), with an RMS of 0.15 and no peak above 0.7.
+
+    Users that send at once must begin their frames within M/2 samples of each other.
+    """
+    layout = frame_layout(link)
+    signal = layout.modulate(frame_grid(link, packet))
+    # Scaling the whole frame, unlike clipping, keeps the spectrum clean.
+    gain = min(amplitude(layout), PEAK / float(np.abs(signal).max()))
+    frame = np.zeros(layout.length, np.complex64)
+    np.multiply(signal, np.float32(gain), out=frame[: len(signal)])
+    return frame

@@ -1,0 +1,63 @@
+"""Bits to OQAM symbols and back."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, choice, numeric
+from . import pam
+from .banks import real_symbols
+from .settings import Waveform, require_waveform
+
+# Bits in one QAM symbol.
+MODULATIONS = {"qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
+
+
+def bits_per_level(modulation: str) -> int:
+    return MODULATIONS[choice("modulation", modulation, MODULATIONS)] // 2
+
+
+def map_bits(wf: Waveform, bits: ArrayLike, modulation: str = "qpsk") -> Array:
+    """Gray QAM, staggered: I goes in an even half-symbol and Q in the next, each at unit power.
+
+    QAM symbols fill the active subcarriers in FFT order. The bits of each go to I and Q in turn,
+    signs first. Takes 0s and 1s (..., bits) that fill whole symbols; returns float32 (..., n, M).
+    """
+    depth, used = bits_per_level(modulation), len(require_waveform(wf).active)
+    array = numeric("bits", bits, "..., bits")
+    if np.any((array != 0) & (array != 1)):
+        raise ValueError("bits must be 0 or 1; unpack bytes first")
+    *outer, count = array.shape
+    rows, extra = divmod(count, 2 * depth * used)
+    if extra:
+        raise ValueError(f"{count} bits do not fill whole symbols of {2 * depth * used} bits")
+    grouped = array.astype(np.uint8).reshape(*outer, rows, used, depth, 2)
+    values = pam.to_levels(np.moveaxis(grouped, -1, -3))
+    symbols = np.zeros((*outer, 2 * rows, wf.subcarriers), np.float32)
+    symbols[..., wf.active] = values.reshape(*outer, 2 * rows, used)
+    return symbols
+
+
+def demap_soft(
+    wf: Waveform, symbols: ArrayLike, modulation: str = "qpsk", noise_var: ArrayLike = 1.0
+) -> Array:
+    """The max-log ratio ln(P(0)/P(1)) of each bit of `map_bits`, as float32 (..., bits).
+
+    `noise_var` is the error variance of each real symbol, and broadcasts against the symbols
+    (..., n, M). After `analyze` it is half the noise power of a complex sample.
+    """
+    depth, a = bits_per_level(modulation), real_symbols(wf, symbols)
+    *outer, n, _ = a.shape
+    if n % 2:
+        raise ValueError(f"a QAM symbol takes two half-symbols, so {n} cannot be demapped")
+    variance = np.broadcast_to(numeric("noise_var", noise_var, "..."), a.shape)[..., wf.active]
+    if not np.all(variance > 0):
+        raise ValueError("noise_var must be positive")
+    ratios = pam.likelihoods(a[..., wf.active].astype(np.float32), variance, depth)
+    used = len(wf.active)
+    ratios = np.moveaxis(ratios.reshape(*outer, n // 2, 2, used, depth), -3, -1)
+    return ratios.reshape(*outer, n * used * depth)
+
+
+def demap(wf: Waveform, symbols: ArrayLike, modulation: str = "qpsk") -> Array:
+    """The bits of the nearest constellation points, as uint8 (..., bits). Inverts `map_bits`."""
+    return (demap_soft(wf, symbols, modulation) < 0).astype(np.uint8)
