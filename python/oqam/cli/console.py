@@ -4,16 +4,19 @@ import json
 import math
 import os
 import sys
+from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
 import numpy as np
 from tqdm import tqdm
 
+from .._checks import Array
+
 
 def _print(text: str, stream: IO[str]) -> None:
     """Prints even file names that the terminal's encoding lacks."""
     encoding = getattr(stream, "encoding", None) or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream)
+    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
 def show(text: str) -> None:
@@ -25,6 +28,16 @@ def say(message: str) -> None:
     """Prints a warning or an error as one line, whatever names from a file it quotes."""
     line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in message)
     _print(f"oqam: {line}", sys.stderr)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f"warning: {warning}")
+
+
+def count(number: int, noun: str) -> str:
+    """As in "1 user" and "2 users"."""
+    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def _plain(value: Any) -> Any:
@@ -56,3 +69,10 @@ def progress(label: str, total: int | None, unit: str = "S") -> Any:
         mininterval=0.1 if sys.stderr.isatty() else 5,
         file=sys.stderr,
     )
+
+
+def watched(chunks: Iterable[Array], bar: Any) -> Iterator[Array]:
+    """The `chunks` (channels, n), each counted on the progress `bar` once it has been used."""
+    for chunk in chunks:
+        yield chunk
+        bar.update(chunk.shape[1])

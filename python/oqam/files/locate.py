@@ -28,7 +28,7 @@ def _about(path: Path) -> Iterator[None]:
         yield
     except ARCHIVE_ERRORS:
         raise ValueError(f"{path}: the archive is damaged, cut short or not an archive") from None
-    except ValueError as error:
+    except (ValueError, OverflowError) as error:
         raise ValueError(f"{path}: {error}") from None
 
 
@@ -45,6 +45,8 @@ class Locator:
     def open(self, path: Path) -> list[Dataset]:
         """The data files of a recording, collection, archive or raw file."""
         folder, name = Folder(path.parent, self._resources), path.name
+        if path.exists() and not path.is_file() and not path.is_dir():
+            raise ValueError(f"{path} is a pipe or a device; a recording must be a plain file")
         if name.endswith(META):
             return [self._recording(folder, name)]
         if name.endswith(COLLECTION):
@@ -57,7 +59,7 @@ class Locator:
             if folder.has(name + suffix):
                 return self.open(path.with_name(name + suffix))
         if path.exists():
-            raise ValueError(f"{path} is a folder, pipe or device; name a recording's file")
+            raise ValueError(f"{path} is a folder; name a recording's file")
         raise FileNotFoundError(errno.ENOENT, "no such file or recording", str(path))
 
     def _data_file(self, folder: Folder, name: str) -> Dataset:

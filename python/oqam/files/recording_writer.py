@@ -10,7 +10,7 @@ from .._checks import numeric
 from ..link.settings import Link
 from .locate import ARCHIVES, COLLECTION, DATA, META
 from .metadata import compose
-from .output import Output, PathLike, PendingFile
+from .output import Output, PathLike, PendingFile, check_free
 
 
 class RecordingWriter(Output):
@@ -72,8 +72,8 @@ class RecordingWriter(Output):
             self._data.sync()
             self._meta.sync()
             # The meta file goes first and comes last, so it never describes the wrong data.
-            if self._overwrite:
-                self.path.unlink(missing_ok=True)
+            check_free(self.path, self._overwrite)
+            self.path.unlink(missing_ok=True)
             self._data.close()
             self._meta.close()
             self._whole = True

@@ -1,0 +1,105 @@
+"""Flags that several commands share."""
+
+import argparse
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
+
+from ..files import RecordingReader
+from ..link.coding import RATES
+from ..link.settings import Link, guarded_waveform
+from ..waveform.mapping import MODULATIONS
+from ..waveform.prototypes import PROTOTYPES
+
+# Radios round their rates, and recorders round them again. The receiver follows this much.
+_RATE_TOLERANCE = 5e-6
+
+
+def listed(kind: Callable[[str], Any]) -> Callable[[str], Any]:
+    """An argparse type for one value, or for several with commas between them."""
+
+    def parse(text: str) -> Any:
+        values = [kind(word.strip()) for word in text.split(",")]
+        return values if len(values) > 1 else values[0]
+
+    parse.__name__ = kind.__name__  # argparse names the type in its error.
+    return parse
+
+
+def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Those of the flags `names` that the user gave."""
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def add_output(parser: argparse.ArgumentParser, metavar: str, meaning: str) -> None:
+    parser.add_argument("-o", "--output", required=True, metavar=metavar, help=meaning)
+    parser.add_argument("-f", "--force", action="store_true", help="overwrite existing output")
+
+
+def add_recording(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "recording",
+        nargs="+",
+        help="a SigMF recording, collection or archive, or raw files; several go side by side",
+    )
+    group = parser.add_argument_group("raw files", "These flags also replace what metadata says.")
+    group.add_argument("--datatype", metavar="TYPE", help="as ci16_le or sc16 (default cf32_le)")
+    group.add_argument("--channels", type=int, metavar="N", help="in each file (default 1)")
+    group.add_argument("--sample-rate", type=float, metavar="HZ", help="(default 7.68e6)")
+
+
+def open_recording(args: argparse.Namespace) -> RecordingReader:
+    """The recording that the flags of `add_recording` describe. It has at least one sample."""
+    reader = RecordingReader(args.recording, **given(args, "datatype", "channels", "sample_rate"))
+    if not reader.length:
+        reader.close()
+        raise ValueError("; ".join([f"{args.recording[0]} holds no samples", *reader.warnings]))
+    rate, link = reader.sample_rate, reader.link
+    if rate and link and not math.isclose(rate, link.sample_rate, rel_tol=_RATE_TOLERANCE):
+        reader.warnings.append(
+            f"the recording's sample rate is {rate:.9g} Hz but the link's is "
+            f"{link.sample_rate:.9g} Hz; the samples are used as they are"
+        )
+    return reader
+
+
+def add_link(parser: argparse.ArgumentParser, description: str | None = None) -> Any:
+    """Adds the flags that `link_from` reads, but for --sample-rate, and returns their group."""
+    group = parser.add_argument_group("link", description)
+    add = group.add_argument
+    add("--subcarriers", type=int, metavar="M", help="a multiple of 4 (default 256)")
+    add("--used", type=int, metavar="N", help="subcarriers that carry data (default 3/4 of M)")
+    add("--prototype", metavar="NAME", help=f"{', '.join(PROTOTYPES)} (default phydyas)")
+    add("--overlap", type=int, metavar="K", help="of the prototype (default 4; 1 for npr1)")
+    add("--modulation", metavar="NAME", help=f"{', '.join(MODULATIONS)} (default qpsk)")
+    add("--rate", metavar="R", help=f"of the code: {', '.join(RATES)} (default 1/2)")
+    add(
+        "--payload-symbols",
+        type=int,
+        metavar="N",
+        help="half-symbols in a frame's body, a multiple of 16 (default: room for 1500 bytes)",
+    )
+    return group
+
+
+def link_from(
+    args: argparse.Namespace, stored: Link | None = None, sample_rate: float | None = None
+) -> Link:
+    """The `stored` link with the flags applied; without one, the flags at `sample_rate`."""
+    frame = given(args, "modulation", "rate", "payload_symbols")
+    shape = given(args, "subcarriers", "used", "prototype", "overlap")
+    if stored is None:
+        if sample_rate is not None:
+            frame["sample_rate"] = sample_rate
+        return Link(guarded_waveform(**shape), **frame)
+    if shape:
+        old = stored.waveform
+        if shape.setdefault("subcarriers", old.subcarriers) == old.subcarriers:
+            shape.setdefault("used", len(old.active))
+        if shape.setdefault("prototype", old.prototype) == old.prototype:
+            shape.setdefault("overlap", old.overlap)
+        if shape["prototype"] == "custom":
+            shape["prototype"] = old.taps
+        frame["waveform"] = guarded_waveform(**shape)
+    return dataclasses.replace(stored, **frame)
