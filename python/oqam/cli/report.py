@@ -11,15 +11,15 @@ from ..link import Link, Reception
 
 _AVERAGED = ("sinr_db", "frequency_offset", "power_db")
 _RANGES_SHOWN = 20
-# Heading, key of the row, format.
+# Heading, key of the row, decimals.
 _COLUMNS = (
-    ("user", "user", "d"),
-    ("SINR dB", "sinr_db", ".1f"),
-    ("timing samples", "timing_samples", ".1f"),
-    ("offset Hz", "frequency_offset_hz", "+.0f"),
-    ("packets", "packets", "d"),
-    ("damaged", "damaged", "d"),
-    ("Mb/s", "mbps", ".2f"),
+    ("user", "user", 0),
+    ("SINR dB", "sinr_db", 1),
+    ("timing samples", "timing_samples", 1),
+    ("offset Hz", "frequency_offset_hz", 0),
+    ("packets", "packets", 0),
+    ("damaged", "damaged", 0),
+    ("Mb/s", "mbps", 2),
 )
 
 
@@ -99,12 +99,17 @@ class Report:
         """The rows as aligned text."""
         rows = self.rows(files)
         columns = []
-        for heading, key, style in _COLUMNS:
-            cells = [heading, *("-" if r[key] is None else format(r[key], style) for r in rows)]
+        for heading, key, decimals in _COLUMNS:
+            cells = [heading, *(_cell(row[key], decimals) for row in rows)]
             columns.append([cell.rjust(max(map(len, cells))) for cell in cells])
         if files:
             columns.append(["file", *(row.get("file") or "-" for row in rows)])
         return "\n".join("  ".join(line) for line in zip(*columns, strict=True))
+
+
+def _cell(value: float | None, decimals: int) -> str:
+    # Adding 0 turns -0.0 into 0.0.
+    return "-" if value is None else f"{round(value, decimals) + 0:.{decimals}f}"
 
 
 def losses(files: Mapping[int, FileSummary]) -> list[str]:
