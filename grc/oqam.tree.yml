@@ -1,0 +1,18 @@
+'[OQAM]':
+- Settings:
+  - oqam_waveform
+  - oqam_link
+- Waveform:
+  - oqam_mapper
+  - oqam_demapper
+  - oqam_ppn_synthesis
+  - oqam_ppn_analysis
+- Channel:
+  - oqam_mimo_channel
+- Link:
+  - oqam_packet_transmitter
+  - oqam_packet_receiver
+- Files:
+  - oqam_packet_file_sink
+  - oqam_sigmf_source
+  - oqam_sigmf_sink

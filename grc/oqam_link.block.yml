@@ -1,0 +1,59 @@
+id: oqam_link
+label: OQAM Link
+flags: [python, show_id, not_dsp, disable_bypass]
+
+parameters:
+-   id: waveform
+    label: Waveform
+    dtype: raw
+    default: oqam_waveform_0
+-   id: sample_rate
+    label: Sample Rate
+    dtype: real
+    default: '7.68e6'
+-   id: modulation
+    label: Modulation
+    dtype: enum
+    default: qpsk
+    options: [qpsk, 16qam, 64qam, 256qam]
+    option_labels: [QPSK, 16-QAM, 64-QAM, 256-QAM]
+-   id: rate
+    label: Code Rate
+    dtype: enum
+    default: 1/2
+    options: [1/2, 3/4]
+-   id: payload_symbols
+    label: Payload Symbols
+    dtype: raw
+    default: None
+    hide: ${ 'part' if payload_symbols is None else 'none' }
+
+value: >-
+    ${ oqam.Link(waveform, sample_rate=sample_rate, modulation=modulation, rate=rate,
+    payload_symbols=payload_symbols) }
+
+asserts:
+- ${ isinstance(waveform, oqam.Waveform) }
+- ${ sample_rate > 0 }
+- ${ payload_symbols is None or payload_symbols % 16 == 0 }
+
+templates:
+    imports: from gnuradio import oqam
+    var_make: |-
+        self.${id} = ${id} = oqam.Link(
+            ${waveform},
+            sample_rate=${sample_rate},
+            modulation='${modulation}',
+            rate='${rate}',
+            payload_symbols=${payload_symbols},
+        )
+
+documentation: |-
+    The settings that a packet transmitter and its receiver share. Give this block's ID to both.
+
+    Waveform: the ID of an OQAM Waveform block.
+    Payload Symbols: half-symbols after the preamble, a multiple of 16. None makes room for 1500 bytes in QPSK at rate 1/2.
+
+    Other blocks may use ID.sample_rate, ID.capacity (bytes in a packet) and ID.frame_length (samples in a frame). The link cannot change while the flowgraph runs.
+
+file_format: 1

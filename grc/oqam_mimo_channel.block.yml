@@ -1,0 +1,189 @@
+id: oqam_mimo_channel
+label: OQAM MIMO Channel
+flags: [python]
+
+parameters:
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '4'
+-   id: users
+    label: Users
+    dtype: int
+    default: '1'
+-   id: profile
+    label: Profile
+    dtype: enum
+    default: etu
+    options: [awgn, flat, epa, eva, etu, ped-a, ped-b, veh-a, veh-b,
+        sui-1, sui-2, sui-3, sui-4, sui-5, sui-6, tdl-a, tdl-b, tdl-c, tdl-d, tdl-e, custom]
+    option_labels: [No fading, Flat Rayleigh, EPA, EVA, ETU, Pedestrian A, Pedestrian B,
+        Vehicular A, Vehicular B, SUI-1, SUI-2, SUI-3, SUI-4, SUI-5, SUI-6,
+        TDL-A, TDL-B, TDL-C, TDL-D, TDL-E, Per user or own taps]
+-   id: custom
+    label: Profiles or Taps
+    dtype: raw
+    default: "['eva']"
+    hide: ${ 'none' if profile == 'custom' else 'all' }
+-   id: delay_spread
+    label: Delay Spread (s)
+    dtype: real_vector
+    default: '300e-9'
+    hide: ${ 'none' if profile.startswith('tdl') else 'part' if profile == 'custom' else 'all' }
+-   id: sample_rate
+    label: Sample Rate
+    dtype: real
+    default: oqam_link_0.sample_rate
+-   id: snr_db
+    label: SNR (dB)
+    dtype: raw
+    default: '20'
+-   id: signal_power
+    label: Signal Power
+    dtype: raw
+    default: None
+    hide: ${ 'part' if signal_power is None else 'none' }
+-   id: seed
+    label: Seed
+    dtype: int
+    default: '0'
+    hide: part
+-   id: vector_input
+    label: Inputs
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [A port each, One vector stream]
+    hide: part
+-   id: vector_output
+    label: Outputs
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [A port each, One vector stream]
+    hide: part
+-   id: delays
+    label: Delays (samples)
+    category: Impairments
+    dtype: real_vector
+    default: '0'
+    hide: ${ 'none' if any(delays) else 'part' }
+-   id: powers_db
+    label: Powers (dB)
+    category: Impairments
+    dtype: real_vector
+    default: '0'
+    hide: ${ 'none' if any(powers_db) else 'part' }
+-   id: frequency_offsets
+    label: Frequency Offsets (Hz)
+    category: Impairments
+    dtype: real_vector
+    default: '0'
+    hide: ${ 'none' if any(frequency_offsets) else 'part' }
+-   id: clock_offsets
+    label: Clock Offsets (ppm)
+    category: Impairments
+    dtype: real_vector
+    default: '0'
+    hide: ${ 'none' if any(clock_offsets) else 'part' }
+-   id: doppler
+    label: Doppler (Hz)
+    category: Impairments
+    dtype: real_vector
+    default: '0'
+    hide: ${ 'none' if any(doppler) else 'part' }
+-   id: phases
+    label: Antenna Phases (rad)
+    category: Impairments
+    dtype: real_vector
+    default: '0'
+    hide: ${ 'none' if any(phases) else 'part' }
+-   id: dc_offsets
+    label: Antenna DC Offsets
+    category: Impairments
+    dtype: complex_vector
+    default: '0'
+    hide: ${ 'none' if any(dc_offsets) else 'part' }
+-   id: fractional
+    label: Path Delays
+    category: Impairments
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: [Exact, Rounded to samples]
+    hide: part
+
+inputs:
+-   label: user
+    domain: stream
+    dtype: complex
+    vlen: ${ users if vector_input else 1 }
+    multiplicity: ${ 1 if vector_input else users }
+
+outputs:
+-   label: ant
+    domain: stream
+    dtype: complex
+    vlen: ${ antennas if vector_output else 1 }
+    multiplicity: ${ 1 if vector_output else antennas }
+
+asserts:
+- ${ 1 <= antennas <= 1024 }
+- ${ 1 <= users <= 64 }
+- ${ sample_rate > 0 }
+- ${ snr_db is None or -200 <= snr_db <= 200 }
+- ${ signal_power is None or signal_power > 0 }
+- ${ seed >= 0 }
+- ${ len(delay_spread) in (1, users) }
+- ${ len(delays) in (1, users) }
+- ${ len(powers_db) in (1, users) }
+- ${ len(frequency_offsets) in (1, users) }
+- ${ len(clock_offsets) in (1, users) }
+- ${ len(doppler) in (1, users) }
+- ${ len(phases) in (1, antennas) }
+- ${ len(dc_offsets) in (1, antennas) }
+
+templates:
+    imports: from gnuradio import oqam
+    make: |-
+        oqam.mimo_channel(
+            ${antennas},
+            ${users},
+        % if profile == 'custom':
+            (${custom}),
+        % else:
+            '${profile}',
+        % endif
+            sample_rate=${sample_rate},
+            snr_db=${snr_db},
+        % if str(signal_power) != 'None':
+            signal_power=${signal_power},
+        % endif
+            delay_spread=(${delay_spread}),
+            fractional=${fractional},
+            delays=(${delays}),
+            powers_db=(${powers_db}),
+            frequency_offsets=(${frequency_offsets}),
+            clock_offsets=(${clock_offsets}),
+            doppler=(${doppler}),
+            phases=(${phases}),
+            dc_offsets=(${dc_offsets}),
+            seed=${seed},
+            vector_input=${vector_input},
+            vector_output=${vector_output},
+        )
+    callbacks:
+    - set_snr_db(${snr_db})
+
+documentation: |-
+    A seeded multipath channel from each user to each antenna, with noise.
+
+    Profiles or Taps: a list with a profile's name for each user, an array of impulse responses (antennas, users, taps), or an oqam.Paths.
+    Delay Spread: the RMS delay spread of the TDL profiles.
+    SNR: at one antenna, of one user whose power is 0 dB; None for no noise. It may change while the flowgraph runs.
+    Signal Power: the mean power of one user's samples, to which the SNR refers. None stands for that of OQAM Packet Transmitter. After OQAM Mapper and OQAM PPN Synthesis it is twice the share of subcarriers that are active.
+    Impairments: one number for all, or a list with one for each user or antenna.
+
+    A user whose stream ends is silent from then on. The channel's tail follows the last sample. Tags go to every output.
+
+file_format: 1

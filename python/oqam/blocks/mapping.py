@@ -1,0 +1,79 @@
+"""Blocks between bits and OQAM symbols."""
+
+import numpy as np
+
+from .._checks import Array, real
+from ..waveform import Waveform, demap, demap_soft, map_bits
+from ..waveform.mapping import bits_per_level
+from ..waveform.settings import require_waveform
+from .ports import Ports
+from .stream import StreamBlock
+
+
+class _SymbolBlock(StreamBlock):
+    """Converts one whole QAM symbol of every subcarrier at a time. Zeros fill up the last."""
+
+    def __init__(self, inputs: Ports, outputs: Ports, rate: tuple[int, int]) -> None:
+        super().__init__(inputs, outputs, rate=rate)
+        self._group = rate[0]
+        self._held: Array = np.zeros((1, 0, *inputs.shape), inputs.dtype)
+
+    def _convert(self, array: Array) -> Array:
+        raise NotImplementedError
+
+    def _process(self, array: Array) -> Array | None:
+        array = np.concatenate([self._held, array], axis=1)
+        whole = array.shape[1] // self._group * self._group
+        self._held = array[:, whole:]
+        return self._convert(array[:, :whole]) if whole else None
+
+    def _flush(self) -> Array | None:
+        missing = -self._held.shape[1] % self._group
+        return self._process(np.zeros((1, missing, *self._inputs.shape), self._inputs.dtype))
+
+
+def _symbol_bits(waveform: Waveform, modulation: str) -> int:
+    return 2 * bits_per_level(modulation) * len(require_waveform(waveform).active)
+
+
+class mapper(_SymbolBlock):
+    """`map_bits` on a stream: one bit in each byte in, one vector of M floats a half-symbol out."""
+
+    def __init__(self, waveform: Waveform, modulation: str = "qpsk") -> None:
+        rate = (_symbol_bits(waveform, modulation), 2)
+        super().__init__(Ports(1, np.uint8), Ports(1, np.float32, (waveform.subcarriers,)), rate)
+        self._waveform, self._modulation = waveform, modulation
+
+    def _convert(self, array: Array) -> Array:
+        return map_bits(self._waveform, array, self._modulation)
+
+
+class demapper(_SymbolBlock):
+    """`demap` on a stream: vectors of M floats in, one bit in each byte out.
+
+    With `soft` it is `demap_soft`, and gives a float ln(P(0)/P(1)) for each bit. `noise_var` is
+    then the error variance of a real symbol.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        modulation: str = "qpsk",
+        *,
+        soft: bool = False,
+        noise_var: float = 1.0,
+    ) -> None:
+        rate = (2, _symbol_bits(waveform, modulation))
+        outputs = Ports(1, np.float32 if soft else np.uint8)
+        super().__init__(Ports(1, np.float32, (waveform.subcarriers,)), outputs, rate)
+        self._waveform, self._modulation, self._soft = waveform, modulation, soft
+        self.set_noise_var(noise_var)
+
+    def set_noise_var(self, noise_var: float) -> None:
+        """May be called while the flowgraph runs."""
+        self._noise_var = real("noise_var", noise_var, 1e-30)
+
+    def _convert(self, array: Array) -> Array:
+        if self._soft:
+            return demap_soft(self._waveform, array, self._modulation, self._noise_var)
+        return demap(self._waveform, array, self._modulation)

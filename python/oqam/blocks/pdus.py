@@ -1,0 +1,57 @@
+"""Packets and measurements as GNU Radio messages."""
+
+from typing import Any
+
+import pmt
+
+from ..link import Reception
+
+_MEASURED = ("start", "sinr_db", "frequency_offset", "power_db")
+
+
+def measurements(reception: Reception) -> Any:
+    """A PMT dictionary about one user in one frame."""
+    packet = reception.packet
+    fields: dict[str, Any] = {"user": int(reception.user), "damaged": packet is None}
+    fields |= {name: float(getattr(reception, name)) for name in _MEASURED}
+    if packet is not None and reception.offset is not None:
+        fields |= {
+            "sequence": int(packet.sequence),
+            "offset": int(reception.offset),
+            "last": bool(packet.last),
+        }
+    return pmt.to_pmt(fields)
+
+
+def make_pdu(metadata: Any, payload: bytes) -> Any:
+    return pmt.cons(metadata, pmt.init_u8vector(len(payload), list(payload)))
+
+
+def read_pdu(message: Any, limit: int) -> tuple[Any, bytes]:
+    """The metadata and payload of a PDU of at most `limit` bytes."""
+    if not (pmt.is_pdu(message) and pmt.is_u8vector(pmt.cdr(message))):
+        raise ValueError("it is not a PDU of bytes, a pair of a dictionary and a u8vector")
+    if (size := pmt.length(pmt.cdr(message))) > limit:
+        raise ValueError(f"it holds {size} bytes, and a packet at most {limit}")
+    return pmt.car(message), bytes(pmt.u8vector_elements(pmt.cdr(message)))
+
+
+def _field(metadata: Any, name: str) -> Any:
+    return pmt.dict_ref(metadata, pmt.intern(name), pmt.PMT_NIL)
+
+
+def read_flag(metadata: Any, name: str) -> bool:
+    """A boolean that is false if absent."""
+    value = _field(metadata, name)
+    if not (pmt.is_bool(value) or pmt.is_null(value)):
+        raise ValueError(f"its {name!r} is not true or false")
+    return bool(pmt.is_bool(value) and pmt.to_bool(value))
+
+
+def read_index(metadata: Any, name: str) -> int:
+    value = _field(metadata, name)
+    if pmt.is_uint64(value):
+        return int(pmt.to_uint64(value))
+    if pmt.is_integer(value) and pmt.to_long(value) >= 0:
+        return int(pmt.to_long(value))
+    raise ValueError(f"its metadata has no whole number {name!r}")

@@ -1,0 +1,94 @@
+"""The packet receiver as a block."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, whole
+from ..link import Link, Receiver, Reception
+from ..link.settings import MAX_LINK_USERS
+from .pdus import make_pdu, measurements
+from .ports import NO_PORTS, Ports
+from .stream import StreamBlock
+
+
+class packet_receiver(StreamBlock):
+    """`Receiver` on streams: antennas in, packets out.
+
+    The message output `pdus` gives each good packet, with its measurements as metadata. `reports`
+    gives the measurements alone, for damaged packets too.
+
+    Args:
+        vector: Takes the antennas on one input, instead of one each.
+        constellations: Adds an output for each user, with its equalized QAM points. All get as
+            many for each frame, so a user who was not heard gets zeros.
+        callback: Is called with each `Reception`, in the block's thread.
+
+    Attributes:
+        packets, damaged: How many of each there have been, for each user.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        antennas: int,
+        users: int,
+        *,
+        method: str = "fast_convolution",
+        vector: bool = False,
+        constellations: bool = False,
+        callback: Callable[[Reception], None] | None = None,
+    ) -> None:
+        users = whole("users", users, 1, MAX_LINK_USERS)
+        receiver = Receiver(link, antennas, users, method=method)
+        if not (callback is None or callable(callback)):
+            raise ValueError(f"callback must be a function, not {type(callback).__name__}")
+        super().__init__(
+            Ports(int(antennas), vector=vector), Ports(users) if constellations else NO_PORTS
+        )
+        self._link, self._receiver, self._callback = link, receiver, callback
+        self.packets, self.damaged = [0] * users, [0] * users
+        self._offer("pdus")
+        self._offer("reports")
+
+    def _process(self, array: Array) -> None:
+        self._hand_on(self._receiver.process(array))
+
+    def _flush(self) -> None:
+        self._hand_on(self._receiver.flush())
+
+    def _hand_on(self, receptions: Sequence[Reception]) -> None:
+        for reception in receptions:
+            if reception.packet is None:
+                self.damaged[reception.user] += 1
+            else:
+                self.packets[reception.user] += 1
+                self._publish("pdus", partial(_pdu, reception, reception.packet.payload))
+            self._publish("reports", partial(measurements, reception))
+            if self._callback:
+                self._callback(reception)
+        if self._outputs.count:
+            for frame in _frames(receptions, self._link.frame_length):
+                size = max(reception.symbols.size for reception in frame)
+                points = np.zeros((self._outputs.streams, size), np.complex64)
+                for reception in frame:
+                    points[reception.user, : reception.symbols.size] = reception.symbols.ravel()
+                self._emit(points)
+
+
+def _pdu(reception: Reception, payload: bytes) -> Any:
+    return make_pdu(measurements(reception), payload)
+
+
+def _frames(receptions: Sequence[Reception], frame_length: int) -> Iterator[list[Reception]]:
+    """Groups the receptions that were sent at the same time."""
+    frame: list[Reception] = []
+    for reception in receptions:
+        if frame and abs(reception.start - frame[0].start) > frame_length / 2:
+            yield frame
+            frame = []
+        frame.append(reception)
+    if frame:
+        yield frame

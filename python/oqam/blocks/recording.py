@@ -1,0 +1,112 @@
+"""Blocks that play and make multi-channel SigMF recordings."""
+
+import weakref
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from .._checks import MAX_ANTENNAS, Array, whole
+from ..files import RecordingReader, RecordingWriter
+from ..files.output import PathLike
+from ..link.settings import Link, frame_layout
+from .base import Block
+from .ports import Ports
+from .stream import StreamBlock
+
+
+class sigmf_source(Block):
+    """Plays a recording, with an output for each channel or, with `vector`, one for all.
+
+    `channels`, if given, is how many the recording must have.
+
+    Attributes:
+        channels, sample_rate, link: What the recording says. The last two may be None.
+    """
+
+    def __init__(
+        self,
+        path: PathLike | Sequence[PathLike],
+        channels: int | None = None,
+        *,
+        repeat: bool = False,
+        vector: bool = False,
+    ) -> None:
+        self._reader = reader = RecordingReader(path)
+        if channels is not None and channels != reader.channels:
+            reader.close()
+            raise ValueError(f"{path} has {reader.channels} channel(s), not {channels}")
+        super().__init__(outputs=Ports(reader.channels, vector=vector))
+        self.channels, self.sample_rate, self.link = (
+            reader.channels,
+            reader.sample_rate,
+            reader.link,
+        )
+        self._path, self._repeat = path, repeat
+        self._warned: set[str] = set()
+        self._close_reader = weakref.finalize(self, reader.close)
+
+    def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
+        samples = self._reader.read(self._outputs.depth // 2)
+        if not samples.size and self._repeat and self._reader.length:
+            self._close_reader()
+            self._reader = RecordingReader(self._path)
+            self._close_reader = weakref.finalize(self, self._reader.close)
+            samples = self._reader.read(self._outputs.depth // 2)
+        for warning in self._reader.warnings:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                self._log.warn(warning)
+        self._emit(samples)
+        self._finished = not samples.size
+        return ()
+
+
+class sigmf_sink(StreamBlock):
+    """Records `channels` inputs, or with `vector` one that holds them all, as cf32_le.
+
+    The recording appears when the input ends or the flowgraph stops, and not after an error. If
+    the flowgraph then goes on, so does the recording. `link` is stored for `oqam rx`, with the
+    number of `users` that send; it also supplies the sample rate if none is given.
+    """
+
+    def __init__(
+        self,
+        path: PathLike,
+        channels: int = 1,
+        sample_rate: float | None = None,
+        *,
+        link: Link | None = None,
+        users: int | None = None,
+        overwrite: bool = False,
+        vector: bool = False,
+    ) -> None:
+        channels = whole("channels", channels, 1, MAX_ANTENNAS)
+        if link is not None:
+            frame_layout(link)  # Refuses what is not a link.
+            sample_rate = link.sample_rate if sample_rate is None else sample_rate
+        super().__init__(Ports(channels, vector=vector))
+        self._new_writer = partial(
+            RecordingWriter, path, channels, sample_rate, link=link, users=users
+        )
+        self._open(overwrite)
+
+    def _open(self, overwrite: bool) -> None:
+        self._writer = self._new_writer(overwrite=overwrite)
+        self._discard: Any = weakref.finalize(self, self._writer.abort)
+
+    def _process(self, array: Array) -> None:
+        if not self._discard.alive:
+            # A lock looks like a stop, which closed the recording. Go on in a copy, so that what
+            # has the recording's name is always whole.
+            self._open(overwrite=True)
+            with RecordingReader(self._writer.path) as earlier:
+                for samples in earlier.chunks():
+                    self._writer.write(samples)
+        self._writer.write(array)
+
+    def _stop(self, ended: bool) -> None:
+        try:
+            if self._error is None:
+                self._writer.close()
+        finally:
+            self._discard()

@@ -1,0 +1,265 @@
+"""The GRC definitions, through the real compiler and the code that it writes."""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gnuradio import oqam
+from gnuradio.oqam.blocks import BLOCKS
+from gnuradio.oqam.channel.fading import DELAY_SPREAD
+from gnuradio.oqam.channel.profiles import PROFILES
+from gnuradio.oqam.files import RecordingWriter
+from gnuradio.oqam.link.coding import RATES
+from gnuradio.oqam.link.settings import guarded_waveform
+from gnuradio.oqam.uplink.methods import METHODS
+from gnuradio.oqam.waveform.mapping import MODULATIONS
+from gnuradio.oqam.waveform.prototypes import PROTOTYPES
+
+from support.flowgraph import gr, run
+
+yaml = pytest.importorskip("yaml")
+grc_platform = pytest.importorskip("gnuradio.grc.core.platform")
+
+GRC = Path(__file__).parents[2] / "grc"
+SETTINGS = {"oqam_waveform_0": ("oqam_waveform", {}), "oqam_link_0": ("oqam_link", {})}
+
+
+def definition(name):
+    return yaml.safe_load((GRC / f"oqam_{name}.block.yml").read_text())
+
+
+def parameter(block, name):
+    return next(entry for entry in definition(block)["parameters"] if entry["id"] == name)
+
+
+def document(name, blocks, wires=""):
+    """A .grc file. `blocks` maps names to (id, parameters); a wire is `from:port>to:port`."""
+    options = {"id": name, "generate_options": "no_gui", "run_options": "run"}
+    return {
+        "options": {"parameters": options, "states": {"state": "enabled"}},
+        "blocks": [
+            {
+                "name": label,
+                "id": key,
+                "parameters": {k: str(v) for k, v in parameters.items()},
+                "states": {"state": "enabled"},
+            }
+            for label, (key, parameters) in (SETTINGS | blocks).items()
+        ],
+        "connections": [wire.replace(">", ":").split(":") for wire in wires.split()],
+        "metadata": {"file_format": 1},
+    }
+
+
+def file_source(path):
+    return "blocks_file_source", {"file": path, "type": "byte", "repeat": False}
+
+
+def graphs(folder):
+    sent = file_source(folder / "sent.bin")
+    unpack = "blocks_unpack_k_bits_bb", {"k": 8}
+    ports = {"users": 2}
+    yield document(
+        "waveform",
+        {
+            "short": (
+                "oqam_waveform",
+                {"prototype": "npr1", "subcarriers": 12, "band": "list", "active": "1, -2"},
+            ),
+            "own": (
+                "oqam_waveform",
+                {
+                    "prototype": "custom",
+                    "taps": "oqam.Waveform(256, 'hermite').taps",
+                    "band": "all",
+                },
+            ),
+            "odd": ("oqam_waveform", {"subcarriers": "16+4", "overlap": 3}),
+            "file": sent,
+            "unpack": unpack,
+            "mapping": ("oqam_mapper", {"modulation": "16qam"}),
+            "synthesis": ("oqam_ppn_synthesis", {}),
+            "analysis": ("oqam_ppn_analysis", {"streams": 2}),
+            "hard": ("oqam_demapper", {"modulation": "16qam"}),
+            "soft": ("oqam_demapper", {"modulation": "16qam", "soft": True}),
+            "bits": ("blocks_vector_sink_x", {"type": "byte"}),
+            "ratios": ("blocks_vector_sink_x", {"type": "float"}),
+        },
+        """file:0>unpack:0 unpack:0>mapping:0 mapping:0>synthesis:0 synthesis:0>analysis:0
+        synthesis:0>analysis:1 analysis:0>hard:0 analysis:1>soft:0 hard:0>bits:0 soft:0>ratios:0""",
+    )
+    yield document(
+        "record",
+        {
+            "snr": ("variable", {"value": 5}),
+            "file": sent,
+            "tx": ("oqam_packet_transmitter", ports | {"source": "bytes"}),
+            "air": (
+                "oqam_mimo_channel",
+                ports
+                | {
+                    "profile": "custom",
+                    "custom": "['eva', 'epa']",
+                    "snr_db": "snr",
+                    "delays": "0, 20",
+                    "vector_output": True,
+                },
+            ),
+            "store": (
+                "oqam_sigmf_sink",
+                {"path": folder / "it's on air", "channels": 4, "vector": True},
+            ),
+        },
+        "file:0>tx:0 file:0>tx:1 tx:0>air:0 tx:1>air:1 air:0>store:0",
+    )
+    yield document(
+        "replay",
+        {
+            "play": ("oqam_sigmf_source", {"path": folder / "it's on air", "channels": 4}),
+            "rx": ("oqam_packet_receiver", ports | {"constellations": True}),
+            "points": ("blocks_null_sink", {"num_inputs": 2}),
+            "files": ("oqam_packet_file_sink", ports | {"folder": folder / "out"}),
+        },
+        "play:0>rx:0 play:1>rx:1 play:2>rx:2 play:3>rx:3 rx:0>points:0 rx:1>points:1 "
+        "rx:pdus>files:pdus",
+    )
+    yield document(
+        "relay",
+        {
+            "play": ("oqam_sigmf_source", {"path": folder / "frame"}),
+            "first": ("oqam_packet_receiver", {"antennas": 1}),
+            "one": ("oqam_packet_transmitter", {}),
+            "air": ("oqam_mimo_channel", {}),
+            "second": ("oqam_packet_receiver", {}),
+            "two": ("oqam_packet_transmitter", ports | {"vector": True}),
+            "array": (
+                "oqam_mimo_channel",
+                ports
+                | {
+                    "vector_input": True,
+                    "vector_output": True,
+                    "profile": "tdl-a",
+                    "signal_power": 0.01,
+                },
+            ),
+            "third": ("oqam_packet_receiver", ports | {"vector": True}),
+            "bank": ("oqam_ppn_analysis", {"streams": 2, "vector": True}),
+            "back": ("oqam_ppn_synthesis", {"streams": 2, "vector": True}),
+            "away": ("blocks_null_sink", {"vlen": 2}),
+        },
+        """play:0>first:0 first:pdus>one:pdus one:0>air:0 air:0>second:0 air:1>second:1
+        air:2>second:2 air:3>second:3 second:pdus>two:pdus0 second:pdus>two:pdus1 two:0>array:0
+        array:0>third:0 two:0>bank:0 bank:0>back:0 back:0>away:0""",
+    )
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Holds the compiled flowgraphs. It is also GRC's home, where it keeps a cache."""
+    folder = tmp_path_factory.mktemp("grc")
+    (folder / "sent.bin").write_bytes(np.random.default_rng(0).bytes(4000))
+    paths = []
+    for graph in graphs(folder):
+        paths.append(folder / f"{graph['options']['parameters']['id']}.grc")
+        paths[-1].write_text(yaml.safe_dump(graph))
+    command = [sys.executable, shutil.which("grcc"), "-o", folder, *paths]
+    environment = os.environ | {"GRC_BLOCKS_PATH": str(GRC), "HOME": str(folder)}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "oqam_" not in done.stderr.replace(str(folder), "")
+    return folder
+
+
+def instantiate(folder, name):
+    spec = importlib.util.spec_from_file_location(name, folder / f"{name}.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return getattr(module, name)()
+
+
+def test_every_block_has_a_definition_a_place_and_a_flowgraph_here():
+    ids = {f"oqam_{name}" for name in [*BLOCKS, "waveform", "link"]}
+    assert {path.name.removesuffix(".block.yml") for path in GRC.glob("*.block.yml")} == ids
+    groups = yaml.safe_load((GRC / "oqam.tree.yml").read_text())["[OQAM]"]
+    assert {key for group in groups for keys in group.values() for key in keys} == ids
+    assert {block["id"] for graph in graphs(Path()) for block in graph["blocks"]} >= ids
+
+
+def test_the_lists_follow_the_library():
+    assert set(parameter("mimo_channel", "profile")["options"]) == {*PROFILES, "custom"}
+    assert float(parameter("mimo_channel", "delay_spread")["default"]) == DELAY_SPREAD
+    assert set(parameter("waveform", "prototype")["options"]) == {*PROTOTYPES, "custom"}
+    assert set(parameter("link", "rate")["options"]) == set(RATES)
+    assert set(parameter("packet_receiver", "method")["options"]) == set(METHODS)
+    for block in ("link", "mapper", "demapper"):
+        assert parameter(block, "modulation")["options"] == list(MODULATIONS)
+
+
+def test_bits_cross_the_waveform_blocks(folder):
+    graph = instantiate(folder, "waveform")
+    assert graph.oqam_link_0 == oqam.Link()
+    assert graph.short == oqam.Waveform(12, "npr1", active=[1, -2])
+    assert graph.own == oqam.Waveform(256, "hermite")
+    assert graph.odd == guarded_waveform(20, overlap=3)
+    run(graph)
+    bits = np.unpackbits(np.fromfile(folder / "sent.bin", np.uint8))
+    assert np.array_equal(graph.bits.data()[: len(bits)], bits)
+    assert np.array_equal(np.array(graph.ratios.data()[: len(bits)]) < 0, bits)
+
+
+def test_files_cross_a_recording(folder):
+    graph = instantiate(folder, "record")
+    graph.set_snr(25)
+    assert graph.air._channel.snr_db == 25
+    run(graph)
+    run(instantiate(folder, "replay"))
+    for user in range(2):
+        assert (folder / f"out/user{user}.bin").read_bytes() == (folder / "sent.bin").read_bytes()
+
+
+def test_pdus_cross_three_links(folder):
+    with RecordingWriter(folder / "frame", 1, 7.68e6) as writer:
+        writer.write(oqam.transmit(oqam.Link(), oqam.Packet(b"pass it on"))[None])
+    graph = instantiate(folder, "relay")
+    run(graph)
+    assert graph.third.packets == [1, 1]
+
+
+@pytest.fixture(scope="module")
+def platform(folder):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("GRC_BLOCKS_PATH", str(GRC))
+        patch.setattr(grc_platform.Constants, "CACHE_FILE", str(next(folder.rglob("cache*.json"))))
+        version = (gr.major_version(), gr.api_version(), gr.minor_version())
+        platform = grc_platform.Platform(gr.version(), version, prefs=gr.prefs())
+        platform.build_library()
+    return platform
+
+
+@pytest.mark.parametrize(
+    ("key", "parameters"),
+    [
+        ("waveform", {"subcarriers": 255}),
+        ("link", {"payload_symbols": 17}),
+        ("link", {"waveform": 256}),
+        ("mapper", {"waveform": "oqam_link_0"}),
+        ("demapper", {"noise_var": 0}),
+        ("ppn_analysis", {"streams": 0}),
+        ("mimo_channel", {"users": 2, "delays": "[1, 2, 3]"}),
+        ("packet_transmitter", {"users": 9}),
+        ("packet_receiver", {"antennas": 2, "users": 3}),
+        ("sigmf_source", {"path": ""}),
+    ],
+)
+def test_asserts_catch_bad_settings(platform, key, parameters):
+    graph = platform.make_flow_graph()
+    graph.import_data(document("bad", {"it": (f"oqam_{key}", parameters)}))
+    graph.rewrite()
+    graph.validate()
+    errors = [message for _, message in graph.get_block("it").iter_error_messages()]
+    assert any(message.startswith("Assertion") for message in errors), errors
