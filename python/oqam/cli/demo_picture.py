@@ -1,0 +1,120 @@
+"""The picture of `oqam demo`: the spectrum, and each user's constellation and estimated channel."""
+
+import io
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import signal
+
+from .._checks import Array
+from ..files.output import PendingFile
+from ..link import Link, Reception
+
+_POINTS_SHOWN = 8000
+_SEGMENT = 2048
+_GAIN_RANGE_DB = (-20, 8)
+
+
+@dataclass
+class Glimpse:
+    """The little that is kept of a run: its first samples, and each user's first reception."""
+
+    sent: Array = field(default_factory=lambda: np.zeros(0))
+    received: Array = field(default_factory=lambda: np.zeros(0))
+    receptions: dict[int, Reception] = field(default_factory=dict)
+
+    def add(self, reception: Reception) -> None:
+        self.receptions.setdefault(reception.user, reception)
+
+
+def save_picture(
+    path: Path, overwrite: bool, title: str, link: Link, rows: list[dict[str, Any]], seen: Glimpse
+) -> None:
+    """`rows` are those of the demo's report."""
+    users = len(rows)
+    figure = Figure(figsize=(max(3 * users, 9) + 0.8, 9), dpi=110, layout="constrained")
+    figure.suptitle(title, fontsize=12, fontweight="bold")
+    top, middle, bottom = figure.subfigures(3, 1, height_ratios=[0.9, 1.15, 0.95])
+    _spectrum(top.subplots(), link, seen)
+    middle.suptitle("Equalized symbols")
+    bottom.suptitle("Estimated channels")
+    points = middle.subplots(1, users, sharey=True, squeeze=False)[0]
+    channels = bottom.subplots(1, users, sharey=True, squeeze=False)[0]
+    image = None
+    for user, row in enumerate(rows):
+        reception = seen.receptions.get(user)
+        _constellation(points[user], row, reception, f"C{user}")
+        channels[user].set_title(f"user {user}: {row['channel']['profile'].upper()}", fontsize=10)
+        channels[user].set_xlabel("MHz")
+        if reception is not None:
+            image = _channel(channels[user], link, reception)
+    points[0].set_ylabel("Q")
+    channels[0].set_ylabel("antenna")
+    if image is not None:
+        bottom.colorbar(image, ax=channels, label="dB over the user's mean", pad=0.01, aspect=15)
+
+    png = io.BytesIO()
+    figure.savefig(png, format="png")
+    with PendingFile(path, overwrite) as file:
+        file.write(png.getvalue())
+
+
+def _spectrum(axes: Any, link: Link, seen: Glimpse) -> None:
+    curves = [(seen.sent, "sent by user 0", "C0"), (seen.received, "at antenna 0", "0.25")]
+    reference = None
+    for samples, label, colour in curves:
+        # This window's own leakage lies below the signal's.
+        hertz, density = signal.welch(
+            samples,
+            link.sample_rate,
+            "blackmanharris",
+            _SEGMENT,
+            detrend=False,
+            return_onesided=False,
+        )
+        reference = reference or np.median(density[density > density.mean()])
+        level = 10 * np.log10(np.maximum(density / reference, 1e-20))
+        axes.plot(np.fft.fftshift(hertz) / 1e6, np.fft.fftshift(level), colour, lw=1, label=label)
+    edge = link.sample_rate / 2e6
+    axes.set(title="Spectrum", xlabel="MHz", ylabel="dB", xlim=(-edge, edge))
+    axes.set_ylim(-120, max(20, level.max() + 5))
+    axes.grid(alpha=0.3)
+    axes.legend(loc="lower center", ncol=2)
+
+
+def _constellation(
+    axes: Any, row: dict[str, Any], reception: Reception | None, colour: str
+) -> None:
+    outcome = "identical" if row["identical"] else "bytes lost"
+    heard = "not heard" if row["sinr_db"] is None else f"SINR {row['sinr_db']:.1f} dB, {outcome}"
+    name = "".join(c if c.isascii() and c.isprintable() else "?" for c in Path(row["sent"]).name)
+    # Dollar signs would start a formula.
+    name = name[:24].replace("$", r"\$")
+    axes.set_title(f"user {row['user']}: {name}\n{heard}", fontsize=10)
+    if reception is not None:
+        points = reception.symbols[:_POINTS_SHOWN]
+        axes.plot(points.real, points.imag, ".", color=colour, markersize=1.5, alpha=0.4)
+    ticks = [-1, 0, 1]
+    axes.set(xlim=(-1.5, 1.5), ylim=(-1.5, 1.5), xticks=ticks, yticks=ticks, xlabel="I")
+    axes.set_aspect("equal")
+
+
+def _channel(axes: Any, link: Link, reception: Reception) -> Any:
+    m, taps = link.waveform.subcarriers, reception.channel
+    # The estimate holds only on the active subcarriers.
+    active = np.sort((link.waveform.active + m // 2) % m - m // 2)
+    gain = abs(taps @ np.exp(-2j * np.pi * np.outer(np.arange(taps.shape[1]), active) / m)) ** 2
+    low, high = active[[0, -1]] * link.sample_rate / m / 1e6
+    axes.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    return axes.imshow(
+        10 * np.log10(np.maximum(gain / gain.mean(), 1e-10)),
+        origin="lower",
+        aspect="auto",
+        interpolation="nearest",
+        extent=(low, high, -0.5, len(taps) - 0.5),
+        vmin=_GAIN_RANGE_DB[0],
+        vmax=_GAIN_RANGE_DB[1],
+    )

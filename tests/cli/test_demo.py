@@ -1,0 +1,80 @@
+import json
+from pathlib import Path
+
+import pytest
+from gnuradio.oqam.cli import main
+from matplotlib.image import imread
+
+pytest.importorskip("gnuradio.gr")
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def demo(capfd, *words):
+    status = main(["demo", "--json", *words])
+    return status, json.loads(capfd.readouterr().out)
+
+
+def test_four_real_files_cross_and_the_channel_is_measured(capfd):
+    status, result = demo(capfd)
+    assert (status, result["identical"], result["antennas"]) == (0, True, 16)
+    assert len({row["sent"] for row in result["users"]}) == 4
+    for row in result["users"]:
+        assert Path(row["file"]).read_bytes() == Path(row["sent"]).read_bytes()
+        truth = row["channel"]
+        assert row["timing_samples"] == pytest.approx(truth["delay_samples"], abs=3)
+        assert row["frequency_offset_hz"] == pytest.approx(truth["frequency_offset_hz"], abs=10)
+        # Zero forcing gains 16 - 4 + 1, and the noise in the guard bands does no harm.
+        assert row["sinr_db"] == pytest.approx(15 + 11.1 + 1.2 + truth["power_db"], abs=2)
+    assert imread(result["picture"]).std() > 0.1
+
+
+def test_own_files_twice_in_the_same_folder(capfd, rng):
+    names = ["my $é^$ file", "empty"]
+    Path("oqam-demo").mkdir()
+    for name in ("demo.png", "user0.bin", "user1.bin.partial"):
+        Path("oqam-demo", name).write_bytes(b"from the last run")
+    Path(names[0]).write_bytes(data := rng.bytes(5000))
+    Path(names[1]).touch()
+    assert main(["demo", "--antennas", "4", *names]) == 0
+    text = capfd.readouterr().out
+    assert "SINR dB" in text and "All 5,000 bytes arrived unchanged" in text
+    files = {path.name: path.read_bytes() for path in Path("oqam-demo").iterdir()}
+    assert files.pop("demo.png").startswith(b"\x89PNG")
+    assert files == {"user0.bin": data, "user1.bin": b""}
+
+
+def test_lost_bytes_fail(capfd):
+    Path("a").write_bytes(bytes(5000))
+    status, result = demo(capfd, "a", "--antennas", "1", "--snr", "-30")
+    assert (status, result["identical"]) == (1, False)
+    assert "missing bytes 0 to the end" in result["problems"][0]
+    assert not Path("oqam-demo/user0.bin").exists()
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--antennas", "3"], "4 users need at least 4 antennas"),
+        (["--snr", "nan"], "--snr"),
+        (["--seed", "-1"], "--seed"),
+        (["--modulation", "8psk"], "modulation"),
+        (["absent"], "No such file"),
+        (["mine"], "not a plain file"),
+        (["mine/user0.bin"] * 9, "number of files"),
+        (["-o", "mine"], "already exists"),
+        (["-o", "mine/user0.bin"], "not a folder"),
+        (["mine/user0.bin", "-o", "mine", "--force"], "both sent and overwritten"),
+    ],
+)
+def test_bad_input_gets_one_line_and_changes_nothing(capfd, words, cause):
+    Path("mine").mkdir()
+    Path("mine/user0.bin").write_bytes(b"mine")
+    assert main(["demo", *words]) == 2
+    (line,) = capfd.readouterr().err.splitlines()
+    assert cause in line
+    assert sorted(map(str, Path().rglob("*"))) == ["mine", "mine/user0.bin"]
+    assert Path("mine/user0.bin").read_bytes() == b"mine"
