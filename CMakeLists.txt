@@ -47,3 +47,4 @@ pybind11_add_module(_kernels NO_EXTRAS
 target_link_libraries(_kernels PRIVATE oqam_kernels)
 
 include(cmake/Install.cmake)
+add_subdirectory(benchmarks)

@@ -92,7 +92,8 @@ HWY_EXPORT(Arrange);
 BinMatrix::BinMatrix(size_t outputs, size_t inputs, size_t bins)
     : outputs_(outputs), inputs_(inputs), bins_(bins) {
     require(outputs >= 1 && inputs >= 1 && bins >= 1, "a matrix needs outputs, inputs and bins");
-    require(static_cast<double>(outputs) * static_cast<double>(inputs) * static_cast<double>(bins) <=
+    require(static_cast<double>(outputs) * static_cast<double>(inputs) *
+                    static_cast<double>(bins) <=
                 static_cast<double>(size_t{1} << 28),
             "outputs x inputs x bins is above the limit of 2^28 coefficients");
     w_.resize(2 * outputs * inputs * round_up(bins, tile));

@@ -148,8 +148,9 @@ void Synthesis::process(const Rows<const float>& in, size_t n, const Rows<cfloat
             const uint64_t index = next_ + k;
             const bool has_even = index % 2 == 0, has_odd = k + has_even < n;
             const float* row = in[s] + k * m_;
-            ops::merge(has_even ? row : spare_.data(), has_odd ? row + has_even * m_ : spare_.data(),
-                       &gains_[s * m_], pair_factor(index), fft_in_.data(), m_);
+            ops::merge(has_even ? row : spare_.data(),
+                       has_odd ? row + has_even * m_ : spare_.data(), &gains_[s * m_],
+                       pair_factor(index), fft_in_.data(), m_);
             fft_(fft_in_.data(), z);
             z[m_] = z[0];
             // An absent half lands in the FFT's input, which is free by now.

@@ -15,7 +15,8 @@ void resample(const cfloat* in, size_t n, const float* table, size_t phases, siz
             "too few samples to resample");
     for (size_t i = 0; i < count; ++i) {
         const auto whole = static_cast<size_t>(time(i));
-        const double phase = (time(i) - static_cast<double>(whole)) * static_cast<double>(phases - 1);
+        const double phase =
+            (time(i) - static_cast<double>(whole)) * static_cast<double>(phases - 1);
         const float* weights = table + static_cast<size_t>(phase + 0.5) * taps;
         cfloat sums[width];
         for (size_t k = 0; k < taps; k += width)

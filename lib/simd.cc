@@ -36,7 +36,9 @@ void select(const std::string& path) {
 FlushDenormals::FlushDenormals() : saved_(_mm_getcsr()) {
     _mm_setcsr(saved_ | 0x8040); // flush to zero, denormals are zero
 }
-FlushDenormals::~FlushDenormals() { _mm_setcsr(saved_); }
+FlushDenormals::~FlushDenormals() {
+    _mm_setcsr(saved_);
+}
 #else
 FlushDenormals::FlushDenormals() = default;
 FlushDenormals::~FlushDenormals() = default;

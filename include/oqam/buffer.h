@@ -33,10 +33,16 @@ struct CacheAligned {
 template <class T>
 using Buffer = std::vector<T, CacheAligned<T>>;
 
-constexpr size_t round_up(size_t n, size_t step) { return (n + step - 1) / step * step; }
+constexpr size_t round_up(size_t n, size_t step) {
+    return (n + step - 1) / step * step;
+}
 
-inline float* floats(cfloat* z) { return reinterpret_cast<float*>(z); }
-inline const float* floats(const cfloat* z) { return reinterpret_cast<const float*>(z); }
+inline float* floats(cfloat* z) {
+    return reinterpret_cast<float*>(z);
+}
+inline const float* floats(const cfloat* z) {
+    return reinterpret_cast<const float*>(z);
+}
 
 inline void require(bool holds, const char* rule) {
     if (!holds)

@@ -31,7 +31,8 @@ def whole(name: str, value: object, low: int, high: int) -> int:
 
 def real(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float in [low, high]."""
-    if isinstance(value, numbers.Real) and math.isfinite(value) and low <= float(value) <= high:
+    number: Any = value
+    if isinstance(value, numbers.Real) and abs(number) < 1e300 and low <= number <= high:
         return float(value)
     bounds = f" from {low:g}" if math.isfinite(low) else ""
     bounds += f" up to {high:g}" if math.isfinite(high) else ""

@@ -2,6 +2,9 @@
 
 import numpy as np
 from gnuradio import oqam
+from gnuradio.oqam.link.layout import HEADER_SLOTS
+from gnuradio.oqam.link.settings import frame_layout
+from gnuradio.oqam.link.transmitter import amplitude, frame_grid
 
 POWER = 0.0225
 MIXED = ["eva", "etu", "ped-a", "ped-b"]
@@ -21,7 +24,12 @@ def random_packets(link, users, frames, rng, silent=()):
 def signals(link, packets):
     """What each user sends: (users, samples)."""
     silence = np.zeros(link.frame_length, np.complex64)
-    return np.block([[oqam.transmit(link, p) if p else silence for p in user] for user in zip(*packets, strict=True)])
+    return np.block(
+        [
+            [oqam.transmit(link, p) if p else silence for p in user]
+            for user in zip(*packets, strict=True)
+        ]
+    )
 
 
 def through(x, antennas, profile=None, **options):
@@ -42,3 +50,33 @@ def sent(packets):
 
 def delivered(receptions):
     return [reception.packet for reception in receptions]
+
+
+def loss_to_known_channel(link, antennas, users, snr_db, seed):
+    """Error powers (estimated channel, true channel) of each user, on the same samples."""
+    rng = np.random.default_rng(seed)
+    layout, wf = frame_layout(link), link.waveform
+    packets = random_packets(link, users, 1, rng)
+    offsets = rng.uniform(-0.25, 0.25, users)
+    y, channel = through(
+        signals(link, packets),
+        antennas,
+        snr_db=snr_db,
+        delays=rng.uniform(0, wf.hop, users),
+        frequency_offsets=offsets * link.sample_rate / wf.subcarriers,
+        seed=seed,
+    )
+    h = channel.response() * amplitude(layout)
+    known = oqam.receive(
+        wf, y, h, layout.rows, noise_var=channel.noise_var, frequency_offsets=offsets
+    )
+
+    def payload(grid):
+        return grid[layout.body_row :].ravel()[layout.data_slots[HEADER_SLOTS:]]
+
+    truth = np.stack(
+        [payload(frame_grid(layout, packet, link.modulation, link.rate)) for packet in packets[0]]
+    )
+    ours = np.stack([r.symbols.view(np.float32) * 2**0.5 for r in receive_all(link, y, users)])
+    theirs = np.stack([payload(grid[:, layout.columns]) for grid in known])
+    return np.mean((ours - truth) ** 2, axis=1), np.mean((theirs - truth) ** 2, axis=1)

@@ -4,13 +4,16 @@ import json
 import math
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import IO, Any
 
 import numpy as np
 from tqdm import tqdm
 
 from .._checks import Array
+
+# A heading, the key of its values, and their decimals or None for text.
+Column = tuple[str, str, int | None]
 
 
 def _print(text: str, stream: IO[str]) -> None:
@@ -38,6 +41,23 @@ def warn(warnings: Iterable[str]) -> None:
 def count(number: int, noun: str) -> str:
     """As in "1 user" and "2 users"."""
     return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def table(rows: Sequence[Mapping[str, Any]], columns: Sequence[Column]) -> str:
+    """Aligned text, with a dash for what is missing."""
+    aligned = []
+    for heading, key, decimals in columns:
+        cells = [heading, *(_cell(row.get(key), decimals) for row in rows)]
+        justify = str.ljust if decimals is None else str.rjust
+        aligned.append([justify(cell, max(map(len, cells))) for cell in cells])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*aligned, strict=True))
+
+
+def _cell(value: Any, decimals: int | None) -> str:
+    if value is None:
+        return "-"
+    # Adding 0 turns -0.0 into 0.0.
+    return str(value) if decimals is None else f"{round(value, decimals) + 0:.{decimals}f}"
 
 
 def _plain(value: Any) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..files import FileSummary
 from ..link import Link, Reception
+from .console import Column, table
 
 _AVERAGED = ("sinr_db", "frequency_offset", "power_db")
 _RANGES_SHOWN = 20
@@ -97,19 +98,8 @@ class Report:
 
     def table(self, files: Mapping[int, FileSummary] | None = None) -> str:
         """The rows as aligned text."""
-        rows = self.rows(files)
-        columns = []
-        for heading, key, decimals in _COLUMNS:
-            cells = [heading, *(_cell(row[key], decimals) for row in rows)]
-            columns.append([cell.rjust(max(map(len, cells))) for cell in cells])
-        if files:
-            columns.append(["file", *(row.get("file") or "-" for row in rows)])
-        return "\n".join("  ".join(line) for line in zip(*columns, strict=True))
-
-
-def _cell(value: float | None, decimals: int) -> str:
-    # Adding 0 turns -0.0 into 0.0.
-    return "-" if value is None else f"{round(value, decimals) + 0:.{decimals}f}"
+        named: list[Column] = [("file", "file", None)] if files else []
+        return table(self.rows(files), [*_COLUMNS, *named])
 
 
 def losses(files: Mapping[int, FileSummary]) -> list[str]:

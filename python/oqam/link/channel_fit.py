@@ -41,6 +41,8 @@ class Model:
     def __init__(self, priors: list[Prior], clean: slice) -> None:
         """`clean` is the samples that hold preambles and nothing else."""
         self.priors, self.clean = priors, clean
+        # What tells when a model has gone stale: its first residual, and its age in frames.
+        self.first_noise, self.uses = 0.0, 0
         self.firsts = np.array([prior.delays[0] for prior in priors])
         self.span = span = max(int(np.ptp(prior.delays)) for prior in priors) + 1
         length = int(self.firsts.max()) + len(priors[0].preamble)

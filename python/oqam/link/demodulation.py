@@ -31,6 +31,7 @@ class Reception:
         channel: (antennas, taps), from 16 samples before `start`. It holds only on the active
             subcarriers.
         symbols: The payload's QAM points after equalizing, at unit power.
+        modulation, rate: As the header says; None if it was damaged.
     """
 
     user: int
@@ -42,6 +43,8 @@ class Reception:
     power_db: float
     channel: Array = field(repr=False)
     symbols: Array = field(repr=False)
+    modulation: str | None = None
+    rate: str | None = None
 
 
 _LEAD = 16
@@ -90,6 +93,8 @@ class Demodulator:
                     power_db=_decibels(self._power(taps[:, i]) * scale**2),
                     channel=channel * np.float32(scale / amplitude(layout)),
                     symbols=points.view(np.complex64) * np.float32(0.5**0.5),
+                    modulation=header.modulation if header else None,
+                    rate=header.rate if header else None,
                 )
             )
         return sorted(receptions, key=lambda reception: reception.user)

@@ -24,7 +24,6 @@ class Estimator:
         self._layout, self._users = layout, users
         self._search = UserSearch(layout)
         self._preamble = cache(self._unit_preamble)
-        self._reuses, self._noise = 0, 0.0
         # How far from a user's strongest path its others are looked for.
         self._reach = max(layout.reach, 160)
         self.anchor = layout.reach + self._reach
@@ -35,18 +34,19 @@ class Estimator:
         """Finds the users with no help, or returns None if there are none."""
         end = self.anchor + self._layout.reach + self._layout.centre(self._layout.preamble_rows)
         arrivals = self._search.find(samples[:, :end], list(self._users), self.anchor)
-        return self._complete(samples, self._refine(samples, arrivals))
+        return self._complete(samples, self.refit(samples, arrivals))
 
     def follow(self, samples: Array, last: Fit, gain: float) -> Fit | None:
         """Starts from the frame before, whose samples were scaled to 1/`gain` of these."""
-        fit = last.model.fit(samples)
-        self._noise *= gain**2
-        self._reuses += 1
+        model = last.model
+        fit = model.fit(samples)
+        model.first_noise *= gain**2
+        model.uses += 1
         slack = 1.03 + 4 / np.sqrt(fit.residual.size)
         steady = np.all(fit.powers > 0.5 * gain**2 * last.powers)
-        if steady and fit.noise.mean() < slack * self._noise and self._reuses < _MOST_REUSES:
+        if steady and fit.noise.mean() < slack * model.first_noise and model.uses < _MOST_REUSES:
             return self._complete(samples, fit)
-        return self._complete(samples, self._refine(samples, arrivals_of(fit), fit))
+        return self._complete(samples, self.refit(samples, arrivals_of(fit), fit))
 
     def _complete(self, samples: Array, fit: Fit | None) -> Fit | None:
         """Adds the users that were too weak to see until the others were taken away."""
@@ -58,14 +58,12 @@ class Estimator:
             new = self._search.find(fit.residual, absent, known[int(fit.powers.argmax())].delay)
             if not new:
                 break
-            fit = self._refine(samples, known + new, fit)
+            fit = self.refit(samples, known + new, fit)
             if fit is not None and len(fit.model.priors) <= len(known):
                 break
         return fit
 
-    def _refine(
-        self, samples: Array, arrivals: list[Arrival], fit: Fit | None = None
-    ) -> Fit | None:
+    def refit(self, samples: Array, arrivals: list[Arrival], fit: Fit | None = None) -> Fit | None:
         """Alternates between fitting the taps and reading better priors from the residual."""
         layout = self._layout
         for attempt in range(_MOST_PASSES):
@@ -82,7 +80,7 @@ class Estimator:
             if attempt and before and fit.noise.mean() > 0.9 * before.noise.mean():
                 break
         assert fit is not None
-        self._reuses, self._noise = 0, float(fit.noise.mean())
+        fit.model.first_noise = float(fit.noise.mean())
         return fit
 
     def _priors(self, samples: Array, arrivals: list[Arrival], fit: Fit | None) -> list[Prior]:
@@ -138,7 +136,10 @@ class Estimator:
         layout = self._layout
         # A path between samples, seen through part of the band, spills into its neighbours.
         spill = int(np.ceil(2 * layout.wf.subcarriers / layout.used))
-        near = maximum_filter1d(profile > chance_level(antennas, 1e-3), 2 * spill + 1)
+        # Paths cluster, so it takes more to believe in one far from the strongest.
+        far = np.abs(np.arange(len(profile)) - profile.argmax() - 16) > 32
+        level = np.where(far, chance_level(antennas, 1e-5), chance_level(antennas, 3e-3))
+        near = maximum_filter1d(profile > level, 2 * spill + 1)
         power = np.maximum(convolve1d(profile, [0.2, 0.6, 0.2]) - 1, 0.1)
         where = np.flatnonzero(near)
         # Each tap costs the fit some noise, and the solver some time.

@@ -1,15 +1,17 @@
 """The packet receiver: decides where in a stream to look, and what to try there."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import choice, coefficients, numeric, whole
+from .._checks import Array, choice, coefficients, numeric, whole
 from ..uplink.methods import METHODS, design
 from .buffer import SampleBuffer
+from .cancellation import without_decoded
 from .channel_fit import Fit
 from .demodulation import Demodulator, Reception
 from .detection import FrameSearch, search_antennas
@@ -33,6 +35,8 @@ class Receiver:
         antennas: 1 to 128.
         users: How many to listen for, numbered from 0; or a list of their numbers, 0 to 7.
         method: The equalizer, as in `receive`.
+        cancel: Whether to try damaged packets again with the decoded users subtracted. SINR and
+            symbols stay those of the first try.
     """
 
     def __init__(
@@ -42,7 +46,9 @@ class Receiver:
         users: int | Sequence[int] = 1,
         *,
         method: str = "fast_convolution",
+        cancel: bool = True,
     ) -> None:
+        self._link, self._cancel = link, cancel
         self._layout = layout = frame_layout(link)
         self._antennas = whole("antennas", antennas, 1, MAX_LINK_ANTENNAS)
         numbers = _user_numbers(users)
@@ -118,6 +124,8 @@ class Receiver:
             again = self._demodulate(samples, fresh, origin, scale) if fresh else []
             if _packets(again) >= _packets(receptions):
                 fit, receptions = fresh, again
+        if fit and self._cancel:
+            receptions = self._rescued(samples, fit, receptions)
 
         anchor = origin + estimator.anchor
         if fit and receptions:
@@ -133,6 +141,25 @@ class Receiver:
             passed = layout.sync_rows * layout.wf.hop if receptions else 0
             self._position = max(anchor, origin + estimator.anchor) + layout.reach + passed
         return receptions
+
+    def _rescued(self, samples: Array, fit: Fit, receptions: list[Reception]) -> list[Reception]:
+        """Subtracts the decoded users and tries the rest, for as long as that gains a packet."""
+        decoded = 0
+        while decoded < _packets(receptions) < len(receptions):
+            decoded = _packets(receptions)
+            rest = without_decoded(self._link, samples, fit, receptions)
+            lost = {got.user for got in receptions if got.packet is None}
+            again = self._estimator.refit(rest, [a for a in arrivals_of(fit) if a.user in lost])
+            found = {got.user: got for got in self._demodulate(rest, again, 0, 1)} if again else {}
+            receptions = [_with_packet(got, found.get(got.user)) for got in receptions]
+        return receptions
+
+
+def _with_packet(first: Reception, second: Reception | None) -> Reception:
+    if second is None or second.packet is None:
+        return first
+    fields = ("packet", "offset", "modulation", "rate")
+    return replace(first, **{name: getattr(second, name) for name in fields})
 
 
 def _packets(receptions: list[Reception]) -> int:

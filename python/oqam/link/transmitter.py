@@ -10,21 +10,13 @@ from .settings import TRANSMIT_POWER, Link, frame_layout
 PEAK = 0.7
 
 
-def frame_grid(link: Link, packet: Packet) -> Array:
+def frame_grid(layout: Layout, packet: Packet, modulation: str, rate: str) -> Array:
     """The frame's unit-power symbols, (rows, active subcarriers)."""
-    layout = frame_layout(link)
-    if len(packet.payload) > link.capacity:
-        raise ValueError(
-            f"a packet of {len(packet.payload)} bytes exceeds the link's capacity of "
-            f"{link.capacity}; raise payload_symbols, the modulation or the rate"
-        )
     grid = np.zeros((layout.rows, layout.used), np.float32)
     grid[: layout.preamble_rows] = layout.preamble(packet.user)
     body = grid[layout.body_row :].ravel()
     body[layout.pilot_slots] = layout.pilots(packet.user)
-    body[layout.data_slots] = encode_packet(
-        packet, link.modulation, link.rate, layout.payload_slots
-    )
+    body[layout.data_slots] = encode_packet(packet, modulation, rate, layout.payload_slots)
     return grid
 
 
@@ -39,7 +31,12 @@ def transmit(link: Link, packet: Packet) -> Array:
     Users that send at once must begin their frames within M/2 samples of each other.
     """
     layout = frame_layout(link)
-    signal = layout.modulate(frame_grid(link, packet))
+    if len(packet.payload) > link.capacity:
+        raise ValueError(
+            f"a packet of {len(packet.payload)} bytes exceeds the link's capacity of "
+            f"{link.capacity}; raise payload_symbols, the modulation or the rate"
+        )
+    signal = layout.modulate(frame_grid(layout, packet, link.modulation, link.rate))
     # Scaling the whole frame, unlike clipping, keeps the spectrum clean.
     gain = min(amplitude(layout), PEAK / float(np.abs(signal).max()))
     frame = np.zeros(layout.length, np.complex64)

@@ -1,0 +1,36 @@
+"""The multi-user receivers beside one in NumPy, through `receive`, design included."""
+
+from functools import partial
+
+import numpy as np
+
+from ..channel import Channel
+from ..uplink import receive
+from ..uplink.equalizer import checked_problem
+from ..uplink.methods import design
+from ..waveform import Waveform, synthesize
+from . import numpy_peers
+from .timing import Case, Runner, close_to, seconds
+
+_PROFILES = ("eva", "etu", "ped-a", "ped-b")
+
+
+def case(method: str, antennas: int, users: int, work: float) -> Case:
+    wf, n = Waveform(), int(4096 * work * min(16 / antennas, 1) ** 0.5) + 16
+    rng = np.random.default_rng(0)
+    symbols = rng.choice(np.array([-1, 1], np.float32), (users, n, wf.subcarriers))
+    channel = Channel(antennas, users, [_PROFILES[u % 4] for u in range(users)], fractional=False)
+    y = np.hstack([channel.process(synthesize(wf, symbols)), channel.flush()])
+    h = channel.response()
+    problem = checked_problem(wf, h)
+
+    def design_ms() -> float:
+        return 1e3 * min(seconds(partial(design, method, problem)) for _ in range(3))
+
+    ours = Runner(partial(receive, wf, y, h, n, method), close_to(symbols, 60), y.shape[1])
+    peer = partial(numpy_peers.receive, wf, y, h, n)
+    return Case(
+        ours,
+        Runner(peer, close_to(symbols, 60), y.shape[1], "NumPy overlap-save"),
+        {"design_ms": design_ms},
+    )

@@ -1,0 +1,61 @@
+"""How a case is timed and checked."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+
+SAMPLE_RATE = 7.68e6
+
+
+class Runner(NamedTuple):
+    run: Callable[[], Any]
+    check: Callable[[Any], None]  # raises ValueError if the output is wrong
+    samples: int  # that one run stands for, at each antenna
+    name: str = "gr-oqam"
+
+
+@dataclass
+class Case:
+    ours: Runner
+    peer: Runner | None = None
+    # Further figures, by name and unit.
+    extras: dict[str, Callable[[], float]] = field(default_factory=dict)
+
+
+def seconds(run: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    run()
+    return time.perf_counter() - start
+
+
+def measure(case: Case, repeats: int) -> dict[str, Any]:
+    """The best of some runs of each side. They take turns, so both see the same machine."""
+    runners = [runner for runner in (case.ours, case.peer) if runner]
+    for runner in runners:
+        runner.check(runner.run())
+    times = np.min([[seconds(runner.run) for runner in runners] for _ in range(repeats)], axis=0)
+    ours, *peer = (runner.samples / t for runner, t in zip(runners, times, strict=True))
+    return {
+        "msps": ours / 1e6,
+        "real_time": ours / SAMPLE_RATE,
+        "peer": case.peer.name if case.peer else None,
+        "peer_msps": peer[0] / 1e6 if peer else None,
+        "ratio": ours / peer[0] if peer else None,
+        **{name: figure() for name, figure in case.extras.items()},
+    }
+
+
+def close_to(wanted: Array, decibels: float) -> Callable[[Array], None]:
+    """A check that the error is so many dB below what is wanted."""
+
+    def check(got: Array) -> None:
+        error = 10 * np.log10(np.mean(np.abs(got - wanted) ** 2) / np.mean(np.abs(wanted) ** 2))
+        if not error <= -decibels:
+            raise ValueError(f"a benchmark's output is wrong: its error is {error:.1f} dB")
+
+    return check

@@ -1,0 +1,85 @@
+"""Each kernel against its equation, on every vector path, at awkward sizes and chunkings."""
+
+import numpy as np
+import pytest
+from gnuradio.oqam import _kernels
+
+from support import literal
+from support.literal import complex_noise, error_db, in_chunks
+
+CHUNKS = [1, 0, 7, 130, 3, 1000]
+
+
+@pytest.mark.parametrize(("m", "overlap", "hop"), [(8, 1, 4), (20, 3, 10), (68, 4, 34), (48, 2, 6)])
+def test_banks(vector_path, rng, m, overlap, hop):
+    taps = rng.standard_normal(m * overlap)
+    x = complex_noise(rng, 2, 30 * hop + len(taps))
+    wanted = np.array([literal.analyze(taps, m, row, 31, hop) for row in x])
+    z = in_chunks(_kernels.Analysis(taps, m, hop, 2, hop).complex, x, CHUNKS)
+    assert error_db(z, wanted) < -120
+
+    def synthesized(symbols):
+        return np.array([literal.synthesize(taps, rows, hop)[: 31 * hop] for rows in symbols])
+
+    got = in_chunks(_kernels.Synthesis(taps, m, hop, 2).complex, wanted, CHUNKS)
+    assert error_db(got, synthesized(wanted)) < -120
+    if hop == m // 2:
+        a = in_chunks(_kernels.Analysis(taps, m, hop, 2, hop).real, x, CHUNKS)
+        assert error_db(a, wanted.real) < -120
+        got = in_chunks(_kernels.Synthesis(taps, m, hop, 2).real, wanted.real, CHUNKS)
+        assert error_db(got, synthesized(wanted.real)) < -120
+
+
+@pytest.mark.parametrize(("outputs", "inputs", "size"), [(1, 1, 9), (7, 3, 50), (8, 16, 64)])
+def test_sliding_fft_convolves(vector_path, rng, outputs, inputs, size):
+    h, x = complex_noise(rng, outputs, inputs, 5), complex_noise(rng, inputs, 20 * (size - 4))
+    kernel = _kernels.SlidingFft(outputs, inputs, size, size - 4, 4, 4, size - 4)
+    kernel.set_response(np.fft.fft(h, size))
+    assert error_db(in_chunks(kernel.process, x, CHUNKS), literal.propagate(h, x)[:, :-4]) < -120
+
+
+def test_nan_spoils_only_the_windows_that_hold_it(vector_path, rng):
+    x = complex_noise(rng, 2, 400)
+    x[0, 100] = np.nan
+    bad = ~np.isfinite(_kernels.Analysis(np.ones(40), 20, 10, 2, 10).complex(x)).all(axis=-1)
+    assert np.argwhere(bad).tolist() == [[0, 7], [0, 8], [0, 9], [0, 10]]
+
+
+def test_regularized_inverse(vector_path, rng):
+    h, loading = complex_noise(rng, 5, 3, 21), np.array([0.1, 1e-9, 2])
+    w, gain, norm = _kernels.regularized_inverse(h, loading)
+    each = h.transpose(2, 0, 1)
+    matched = each.conj().swapaxes(1, 2)
+    wanted = np.linalg.solve(matched @ each + np.diag(loading), matched)
+    assert error_db(w.transpose(2, 0, 1), wanted) < -120
+    assert error_db(gain, np.einsum("fua,fau->uf", wanted, each).real) < -120
+    assert error_db(norm, np.sum(abs(wanted) ** 2, axis=-1).T) < -120
+
+
+def test_rotation_holds_its_phase_far_into_a_stream(vector_path, rng):
+    x, first = complex_noise(rng, 1, 1001), 10**10
+    wanted = x * np.exp(2j * np.pi * ((first + np.arange(1001)) * 3 % 1024) / 1024)
+    assert error_db(_kernels.rotate(x, [3 / 1024], first), wanted) < -120
+
+
+def test_spectra_fold_long_responses(rng):
+    taps = complex_noise(rng, 3, 50)
+    assert error_db(_kernels.spectra(taps, 15), np.fft.fft(taps, 60)[:, ::4]) < -120
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: _kernels.Analysis(np.ones(10), 10, 5, 1, 5),
+        lambda: _kernels.Analysis(np.ones(16), 8, 3, 1, 3),
+        lambda: _kernels.Synthesis(np.ones(12), 8, 4, 1),
+        lambda: _kernels.Synthesis(np.ones(8), 8, 4, 1).real(np.zeros((1, 2, 9))),
+        lambda: _kernels.SlidingFft(1, 1, 8, 4, 0, 6, 4),
+        lambda: _kernels.SlidingFft(1, 2, 8, 4, 0, 0, 4).process(np.zeros((3, 8))),
+        lambda: _kernels.regularized_inverse(np.ones((2, 2, 4)), [0, 1]),
+        lambda: _kernels.viterbi(np.zeros(13)),
+    ],
+)
+def test_bad_configurations_are_refused(build):
+    with pytest.raises(ValueError, match=r"must|expected|wrong"):
+        build()
