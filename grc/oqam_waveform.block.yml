@@ -34,12 +34,19 @@ parameters:
     dtype: raw
     default: range(1, 49)
     hide: ${ 'none' if band == 'list' else 'all' }
+-   id: cmt
+    label: Signal
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [OQAM, CMT]
+    hide: ${ 'none' if cmt else 'part' }
 
 value: >-
     ${ oqam.Waveform(subcarriers, taps if prototype == 'custom' else prototype,
     overlap if prototype in ('phydyas', 'hermite') else None,
     active=active if band == 'list' else None if band == 'all' else
-    [*range(-(subcarriers * 3 // 8), 0), *range(1, subcarriers * 3 // 8 + 1)]) }
+    [*range(-(subcarriers * 3 // 8), 0), *range(1, subcarriers * 3 // 8 + 1)], cmt=cmt) }
 
 asserts:
 - ${ 8 <= subcarriers <= 8192 }
@@ -63,6 +70,7 @@ templates:
         % elif band == 'list':
             active=(${active}),
         % endif
+            cmt=${cmt},
         )
 
 documentation: |-
@@ -72,6 +80,7 @@ documentation: |-
     Prototype: the pulse. Own taps are real, and symmetric about the middle one.
     Overlap: K, the length of the pulse in units of M samples. NPR1 has 1.
     Indices: subcarriers in FFT order; -1 is the one below DC.
+    Signal: CMT (cosine-modulated multitone) lies half a subcarrier higher than OQAM. OQAM Link does not take it.
 
     The waveform cannot change while the flowgraph runs.
 

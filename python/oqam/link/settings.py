@@ -65,6 +65,8 @@ class Link:
         payload_symbols: int | None = None,
     ) -> None:
         wf = guarded_waveform() if waveform is None else require_waveform(waveform)
+        if wf.cmt:
+            raise ValueError("a link's frame is defined for OQAM only, and this waveform is CMT")
         if len(wf.active) < 4:
             raise ValueError(f"a link needs at least 4 active subcarriers, not {len(wf.active)}")
         if payload_symbols is None:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import _kernels
 from .._checks import Array, numeric, whole
+from .cmt import CmtAnalysis, CmtSynthesis
 from .settings import Waveform, require_waveform
 
 # The most signals that one kernel takes. More are done in turns.
@@ -15,14 +16,22 @@ _STREAMS = 1024
 
 def synthesis_bank(wf: Waveform, streams: int) -> _kernels.Synthesis:
     """A stream of half-symbols in, M/2 samples out for each. Rows of zeros flush the tail."""
-    bank = _kernels.Synthesis(wf.taps, wf.subcarriers, wf.hop, streams)
+    bank = (
+        CmtSynthesis(wf, streams)
+        if wf.cmt
+        else _kernels.Synthesis(wf.taps, wf.subcarriers, wf.hop, streams)
+    )
     bank.set_gains(np.tile(wf.mask, (streams, 1)))
     return bank
 
 
 def analysis_bank(wf: Waveform, streams: int) -> _kernels.Analysis:
     """A stream of samples in, each half-symbol out as soon as its K·M samples are there."""
-    bank = _kernels.Analysis(wf.taps, wf.subcarriers, wf.hop, streams, wf.hop)
+    bank = (
+        CmtAnalysis(wf, streams)
+        if wf.cmt
+        else _kernels.Analysis(wf.taps, wf.subcarriers, wf.hop, streams, wf.hop)
+    )
     bank.set_gains(np.tile(wf.mask, (streams, 1)))
     return bank
 

@@ -22,6 +22,9 @@ class Waveform:
         overlap: K. By default 4, or 1 for "npr1", or what the taps span.
         active: The subcarriers in use, as indices in FFT order (−1 is the one below DC) or as
             M booleans. By default all.
+        cmt: Cosine-modulated multitone instead, as in Aminjavaheri et al., "Frequency Spreading
+            Equalization in Multicarrier Massive MIMO": j^m for j^(m+n), and m + ½ for m in the
+            exponent.
 
     Attributes:
         prototype: Its name, or "custom".
@@ -34,6 +37,7 @@ class Waveform:
     overlap: int
     taps: Array
     active: Array
+    cmt: bool
 
     def __init__(
         self,
@@ -42,10 +46,13 @@ class Waveform:
         overlap: int | None = None,
         *,
         active: ArrayLike | None = None,
+        cmt: bool = False,
     ) -> None:
         subcarriers = whole("subcarriers", subcarriers, 8, MAX_SUBCARRIERS)
         if subcarriers % 4:
             raise ValueError(f"subcarriers must be a multiple of 4, not {subcarriers}")
+        if not np.isscalar(cmt) or cmt not in (False, True):
+            raise ValueError(f"cmt must be True or False, not {cmt!r}")
         if overlap is not None:
             overlap = whole("overlap", overlap, 1, MAX_OVERLAP)
         if isinstance(prototype, str):
@@ -61,6 +68,7 @@ class Waveform:
             overlap=len(taps) // subcarriers,
             taps=taps,
             active=indices,
+            cmt=bool(cmt),
             # In single precision, as the kernels see them, so that rounding splits no equals.
             _key=(subcarriers, taps.astype(np.float32).tobytes(), indices.tobytes()),
         )
@@ -81,16 +89,19 @@ class Waveform:
         """The samples that so many half-symbols span."""
         return (half_symbols - 1) * self.hop + len(self.taps) if half_symbols else 0
 
+    def _identity(self) -> tuple[Any, bool]:
+        return vars(self)["_key"], self.cmt
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Waveform) and vars(self)["_key"] == vars(other)["_key"]
+        return isinstance(other, Waveform) and self._identity() == other._identity()
 
     def __hash__(self) -> int:
-        return hash(vars(self)["_key"])
+        return hash(self._identity())
 
     def __repr__(self) -> str:
         return (
             f"<Waveform: {len(self.active)} of {self.subcarriers} subcarriers, "
-            f"{self.prototype} prototype, overlap {self.overlap}>"
+            f"{self.prototype} prototype, overlap {self.overlap}{', CMT' if self.cmt else ''}>"
         )
 
 

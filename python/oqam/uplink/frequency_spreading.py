@@ -1,0 +1,32 @@
+"""Equalize each bin of a K·M-point FFT, one FFT for each half-symbol, then despread."""
+
+from .. import _kernels
+from .._checks import Array
+from .combining import per_subcarrier
+from .equalizer import Equalizer, Problem
+
+
+class FrequencySpreading(Equalizer):
+    """ŝ(n) = Re{Φ⁻¹·Aᵀ·r̂(n)}, where bin i of r̂(n) is the combiner W_i times the antennas' bin i.
+
+    Aminjavaheri et al., "Frequency Spreading Equalization in Multicarrier Massive MIMO", (4) to
+    (6). The FFT spans the half-symbol's own K·M samples. Despreading is done as an inverse FFT and
+    a filter bank, which is the same sum, and is exact for a prototype of any number of tones.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        wf, size = problem.wf, len(problem.wf.taps)
+        combiner = problem.combiner_at(size)
+        self._filter = _kernels.SlidingFft(
+            problem.outputs, problem.antennas, size, wf.hop, 0, 0, size
+        )
+        self._filter.set_response(combiner.weights)
+
+        factor, self.variance = per_subcarrier(wf, combiner, problem.noise_var)
+        bank = _kernels.Analysis(wf.taps, wf.subcarriers, wf.hop, problem.outputs, size)
+        bank.set_gains(factor * wf.mask)
+        self._despread = bank.complex if problem.keep_imaginary else bank.real
+        self.history = self.latency = 0
+
+    def process(self, y: Array) -> Array:
+        return self._despread(self._filter.process(y))
