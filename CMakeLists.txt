@@ -26,6 +26,7 @@ add_library(oqam_kernels STATIC
   lib/resample.cc
   lib/simd.cc
   lib/sliding_fft.cc
+  lib/tap_filter.cc
   lib/vector_ops.cc
   lib/viterbi.cc
   lib/windows.cc)
@@ -43,7 +44,8 @@ pybind11_add_module(_kernels NO_EXTRAS
   python/oqam/bindings/functions.cc
   python/oqam/bindings/module.cc
   python/oqam/bindings/polyphase.cc
-  python/oqam/bindings/sliding_fft.cc)
+  python/oqam/bindings/sliding_fft.cc
+  python/oqam/bindings/tap_filter.cc)
 target_link_libraries(_kernels PRIVATE oqam_kernels)
 
 include(cmake/Install.cmake)

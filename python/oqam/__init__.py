@@ -21,6 +21,8 @@ _ARRAYS = {
     "Paths": "channel",
     "draw_channel": "channel",
     "receive": "uplink",
+    "ofdm_modulate": "waveform.ofdm",
+    "ofdm_receive": "uplink.ofdm",
     "Link": "link",
     "Packet": "link",
     "transmit": "link",

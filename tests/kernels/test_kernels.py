@@ -38,6 +38,23 @@ def test_sliding_fft_convolves(vector_path, rng, outputs, inputs, size):
     assert error_db(in_chunks(kernel.process, x, CHUNKS), literal.propagate(h, x)[:, :-4]) < -120
 
 
+@pytest.mark.parametrize("complex_in", [False, True])
+@pytest.mark.parametrize("complex_out", [False, True])
+@pytest.mark.parametrize(
+    ("shape", "down", "lead"), [((3, 1, 5, 5, 20), 2, 2), ((5, 2, 2, 2, 34), 1, 0)]
+)
+def test_tap_filter(vector_path, rng, shape, down, lead, complex_in, complex_out):
+    w, x = complex_noise(rng, *shape), complex_noise(rng, shape[2], 150, shape[4])
+    x = x if complex_in else x.real
+    padded = np.pad(x, ((0, 0), (lead, 0), (0, 0)))
+    starts = range(0, padded.shape[1] - shape[3] + 1, down)
+    wanted = np.hstack(
+        [np.einsum("opitm,itm->opm", w, padded[:, n : n + shape[3]]) for n in starts]
+    )
+    got = in_chunks(_kernels.TapFilter(w, down, lead, complex_in, complex_out).process, x, CHUNKS)
+    assert error_db(got, wanted if complex_out else wanted.real) < -120
+
+
 def test_nan_spoils_only_the_windows_that_hold_it(vector_path, rng):
     x = complex_noise(rng, 2, 400)
     x[0, 100] = np.nan

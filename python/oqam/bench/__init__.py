@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+from ..uplink.methods import METHODS
 from . import banks, receivers
 from .timing import Case
 
@@ -10,6 +11,15 @@ from .timing import Case
 CASES: dict[str, Callable[[float], Case]] = {
     "analysis": banks.analysis,
     "synthesis": banks.synthesis,
-    "fast_convolution-16x8": partial(receivers.case, "fast_convolution", 16, 8),
-    "fast_convolution-64x8": partial(receivers.case, "fast_convolution", 64, 8),
+    **{
+        f"{method}-{antennas}x8": partial(receivers.case, method, antennas, 8)
+        for antennas in (16, 64)
+        for method in METHODS
+    },
+    # To show that time grows in step with the antennas.
+    **{
+        f"{method}-{antennas}x8": partial(receivers.case, method, antennas, 8)
+        for method in ("fast_convolution", "two_stage")
+        for antennas in (256, 1024)
+    },
 }

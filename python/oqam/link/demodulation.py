@@ -1,13 +1,14 @@
 """From a frame's samples and its fitted channel to packets and measurements."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from .._checks import Array
-from ..uplink.combining import frequency_response
-from ..uplink.equalizer import Equalizer, Problem, run
+from .._checks import Array, choice
+from ..uplink.combining import COMBINERS, frequency_response
+from ..uplink.equalizer import Problem, checked_problem, run
+from ..uplink.methods import checked_options, design
 from .channel_fit import Fit
 from .correlator import energy, padded, vertex
 from .layout import HEADER_SLOTS
@@ -51,8 +52,13 @@ _LEAD = 16
 
 
 class Demodulator:
-    def __init__(self, link: Link, design: Callable[[Problem], Equalizer]) -> None:
-        self._link, self._design = link, design
+    def __init__(self, link: Link, method: str, options: dict[str, Any]) -> None:
+        self._combiner = choice("combiner", options.pop("combiner", "mmse"), COMBINERS)
+        self._link, self._method, self._options = link, method, checked_options(method, options)
+        if "profiles" in options:
+            raise ValueError("the link measures the delay profiles itself, so it takes no profiles")
+        # A wrong option must show now, and not at the first frame.
+        design(method, checked_problem(link.waveform, [[[1]]]), **self._options)
         self._layout = frame_layout(link)
         self._track = Tracker(self._layout)
 
@@ -64,7 +70,7 @@ class Demodulator:
         taps = fit.taps / np.float32(np.sqrt(layout.preamble_rows * layout.used))
         profiles = energy(taps, "jk")
         problem, y = self._problem(samples, fit, taps, profiles.argmax(axis=1))
-        equalizer = self._design(problem)
+        equalizer = design(self._method, problem, **self._options)
         z = run(equalizer, problem, y, layout.gap_rows + layout.body_rows)
         tracked = self._track(z[:, layout.gap_rows :], equalizer.variance, users)
 
@@ -118,7 +124,7 @@ class Demodulator:
         if noise.max() > 2 * usual:
             weights = np.sqrt(np.minimum(usual / noise, 1)).astype(np.float32)
             y, h = y * weights[:, None], h * weights[:, None, None]
-        return Problem(layout.wf, h, usual, "mmse", shifts + peaks, offsets, True), y
+        return Problem(layout.wf, h, usual, self._combiner, shifts + peaks, offsets, True), y
 
     def _power(self, taps: Array) -> float:
         m = self._layout.wf.subcarriers

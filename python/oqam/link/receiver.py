@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, choice, coefficients, numeric, whole
-from ..uplink.methods import METHODS, design
+from .._checks import Array, coefficients, numeric, whole
 from .buffer import SampleBuffer
 from .cancellation import without_decoded
 from .channel_fit import Fit
@@ -34,7 +32,7 @@ class Receiver:
     Args:
         antennas: 1 to 128.
         users: How many to listen for, numbered from 0; or a list of their numbers, 0 to 7.
-        method: The equalizer, as in `receive`.
+        method, options: The equalizer, its options and `combiner`, as in `receive`.
         cancel: Whether to try damaged packets again with the decoded users subtracted. SINR and
             symbols stay those of the first try.
     """
@@ -47,6 +45,7 @@ class Receiver:
         *,
         method: str = "fast_convolution",
         cancel: bool = True,
+        **options: Any,
     ) -> None:
         self._link, self._cancel = link, cancel
         self._layout = layout = frame_layout(link)
@@ -59,7 +58,7 @@ class Receiver:
         coefficients(2 * self._antennas * layout.length, f"a frame at {self._antennas} antennas")
         self._search = FrameSearch(layout)
         self._estimator = Estimator(layout, numbers)
-        self._demodulate = Demodulator(link, partial(design, choice("receiver", method, METHODS)))
+        self._demodulate = Demodulator(link, method, options)
         # An excerpt stops short of the frame's end, so a late user's frame needs nothing after it.
         self._span = self._estimator.anchor + layout.length - layout.reach
         self._buffer = SampleBuffer(self._antennas, 2 * (self._span + self._search.span))

@@ -15,6 +15,9 @@ COMBINERS = ("mmse", "zf", "mrc")
 SAMPLE_POWER = 2.0
 # The least loading, over the user's own power. It keeps ZF finite where the channel is singular.
 _FLOOR = 1e-9
+# The error variance that is reported for a user who cannot be heard.
+LOST = 1e12
+_FINE = 64
 
 
 class Combiner(NamedTuple):
@@ -60,10 +63,10 @@ def combine(response: Array, noise_var: float, kind: str) -> Combiner:
 
 
 def unbiased(gain: Array, error: Array) -> tuple[Array, Array]:
-    """The factor that undoes a gain, and the error power after it. A lost user gets 0 and 1e12."""
+    """The factor that undoes a gain, and the error power after it. A lost user gets 0 and LOST."""
     heard = gain > 1e-6
     factor = np.where(heard, 1 / np.where(heard, gain, 1), 0).astype(np.float32)
-    return factor, np.where(heard, np.maximum(error, 0) * factor**2, 1e12).astype(np.float32)
+    return factor, np.where(heard, np.maximum(error, 0) * factor**2, LOST).astype(np.float32)
 
 
 def per_subcarrier(wf: Waveform, combiner: Combiner, noise_var: float) -> tuple[Array, Array]:
@@ -75,15 +78,30 @@ def per_subcarrier(wf: Waveform, combiner: Combiner, noise_var: float) -> tuple[
     return unbiased(mean, total - mean**2)
 
 
+def mean_gain(wf: Waveform, combiner: Combiner) -> Array:
+    """The gain that each subcarrier sees, (users, M)."""
+    return np.asarray((_weights(wf, combiner.gain.shape[-1]) @ combiner.gain.T).T)
+
+
+def pulse_power(wf: Waveform, offsets: Array) -> Array:
+    """The prototype's power spectrum, at offsets in subcarriers."""
+    spectrum = _fine_spectrum(wf)
+    return np.interp(np.abs(offsets) * _FINE, np.arange(len(spectrum)), spectrum)
+
+
+@lru_cache(maxsize=4)
+def _fine_spectrum(wf: Waveform) -> Array:
+    return np.asarray(np.abs(np.fft.rfft(wf.taps, _FINE * wf.subcarriers)) ** 2)
+
+
 @lru_cache(maxsize=16)
 def _weights(wf: Waveform, size: int) -> sparse.csr_matrix:
     """(M, size): the share that each frequency bin has in each subcarrier's pulse."""
-    m, fine = wf.subcarriers, 64
-    spectrum = np.abs(np.fft.rfft(wf.taps, fine * m)) ** 2
+    m = wf.subcarriers
     reach = min(int(np.ceil((3 if wf.overlap == 1 else 1.25) * size / m)), size // 2)
     centres = np.arange(m)[:, None] * size / m
     bins = np.rint(centres).astype(int) + np.arange(-reach, reach + 1)
-    shares = np.interp(np.abs(bins - centres) * m / size * fine, np.arange(len(spectrum)), spectrum)
+    shares = pulse_power(wf, (bins - centres) * m / size) + 1e-30
     shares /= shares.sum(axis=1, keepdims=True)
     rows = np.repeat(np.arange(m), bins.shape[1])
     return sparse.csr_matrix((shares.ravel(), (rows, bins.ravel() % size)), (m, size))

@@ -1,7 +1,7 @@
 """What all receivers share: the problem they are given and the way they stream."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Array
 from ..waveform.settings import Waveform, require_waveform
-from .combining import COMBINERS, combine, frequency_response
+from .combining import COMBINERS, Combiner, combine, frequency_response, passband
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Problem:
     delays: Array | None  # the tap of h that each user's symbol timing follows
     offsets: Array  # in subcarriers
     keep_imaginary: bool = False  # for phase tracking, which needs the interference too
+    only: int | None = None  # the one user to estimate, if not all
 
     @property
     def antennas(self) -> int:
@@ -31,6 +32,24 @@ class Problem:
     @property
     def users(self) -> int:
         return int(self.h.shape[1])
+
+    @property
+    def outputs(self) -> int:
+        return self.users if self.only is None else 1
+
+    def combiner_at(self, size: int) -> Combiner:
+        """The wanted users' combiner at `size` frequencies, for the channel less its `delays`."""
+        response = frequency_response(self.h, size, self.delays)
+        combiner = combine(response, self.noise_var, self.combiner)
+        if self.only is not None:
+            combiner = Combiner(*(part[self.only, None] for part in combiner))
+        if len(self.wf.active) < self.wf.subcarriers:
+            np.multiply(combiner.weights, passband(self.wf, size), out=combiner.weights)
+        return combiner
+
+    def timed(self) -> "Problem":
+        """This problem, with each user's mean delay as its timing unless one was given."""
+        return self if self.delays is not None else replace(self, delays=arrivals(self.h)[0])
 
 
 def checked_problem(
@@ -99,9 +118,15 @@ class Equalizer:
         latency: At most how many samples after its own it waits for.
     """
 
+    # Whether it takes out the problem's delays and offsets. If not, it is given one user at a
+    # time, with samples that are already aligned to that user.
+    aligns = False
     variance: Array
     history: int
     latency: int
+
+    def __init__(self, problem: Problem) -> None:
+        """Designs the coefficients. A receiver's options are keyword arguments here."""
 
     def process(self, y: Array) -> Array:
         """(antennas, samples) to (users, half_symbols, M)."""
@@ -112,7 +137,7 @@ def run(equalizer: Equalizer, problem: Problem, y: Array, n: int) -> Array:
     """The first n half-symbols of a whole signal, which counts as zero after its end."""
     wf = problem.wf
     kind = np.complex64 if problem.keep_imaginary else np.float32
-    result = np.empty((problem.users, n, wf.subcarriers), kind)
+    result = np.empty((problem.outputs, n, wf.subcarriers), kind)
     # Chunks that stay in the cache from one kernel to the next.
     step = max(2**17 // problem.users, 2**13)
     done, end = 0, wf.length(n) + equalizer.latency

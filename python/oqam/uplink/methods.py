@@ -1,7 +1,7 @@
 """The receivers by name, and the function that runs one on a whole signal."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -9,21 +9,54 @@ from numpy.typing import ArrayLike
 from .._checks import Array, choice, numeric
 from ..waveform.banks import half_symbols_in
 from ..waveform.settings import Waveform
+from .cmt import for_either_waveform
 from .equalizer import Equalizer, Problem, checked_problem, run
 from .fast_convolution import FastConvolution
+from .frequency_spreading import FrequencySpreading
+from .high_rate import HighRate
+from .multi_tap import MultiTap
+from .overlap_save import OverlapSave
+from .overlap_save_block import OverlapSaveBlock
+from .per_user import PerUser
+from .single_tap import SingleTap
+from .single_tap_pdp import SingleTapPdp
+from .two_stage import TwoStage
 
-METHODS: dict[str, Callable[..., Equalizer]] = {
+METHODS: dict[str, type[Equalizer]] = {
     "fast_convolution": FastConvolution,
+    "two_stage": TwoStage,
+    "single_tap": SingleTap,
+    "single_tap_pdp": SingleTapPdp,
+    "multi_tap": MultiTap,
+    "high_rate": HighRate,
+    "frequency_spreading": FrequencySpreading,
+    "overlap_save": OverlapSave,
+    "overlap_save_block": OverlapSaveBlock,
 }
+
+
+def checked_options(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """`options`, if the method exists and has them all."""
+    known = list(inspect.signature(METHODS[choice("receiver", method, METHODS)]).parameters)[1:]
+    if options and not known:
+        raise ValueError(f"{method} has no options, but was given {', '.join(options)}")
+    return {choice(f"{method} option", key, known): value for key, value in options.items()}
 
 
 def design(method: str, problem: Problem, **options: Any) -> Equalizer:
     """A streaming receiver for a problem."""
-    build = METHODS[choice("receiver", method, METHODS)]
-    if options:
-        known = list(inspect.signature(build).parameters)[1:]
-        options = {choice(f"{method} option", key, known): options[key] for key in options}
-    return build(problem, **options)
+    kind = METHODS[choice("receiver", method, METHODS)]
+    options = checked_options(method, options)
+
+    def build(task: Problem) -> Equalizer:
+        return kind(task, **options)
+
+    def aligned(plain: Problem) -> Equalizer:
+        if kind.aligns or (plain.delays is None and not plain.offsets.any()):
+            return build(plain)
+        return PerUser(plain, build)
+
+    return for_either_waveform(problem, aligned)
 
 
 def receive(

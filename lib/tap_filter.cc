@@ -1,0 +1,203 @@
+#include "oqam/tap_filter.h"
+
+#include "oqam/simd.h"
+
+#include <algorithm>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "tap_filter.cc"
+#include <hwy/foreach_target.h>
+
+#include "complex-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace oqam::HWY_NAMESPACE {
+
+using Shape = TapFilter::Shape;
+using Tag = hn::ScalableTag<float>;
+constexpr size_t width = HWY_LANES(float);
+// Twelve sums and their operands fill sixteen registers.
+constexpr size_t group = 4, steps = 3;
+
+size_t Width() {
+    return width;
+}
+
+// Real sums that each step makes: one for each output, phase and part.
+size_t Sums(const Shape& s) {
+    return s.outputs * s.up * (1 + s.complex_out);
+}
+size_t Planes(const Shape& s) {
+    return s.inputs * (1 + s.complex_in);
+}
+
+void ArrangeWeights(const Shape& s, const cfloat* w, Buffer<float>& arranged) {
+    const Tag d;
+    const size_t terms = s.taps * Planes(s), sums = round_up(Sums(s), group);
+    arranged.assign(round_up(s.bins, width) * sums * terms, 0.0f);
+    for (size_t row = 0; row < s.outputs * s.up * s.inputs * s.taps; ++row, w += s.bins) {
+        const size_t sum = row / (s.inputs * s.taps) * (1 + s.complex_out);
+        const size_t term = row % s.taps * Planes(s) + row / s.taps % s.inputs * (1 + s.complex_in);
+        for (size_t bin = 0; bin < s.bins; bin += width) {
+            cfloat padded[width];
+            std::copy_n(w + bin, std::min(width, s.bins - bin), padded);
+            const auto z = load(d, padded);
+            const auto put = [&](hn::Vec<Tag> value, size_t o, size_t k) HWY_ATTR {
+                const size_t at = (o / group * terms + k) * group + o % group;
+                hn::Store(value, d, &arranged[bin * sums * terms + at * width]);
+            };
+            put(z.re, sum, term);
+            if (s.complex_in)
+                put(hn::Neg(z.im), sum, term + 1);
+            if (s.complex_out)
+                put(z.im, sum + 1, term);
+            if (s.complex_in && s.complex_out)
+                put(z.re, sum + 1, term + 1);
+        }
+    }
+}
+
+// One tile of every row, with real and imaginary parts apart.
+HWY_INLINE void Pack(const Shape& s, const Rows<const float>& rows, size_t bin, float* packed) {
+    const Tag d;
+    const size_t parts = 1 + s.complex_in, valid = std::min(width, s.bins - bin);
+    float padded[2 * width] = {};
+    for (const float* row : rows) {
+        const float* from = row + bin * parts;
+        // There are too many rows for the processor to follow by itself.
+        __builtin_prefetch(from + 2 * width);
+        if (valid < width)
+            from = std::copy_n(from, valid * parts, padded) - valid * parts;
+        if (s.complex_in)
+            store_planar(load(d, reinterpret_cast<const cfloat*>(from)), d, packed, width);
+        else
+            hn::Store(hn::LoadU(d, from), d, packed);
+        packed += parts * width;
+    }
+}
+
+// sums[step][o] = sum over k of w[k][o] x[step * stride + k]
+HWY_NOINLINE void Multiply(const float* HWY_RESTRICT w, const float* HWY_RESTRICT x, size_t terms,
+                           size_t stride, float* HWY_RESTRICT sums) {
+    const Tag d;
+    auto a0 = hn::Zero(d), a1 = a0, a2 = a0, a3 = a0, b0 = a0, b1 = a0, b2 = a0, b3 = a0, c0 = a0,
+         c1 = a0, c2 = a0, c3 = a0;
+    for (const float* end = x + terms * width; x != end; x += width, w += group * width) {
+        const auto a = hn::Load(d, x), b = hn::Load(d, x + stride), c = hn::Load(d, x + 2 * stride);
+        const auto add = [&](size_t o, auto& sa, auto& sb, auto& sc) HWY_ATTR {
+            const auto weight = hn::Load(d, w + o * width);
+            sa = hn::MulAdd(weight, a, sa);
+            sb = hn::MulAdd(weight, b, sb);
+            sc = hn::MulAdd(weight, c, sc);
+        };
+        add(0, a0, b0, c0);
+        add(1, a1, b1, c1);
+        add(2, a2, b2, c2);
+        add(3, a3, b3, c3);
+    }
+    const auto put = [&](auto s0, auto s1, auto s2, auto s3) HWY_ATTR {
+        hn::Store(s0, d, sums);
+        hn::Store(s1, d, sums + width);
+        hn::Store(s2, d, sums + 2 * width);
+        hn::Store(s3, d, sums + 3 * width);
+        sums += group * width;
+    };
+    put(a0, a1, a2, a3);
+    put(b0, b1, b2, b3);
+    put(c0, c1, c2, c3);
+}
+
+// Steps [first, first + count), whose input rows are rows[row * inputs + input].
+void Filter(const Shape& s, const float* w, const Rows<const float>& rows, size_t first,
+            size_t count, const Rows<float>& out, Buffer<float>& packed) {
+    const Tag d;
+    const size_t terms = s.taps * Planes(s), stride = s.down * Planes(s) * width;
+    const size_t parts = 1 + s.complex_out, total = Sums(s);
+    packed.resize(std::max(packed.size(), round_up(count, steps) * stride + terms * width));
+    HWY_ALIGN float sums[steps * group * width], padded[2 * width];
+    for (size_t bin = 0; bin < s.bins; bin += width) {
+        Pack(s, rows, bin, packed.data());
+        const size_t valid = std::min(width, s.bins - bin);
+        for (size_t sum = 0; sum < total; sum += group, w += terms * group * width) {
+            float* targets[group];
+            const size_t live = std::min(group, total - sum);
+            for (size_t o = 0; o < live; o += parts) {
+                const size_t index = (sum + o) / parts;
+                targets[o] =
+                    out[index / s.up] + ((first * s.up + index % s.up) * s.bins + bin) * parts;
+            }
+            for (size_t step = 0; step < count; step += steps) {
+                Multiply(w, &packed[step * stride], terms, stride, sums);
+                for (size_t k = 0; k < std::min(steps, count - step); ++k) {
+                    for (size_t o = 0; o < live; o += parts) {
+                        const float* from = sums + (k * group + o) * width;
+                        float* target = targets[o] + (step + k) * s.up * s.bins * parts;
+                        float* to = valid < width ? padded : target;
+                        if (s.complex_out)
+                            store(load_planar(d, from, width), d, reinterpret_cast<cfloat*>(to));
+                        else
+                            hn::StoreU(hn::Load(d, from), d, to);
+                        if (valid < width)
+                            std::copy_n(padded, valid * parts, target);
+                    }
+                }
+            }
+        }
+    }
+}
+
+} // namespace oqam::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace oqam {
+
+HWY_EXPORT(Width);
+HWY_EXPORT(ArrangeWeights);
+HWY_EXPORT(Filter);
+
+namespace {
+
+// Steps that share one pass over the weights, which rarely fit in the cache.
+constexpr size_t batch = 24;
+
+size_t row_length(const TapFilter::Shape& s) {
+    require(s.outputs >= 1 && s.up >= 1 && s.inputs >= 1 && s.bins >= 2 && s.bins % 2 == 0,
+            "a filter must have outputs, inputs and an even number of bins");
+    require(s.down >= 1 && s.down <= s.taps && s.lead < s.taps,
+            "the decimation and the lead must lie within the taps");
+    return s.complex_in ? s.bins : s.bins / 2;
+}
+
+} // namespace
+
+TapFilter::TapFilter(const Shape& shape, const cfloat* w)
+    : shape_(shape), row_(row_length(shape)), width_(HWY_DYNAMIC_DISPATCH(Width)()),
+      windows_(shape.inputs, shape.taps * row_, shape.down * row_, shape.lead * row_) {
+    HWY_DYNAMIC_DISPATCH(ArrangeWeights)(shape_, w, weights_);
+}
+
+void TapFilter::process(const Rows<const float>& in, size_t n, const Rows<float>& out) {
+    require(width_ == HWY_DYNAMIC_DISPATCH(Width)(), "the vector path must not change in a run");
+    const simd::FlushDenormals flush;
+    Rows<const cfloat> pairs;
+    for (const float* stream : in)
+        pairs.push_back(reinterpret_cast<const cfloat*>(stream));
+    const size_t total = windows_.count(n * row_);
+    windows_.open(pairs, n * row_);
+    for (size_t first = 0; first < total; first += batch) {
+        const size_t count = std::min(batch, total - first);
+        rows_.clear();
+        for (size_t row = 0; row < (count - 1) * shape_.down + shape_.taps; ++row) {
+            const size_t step = std::min(row / shape_.down, count - 1);
+            for (size_t i = 0; i < shape_.inputs; ++i)
+                rows_.push_back(
+                    floats(windows_.at(i, first + step) + (row - step * shape_.down) * row_));
+        }
+        HWY_DYNAMIC_DISPATCH(Filter)(shape_, weights_.data(), rows_, first, count, out, packed_);
+    }
+    windows_.close();
+}
+
+} // namespace oqam
+#endif

@@ -1,0 +1,36 @@
+"""The structure that equalizes samples first, and so needs a filter bank only for each user."""
+
+import numpy as np
+
+from .. import _kernels
+from .._checks import Array
+from ..waveform.banks import analysis_bank
+from .alignment import Aligner
+from .combining import Combiner, per_subcarrier
+from .equalizer import Equalizer, Problem
+
+
+class SampleRateEqualizer(Equalizer):
+    """Each user's delay and frequency offset are removed exactly before its filter bank."""
+
+    aligns = True
+
+    def _use(
+        self, problem: Problem, combiner: Combiner, response: Array, hop: int, lead: int, skip: int
+    ) -> None:
+        """Takes the response (users, antennas, bins), and the blocks as `SlidingFft` has them."""
+        wf, size = problem.wf, response.shape[-1]
+        delays = np.zeros(problem.users, int) if problem.delays is None else problem.delays
+        self._filter = _kernels.SlidingFft(
+            problem.users, problem.antennas, size, hop, lead, skip, hop
+        )
+        self._filter.set_response(response)
+        self._aligner = Aligner(delays, problem.offsets / wf.subcarriers)
+        factor, self.variance = per_subcarrier(wf, combiner, problem.noise_var)
+        bank = analysis_bank(wf, problem.users)
+        bank.set_gains(factor * wf.mask)
+        self._analyze = bank.complex if problem.keep_imaginary else bank.real
+        self.history, self.latency = size, size + int(delays.max())
+
+    def process(self, y: Array) -> Array:
+        return self._analyze(self._aligner.process(self._filter.process(y)))

@@ -1,0 +1,88 @@
+"""The structure that several receivers share: a filter bank at each antenna, then low-rate taps."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .. import _kernels
+from .._checks import Array, coefficients, whole
+from ..waveform.settings import Waveform
+from .combining import LOST, SAMPLE_POWER, frequency_response, pulse_power, unbiased
+from .equalizer import Equalizer, Problem
+
+MAX_LOW_RATE_TAPS = 65
+
+
+def tap_times(taps: int, hop: int) -> Array:
+    """How many samples after a half-symbol's own window each tap looks. They are centred on it."""
+    return (np.arange(taps) - (taps - 1) // 2) * hop
+
+
+def checked_taps(problem: Problem, taps: int) -> int:
+    count = whole("taps", taps, 1, MAX_LOW_RATE_TAPS)
+    size = problem.antennas * problem.users * problem.wf.subcarriers * (count + 1)
+    coefficients(size, f"{count} taps for each antenna, user and subcarrier")
+    return count
+
+
+def tap_kernel(wf: Waveform, taps: Array, hop: int, keep_imaginary: bool) -> _kernels.TapFilter:
+    """Applies baseband taps (outputs, inputs, taps, M) to a bank's rows, which are `hop` apart."""
+    m, count, down = wf.subcarriers, taps.shape[2], wf.hop // hop
+    carriers = np.exp(-2j * np.pi * np.outer(tap_times(count, hop), np.arange(m)) / m)
+    # The bank's own phase moves on with each row.
+    steps = np.exp(1j * np.pi * np.arange(count) * hop / m)[:, None]
+    weights = taps * (carriers * steps * wf.mask).astype(np.complex64)
+    if count < down:
+        weights = np.pad(weights, [(0, 0), (0, 0), (0, down - count), (0, 0)])
+    return _kernels.TapFilter(weights[:, None], down, 0, True, keep_imaginary)
+
+
+class SubcarrierTaps(Equalizer):
+    """Subcarrier m is filtered by T_m(f) = Σ_t taps[:, :, t, m]·exp(j2πf·s_t/M).
+
+    f is in subcarriers from its centre, and s is `tap_times`.
+    """
+
+    def _use(self, problem: Problem, taps: Array, gain: Array, hop: int) -> None:
+        """Takes taps (users, antennas, taps, M), and the gain (users, M) to divide out."""
+        wf, times = problem.wf, tap_times(taps.shape[2], hop)
+        self._problem, self._times = problem, times
+        self._factor = unbiased(gain, gain)[0]
+        self._taps = taps * self._factor[:, None, None]
+        self._bank = _kernels.Analysis(wf.taps, wf.subcarriers, hop, problem.antennas, hop)
+        self._filters = self._filters_for(hop)
+        # The first taps look before sample 0. The bank may have rows ready, but no output is.
+        self._filter(self._bank.complex(np.zeros((problem.antennas, -times[0]), np.complex64)))
+        self.history, self.latency = int(-times[0]), int(times[-1]) + wf.hop
+        # Samples at a time, so that the bank's output is still in the cache for the taps.
+        self._step = wf.hop * int(np.clip(2**20 * hop // (problem.antennas * wf.hop**2 * 4), 6, 24))
+
+    def _filters_for(self, hop: int) -> list[_kernels.TapFilter]:
+        return [tap_kernel(self._problem.wf, self._taps, hop, self._problem.keep_imaginary)]
+
+    def _filter(self, rows: Array) -> Array:
+        return self._filters[0].process(rows)
+
+    def process(self, y: Array) -> Array:
+        starts = range(0, max(y.shape[1], 1), self._step)
+        parts = [self._filter(self._bank.complex(y[:, at : at + self._step])) for at in starts]
+        return np.concatenate(parts, axis=1)
+
+    @cached_property
+    def variance(self) -> Array:  # type: ignore[override]
+        """The mean of |T·H − I|² + σ²/2·|T|² over each subcarrier's pulse."""
+        problem, fine = self._problem, 4
+        wf, m = problem.wf, problem.wf.subcarriers
+        response = frequency_response(problem.h, fine * m, problem.delays).transpose(2, 0, 1)
+        wanted = np.eye(problem.users)[slice(None) if problem.only is None else [problem.only]]
+        steps = np.arange(-7, 8) if wf.overlap == 1 else np.arange(-3, 4)
+        shares = pulse_power(wf, steps / fine)
+        taps = np.ascontiguousarray(self._taps.transpose(3, 0, 1, 2))
+        total = np.zeros((m, problem.outputs))
+        for step, share in zip(steps, shares / shares.sum(), strict=True):
+            turns = np.exp(2j * np.pi * step / fine * self._times / m).astype(np.complex64)
+            weights = (taps.reshape(-1, len(turns)) @ turns).reshape(taps.shape[:3])
+            through = weights @ response[(fine * np.arange(m) + step) % (fine * m)]
+            noise = problem.noise_var / SAMPLE_POWER * np.sum(np.abs(weights) ** 2, axis=-1)
+            total += share * (np.sum(np.abs(through - wanted) ** 2, axis=-1) + noise)
+        return np.where(self._factor > 0, total.T, LOST).astype(np.float32)
