@@ -7,8 +7,18 @@
   - oqam_demapper
   - oqam_ppn_synthesis
   - oqam_ppn_analysis
+  - oqam_fs_synthesis
+  - oqam_fs_analysis
 - Channel:
   - oqam_mimo_channel
+- Receivers:
+  - oqam_channel_estimator
+  - oqam_equalizer
+  - oqam_two_stage_equalizer
+  - oqam_overlap_save_equalizer
+- CP-OFDM:
+  - oqam_ofdm_modulator
+  - oqam_ofdm_receiver
 - Link:
   - oqam_packet_transmitter
   - oqam_packet_receiver

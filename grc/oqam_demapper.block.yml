@@ -19,17 +19,29 @@ parameters:
     default: 'False'
     options: ['False', 'True']
     option_labels: [Hard, Soft]
+-   id: variance
+    label: Variance From
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Parameter, Input]
+    hide: ${ 'none' if soft else 'all' }
 -   id: noise_var
     label: Noise Variance
     dtype: real
     default: '1.0'
-    hide: ${ 'none' if soft else 'all' }
+    hide: ${ 'none' if soft and not variance else 'all' }
 
 inputs:
 -   label: sym
     domain: stream
     dtype: float
     vlen: ${ waveform.subcarriers }
+-   label: var
+    domain: stream
+    dtype: float
+    vlen: ${ waveform.subcarriers }
+    hide: ${ not (soft and variance) }
 
 outputs:
 -   label: bits
@@ -42,7 +54,14 @@ asserts:
 
 templates:
     imports: from gnuradio import oqam
-    make: oqam.demapper(${waveform}, '${modulation}', soft=${soft}, noise_var=${noise_var})
+    make: |-
+        oqam.demapper(
+            ${waveform},
+            '${modulation}',
+            soft=${soft},
+            noise_var=${noise_var},
+            variance=${soft} and ${variance},
+        )
     callbacks:
     - set_noise_var(${noise_var})
 
@@ -54,5 +73,6 @@ documentation: |-
     Output, soft: ln(P(0)/P(1)) for each bit, so positive means 0. The decoders of gr-fec expect the opposite sign.
 
     Noise Variance: of a real symbol, which is half the noise power of a complex sample. It may change while the flowgraph runs.
+    var: that variance for each symbol instead, from an OQAM Equalizer.
 
 file_format: 1

@@ -92,6 +92,12 @@ parameters:
     dtype: real_vector
     default: '0'
     hide: ${ 'none' if any(doppler) else 'part' }
+-   id: update_interval
+    label: Message Interval (samples)
+    dtype: raw
+    default: None
+    category: Impairments
+    hide: ${ 'part' if any(doppler) else 'all' }
 -   id: phases
     label: Antenna Phases (rad)
     category: Impairments
@@ -126,6 +132,9 @@ outputs:
     dtype: complex
     vlen: ${ antennas if vector_output else 1 }
     multiplicity: ${ 1 if vector_output else antennas }
+-   id: channel
+    domain: message
+    optional: true
 
 asserts:
 - ${ 1 <= antennas <= 1024 }
@@ -166,6 +175,7 @@ templates:
             frequency_offsets=(${frequency_offsets}),
             clock_offsets=(${clock_offsets}),
             doppler=(${doppler}),
+            update_interval=${update_interval},
             phases=(${phases}),
             dc_offsets=(${dc_offsets}),
             seed=${seed},
@@ -183,6 +193,8 @@ documentation: |-
     SNR: at one antenna, of one user whose power is 0 dB; None for no noise. It may change while the flowgraph runs.
     Signal Power: the mean power of one user's samples, to which the SNR refers. None stands for that of OQAM Packet Transmitter. After OQAM Mapper and OQAM PPN Synthesis it is twice the share of subcarriers that are active.
     Impairments: one number for all, or a list with one for each user or antenna.
+
+    channel: the true channel, for an OQAM Equalizer: at the start, when the SNR changes, and under Doppler once each Message Interval. None stands for a hundredth of a Doppler period, and at least 1024 samples.
 
     A user whose stream ends is silent from then on. The channel's tail follows the last sample. Tags go to every output.
 

@@ -19,8 +19,56 @@ parameters:
     label: Equalizer
     dtype: enum
     default: fast_convolution
-    options: [fast_convolution]
-    option_labels: [Fast convolution]
+    options: [fast_convolution, two_stage, single_tap, single_tap_pdp, multi_tap, high_rate,
+        frequency_spreading, overlap_save, overlap_save_block]
+    option_labels: [Fast convolution, Two-stage, Single tap, Single tap with PDP, Multi-tap,
+        High rate, Frequency spreading, Overlap-save, Overlap-save in blocks]
+-   id: combiner
+    label: Combiner
+    dtype: enum
+    default: mmse
+    options: [mmse, zf, mrc]
+    option_labels: [MMSE, ZF, MRC]
+-   id: taps
+    label: Taps
+    dtype: raw
+    default: None
+    hide: ${ 'none' if method in ['two_stage', 'single_tap_pdp', 'multi_tap'] else 'all' }
+-   id: decimation
+    label: First Decimation
+    dtype: raw
+    default: None
+    hide: ${ 'none' if method in ['two_stage'] else 'all' }
+-   id: length
+    label: Filter Length
+    dtype: raw
+    default: None
+    hide: ${ 'none' if method in ['fast_convolution', 'two_stage', 'high_rate'] else 'all' }
+-   id: delay
+    label: Filter Delay
+    dtype: raw
+    default: None
+    hide: ${ 'none' if method in ['two_stage', 'high_rate'] else 'all' }
+-   id: profiles
+    label: Delay Profiles
+    dtype: raw
+    default: None
+    hide: ${ 'none' if method in ['single_tap_pdp'] else 'all' }
+-   id: upsampling
+    label: Upsampling
+    dtype: raw
+    default: None
+    hide: ${ 'none' if method in ['overlap_save', 'overlap_save_block'] else 'all' }
+-   id: filter_taps
+    label: Filter Taps
+    dtype: raw
+    default: None
+    hide: ${ 'none' if method in ['overlap_save', 'overlap_save_block'] else 'all' }
+-   id: block_symbols
+    label: Symbols a Block
+    dtype: raw
+    default: None
+    hide: ${ 'none' if method in ['overlap_save_block'] else 'all' }
 -   id: vector
     label: Inputs
     dtype: bool
@@ -69,6 +117,31 @@ templates:
             ${antennas},
             ${users},
             method='${method}',
+            combiner='${combiner}',
+        % if method in ['two_stage', 'single_tap_pdp', 'multi_tap'] and str(taps) != 'None':
+            taps=(${taps}),
+        % endif
+        % if method in ['two_stage'] and str(decimation) != 'None':
+            decimation=(${decimation}),
+        % endif
+        % if method in ['fast_convolution', 'two_stage', 'high_rate'] and str(length) != 'None':
+            length=(${length}),
+        % endif
+        % if method in ['two_stage', 'high_rate'] and str(delay) != 'None':
+            delay=(${delay}),
+        % endif
+        % if method in ['single_tap_pdp'] and str(profiles) != 'None':
+            profiles=(${profiles}),
+        % endif
+        % if method in ['overlap_save', 'overlap_save_block'] and str(upsampling) != 'None':
+            upsampling=(${upsampling}),
+        % endif
+        % if method in ['overlap_save', 'overlap_save_block'] and str(filter_taps) != 'None':
+            filter_taps=(${filter_taps}),
+        % endif
+        % if method in ['overlap_save_block'] and str(block_symbols) != 'None':
+            block_symbols=(${block_symbols}),
+        % endif
             vector=${vector},
             constellations=${constellations},
         )
@@ -81,6 +154,9 @@ documentation: |-
     qam: with Constellations, each user's equalized points, for a QT GUI Constellation Sink. A user who was not heard in a frame gets zeros.
 
     Users: listens for users 0 to Users - 1.
+    Equalizer: an option left at None has the method's default; docs/receivers.md describes them.
     Inputs: one vector stream is faster for many antennas.
+
+    An rx_time tag, as a USRP gives after an overflow, marks dropped samples and ends the frame before it.
 
 file_format: 1

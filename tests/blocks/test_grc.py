@@ -1,6 +1,7 @@
 """The GRC definitions, through the real compiler and the code that it writes."""
 
 import importlib.util
+import inspect
 import os
 import shutil
 import subprocess
@@ -156,6 +157,68 @@ def graphs(folder):
         air:2>second:2 air:3>second:3 second:pdus>two:pdus0 second:pdus>two:pdus1 two:0>array:0
         array:0>third:0 two:0>bank:0 bank:0>back:0 back:0>away:0""",
     )
+    bits = {"type": "byte"}
+    one = {"antennas": 1, "response": "[[[2j]]]"}
+    yield document(
+        "equalize",
+        {
+            "gain": ("variable", {"value": "2j"}),
+            "file": sent,
+            "unpack": unpack,
+            "mapping": ("oqam_mapper", {}),
+            "synthesis": ("oqam_fs_synthesis", {}),
+            "analysis": ("oqam_fs_analysis", {}),
+            "air": (
+                "oqam_mimo_channel",
+                {"profile": "epa", "signal_power": 1.5, "snr_db": 30, "vector_output": True},
+            ),
+            # The option of another method is hidden, and must not be passed.
+            "menu": (
+                "oqam_equalizer",
+                {"method": "multi_tap", "taps": 5, "length": 8, "variance": True, "vector": True},
+            ),
+            "turn": ("blocks_multiply_const_vxx", {"const": "2j"}),
+            "stages": ("oqam_two_stage_equalizer", one | {"response": "[[[gain]]]", "taps": 3}),
+            "overlap": ("oqam_overlap_save_equalizer", one | {"block_symbols": 4}),
+            "soft": ("oqam_demapper", {"soft": True, "variance": True}),
+            "ratios": ("blocks_vector_sink_x", {"type": "float"}),
+            **{f"hard{i}": ("oqam_demapper", {}) for i in range(3)},
+            **{f"bits{i}": ("blocks_vector_sink_x", bits) for i in range(3)},
+        },
+        """file:0>unpack:0 unpack:0>mapping:0 mapping:0>synthesis:0 synthesis:0>air:0 air:0>menu:0
+        air:channel>menu:channel menu:0>soft:0 menu:1>soft:1 soft:0>ratios:0 synthesis:0>turn:0
+        turn:0>stages:0 turn:0>overlap:0 synthesis:0>analysis:0 stages:0>hard0:0 overlap:0>hard1:0
+        analysis:0>hard2:0 hard0:0>bits0:0 hard1:0>bits1:0 hard2:0>bits2:0""",
+    )
+    yield document(
+        "estimate",
+        {
+            "file": sent,
+            "tx": ("oqam_packet_transmitter", {"source": "bytes"}),
+            "learn": ("oqam_channel_estimator", {"antennas": 1}),
+            "menu": ("oqam_equalizer", {"antennas": 1}),
+            "rows": ("blocks_vector_sink_x", {"type": "float", "vlen": 256}),
+            "rx": (
+                "oqam_packet_receiver",
+                {"antennas": 1, "method": "two_stage", "taps": 3, "combiner": "zf"},
+            ),
+        },
+        """file:0>tx:0 tx:0>learn:0 learn:0>menu:0 learn:channel>menu:channel menu:0>rows:0
+        tx:0>rx:0""",
+    )
+    yield document(
+        "ofdm",
+        {
+            "symbols": (
+                "blocks_vector_source_x",
+                {"vector": "[1j] * 512", "vlen": 256, "repeat": False},
+            ),
+            "tx": ("oqam_ofdm_modulator", {}),
+            "rx": ("oqam_ofdm_receiver", {"channel": "[[[1]]]"}),
+            "rows": ("blocks_vector_sink_x", {"vlen": 256}),
+        },
+        "symbols:0>tx:0 tx:0>rx:0 rx:0>rows:0",
+    )
 
 
 @pytest.fixture(scope="module")
@@ -195,9 +258,41 @@ def test_the_lists_follow_the_library():
     assert float(parameter("mimo_channel", "delay_spread")["default"]) == DELAY_SPREAD
     assert set(parameter("waveform", "prototype")["options"]) == {*PROTOTYPES, "custom"}
     assert set(parameter("link", "rate")["options"]) == set(RATES)
-    assert set(parameter("packet_receiver", "method")["options"]) == set(METHODS)
     for block in ("link", "mapper", "demapper"):
         assert parameter(block, "modulation")["options"] == list(MODULATIONS)
+
+
+@pytest.mark.parametrize("block", ["equalizer", "packet_receiver"])
+def test_each_method_shows_its_own_options(block):
+    assert parameter(block, "method")["options"] == list(METHODS)
+    hidden = {p["id"]: str(p.get("hide")) for p in definition(block)["parameters"]}
+    for method, kind in METHODS.items():
+        shown = {name for name, rule in hidden.items() if repr(method) in rule}
+        assert shown == set(inspect.signature(kind).parameters) - {"problem"}
+
+
+def test_bits_cross_the_equalizers(folder):
+    graph = instantiate(folder, "equalize")
+    graph.set_gain(-2j)
+    run(graph)
+    bits = np.unpackbits(np.fromfile(folder / "sent.bin", np.uint8))
+    assert np.array_equal(np.array(graph.ratios.data()[: len(bits)]) < 0, bits)
+    assert np.array_equal(graph.bits0.data()[: len(bits)], 1 - bits)
+    for sink in (graph.bits1, graph.bits2):
+        assert np.array_equal(sink.data()[: len(bits)], bits)
+
+
+def test_the_estimator_marks_each_frame(folder):
+    graph = instantiate(folder, "estimate")
+    run(graph)
+    assert graph.rx.packets == [3]
+    assert [str(tag.key) for tag in graph.rows.tags()] == ["channel"] * 3
+
+
+def test_symbols_cross_the_ofdm_blocks(folder):
+    graph = instantiate(folder, "ofdm")
+    run(graph)
+    assert np.allclose(graph.rows.data(), np.tile(1j * graph.oqam_waveform_0.mask, 2), atol=1e-4)
 
 
 def test_bits_cross_the_waveform_blocks(folder):
@@ -253,6 +348,8 @@ def platform(folder):
         ("mimo_channel", {"users": 2, "delays": "[1, 2, 3]"}),
         ("packet_transmitter", {"users": 9}),
         ("packet_receiver", {"antennas": 2, "users": 3}),
+        ("equalizer", {"antennas": 2, "response": "[[[1]]]"}),
+        ("channel_estimator", {"antennas": 2, "users": 3}),
         ("sigmf_source", {"path": ""}),
     ],
 )

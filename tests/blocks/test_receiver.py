@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from gnuradio import oqam
 from gnuradio.oqam.link.settings import TRANSMIT_POWER, guarded_waveform
+from gnuradio.oqam.uplink.methods import METHODS
 
 from support.flowgraph import Sink, blocks, gr, listen, noise, run, wire
+from support.recordings import save
 
 LINK = oqam.Link(guarded_waveform(64), payload_symbols=64)
 LENGTH = LINK.frame_length
@@ -96,3 +98,41 @@ def test_bad_settings_are_refused():
         oqam.packet_receiver(LINK, 2, 3)
     with pytest.raises(ValueError, match="callback"):
         oqam.packet_receiver(LINK, 1, 1, callback=3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_equalizer(air, method):
+    receiver, got = oqam.Receiver(LINK, 4, 2, method=method, combiner="zf"), []
+    expected = receiver.process(air) + receiver.flush()
+    run(
+        wire(
+            oqam.packet_receiver(LINK, 4, 2, method=method, combiner="zf", callback=got.append), air
+        )
+    )
+    assert [reception.packet for reception in got] == [packet for _, packet in SENT]
+    assert [r.sinr_db for r in got] == pytest.approx([r.sinr_db for r in expected])
+
+
+def test_a_recordings_gap_ends_the_frame_before_it(air, tmp_path):
+    cut, resume = LENGTH // 2, LENGTH - 10
+    captures = [{"core:sample_start": 0}, {"core:sample_start": cut, "core:global_index": resume}]
+    y = np.delete(air, np.s_[cut:resume], axis=1)
+    play = oqam.sigmf_source(
+        save(tmp_path / "gap", y, "cf32_le", {"core:sample_rate": 1e3}, captures)
+    )
+    got, sink, graph = [], Sink(), gr.top_block()
+    block = oqam.packet_receiver(LINK, 4, 2, callback=got.append)
+    for port in range(4):
+        graph.connect((play, port), (block, port))
+    graph.connect((play, 3), sink)
+    run(graph, 700)
+    time = (resume // 1000, pytest.approx(resume % 1000 / 1000))
+    assert sink.tags() == [(0, "rx_time", (0, 0.0)), (cut, "rx_time", time)]
+
+    receiver, unbroken = oqam.Receiver(LINK, 4, 2), oqam.Receiver(LINK, 4, 2)
+    expected = [
+        r for part in np.hsplit(y, [cut]) for r in receiver.process(part) + receiver.flush()
+    ]
+    assert got[-1].packet == SENT[-1][1]
+    assert [r.sinr_db for r in got] == pytest.approx([r.sinr_db for r in expected])
+    assert got[0].sinr_db != pytest.approx((unbroken.process(y) + unbroken.flush())[0].sinr_db)

@@ -14,9 +14,9 @@ class _SymbolBlock(StreamBlock):
     """Converts one whole QAM symbol of every subcarrier at a time. Zeros fill up the last."""
 
     def __init__(self, inputs: Ports, outputs: Ports, rate: tuple[int, int]) -> None:
-        super().__init__(inputs, outputs, rate=rate)
+        super().__init__(inputs, outputs, rate=rate, mixing=inputs.count > 1)
         self._group = rate[0]
-        self._held: Array = np.zeros((1, 0, *inputs.shape), inputs.dtype)
+        self._held: Array = np.zeros((inputs.streams, 0, *inputs.shape), inputs.dtype)
 
     def _convert(self, array: Array) -> Array:
         raise NotImplementedError
@@ -29,7 +29,8 @@ class _SymbolBlock(StreamBlock):
 
     def _flush(self) -> Array | None:
         missing = -self._held.shape[1] % self._group
-        return self._process(np.zeros((1, missing, *self._inputs.shape), self._inputs.dtype))
+        ports = self._inputs
+        return self._process(np.zeros((ports.streams, missing, *ports.shape), ports.dtype))
 
 
 def _symbol_bits(waveform: Waveform, modulation: str) -> int:
@@ -52,7 +53,8 @@ class demapper(_SymbolBlock):
     """`demap` on a stream: vectors of M floats in, one bit in each byte out.
 
     With `soft` it is `demap_soft`, and gives a float ln(P(0)/P(1)) for each bit. `noise_var` is
-    then the error variance of a real symbol.
+    then the error variance of a real symbol. With `variance`, a second input gives that for each
+    symbol instead, as an equalizer supplies it.
     """
 
     def __init__(
@@ -62,10 +64,14 @@ class demapper(_SymbolBlock):
         *,
         soft: bool = False,
         noise_var: float = 1.0,
+        variance: bool = False,
     ) -> None:
+        if variance and not soft:
+            raise ValueError("only soft decisions use a variance input: set soft=True")
         rate = (2, _symbol_bits(waveform, modulation))
         outputs = Ports(1, np.float32 if soft else np.uint8)
-        super().__init__(Ports(1, np.float32, (waveform.subcarriers,)), outputs, rate)
+        inputs = Ports(2 if variance else 1, np.float32, (waveform.subcarriers,))
+        super().__init__(inputs, outputs, rate)
         self._waveform, self._modulation, self._soft = waveform, modulation, soft
         self.set_noise_var(noise_var)
 
@@ -74,6 +80,10 @@ class demapper(_SymbolBlock):
         self._noise_var = real("noise_var", noise_var, 1e-30)
 
     def _convert(self, array: Array) -> Array:
+        if len(array) == 2:
+            # Without noise the variance may be 0, and the ratios must still be finite.
+            variance = np.maximum(np.nan_to_num(array[1], nan=np.inf), 1e-12)
+            return demap_soft(self._waveform, array[:1], self._modulation, variance)
         if self._soft:
             return demap_soft(self._waveform, array, self._modulation, self._noise_var)
         return demap(self._waveform, array, self._modulation)

@@ -18,9 +18,11 @@ class packet_receiver(StreamBlock):
     """`Receiver` on streams: antennas in, packets out.
 
     The message output `pdus` gives each good packet, with its measurements as metadata. `reports`
-    gives the measurements alone, for damaged packets too.
+    gives the measurements alone, for damaged packets too. An `rx_time` tag marks dropped samples,
+    and ends the frame before it.
 
     Args:
+        method, options: The equalizer, its options and `combiner`, as in `receive`.
         vector: Takes the antennas on one input, instead of one each.
         constellations: Adds an output for each user, with its equalized QAM points. All get as
             many for each frame, so a user who was not heard gets zeros.
@@ -40,13 +42,16 @@ class packet_receiver(StreamBlock):
         vector: bool = False,
         constellations: bool = False,
         callback: Callable[[Reception], None] | None = None,
+        **options: Any,
     ) -> None:
         users = whole("users", users, 1, MAX_LINK_USERS)
-        receiver = Receiver(link, antennas, users, method=method)
+        receiver = Receiver(link, antennas, users, method=method, **options)
         if not (callback is None or callable(callback)):
             raise ValueError(f"callback must be a function, not {type(callback).__name__}")
         super().__init__(
-            Ports(int(antennas), vector=vector), Ports(users) if constellations else NO_PORTS
+            Ports(int(antennas), vector=vector),
+            Ports(users) if constellations else NO_PORTS,
+            gaps=True,
         )
         self._link, self._receiver, self._callback = link, receiver, callback
         self.packets, self.damaged = [0] * users, [0] * users
@@ -58,6 +63,9 @@ class packet_receiver(StreamBlock):
 
     def _flush(self) -> None:
         self._hand_on(self._receiver.flush())
+
+    def _gap(self) -> None:
+        self._flush()
 
     def _hand_on(self, receptions: Sequence[Reception]) -> None:
         for reception in receptions:

@@ -5,19 +5,22 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import pmt
+
 from .._checks import MAX_ANTENNAS, Array, whole
 from ..files import RecordingReader, RecordingWriter
 from ..files.output import PathLike
 from ..link.settings import Link, frame_layout
 from .base import Block
 from .ports import Ports
-from .stream import StreamBlock
+from .stream import TIME_TAG, StreamBlock
 
 
 class sigmf_source(Block):
     """Plays a recording, with an output for each channel or, with `vector`, one for all.
 
-    `channels`, if given, is how many the recording must have.
+    `channels`, if given, is how many the recording must have. As from a USRP, the first sample
+    and the first after dropped ones have an `rx_time` tag.
 
     Attributes:
         channels, sample_rate, link: What the recording says. The last two may be None.
@@ -42,16 +45,19 @@ class sigmf_source(Block):
             reader.link,
         )
         self._path, self._repeat = path, repeat
+        # Where on the recording's timeline the next sample lies, unless some were dropped.
+        self._next: int | None = None
         self._warned: set[str] = set()
         self._close_reader = weakref.finalize(self, reader.close)
 
     def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
-        samples = self._reader.read(self._outputs.depth // 2)
+        samples = self._read()
         if not samples.size and self._repeat and self._reader.length:
             self._close_reader()
             self._reader = RecordingReader(self._path)
             self._close_reader = weakref.finalize(self, self._reader.close)
-            samples = self._reader.read(self._outputs.depth // 2)
+            self._next = None
+            samples = self._read()
         for warning in self._reader.warnings:
             if warning not in self._warned:
                 self._warned.add(warning)
@@ -59,6 +65,20 @@ class sigmf_source(Block):
         self._emit(samples)
         self._finished = not samples.size
         return ()
+
+    def _read(self) -> Array:
+        spans = self._reader._spans
+        if not spans:
+            return self._reader.read(0)
+        index = spans[0][0]
+        if index != self._next:
+            seconds, fraction = divmod(index / (self.sample_rate or 1.0), 1)
+            time = pmt.make_tuple(pmt.from_uint64(int(seconds) % 2**64), pmt.from_double(fraction))
+            ports = range(self._outputs.count)
+            self._tag(ports, self._engine.queued, pmt.intern(TIME_TAG), time, pmt.PMT_F)
+        samples = self._reader.read(self._outputs.depth // 2)
+        self._next = index + samples.shape[1]
+        return samples
 
 
 class sigmf_sink(StreamBlock):

@@ -9,6 +9,9 @@ from .._checks import Array
 from .base import Block
 from .ports import NO_PORTS, Ports
 
+# A USRP puts this tag on the first sample of a stream, and on the first after any that it dropped.
+TIME_TAG = "rx_time"
+
 
 class StreamBlock(Block):
     """A subclass writes `_process` and `_flush`, on arrays of the shape (streams, items, ...).
@@ -18,6 +21,8 @@ class StreamBlock(Block):
     `rate` = (a, b) says that each a input items make b output items. A tag on input item i then
     moves to output item (i // a) b + `delay`; without a rate, tags stop here. With `mixing`, a
     tag goes to every output, and otherwise to the one with its input's number.
+
+    With `gaps`, `_gap` is called just before each item but the first that has an `rx_time` tag.
     """
 
     def __init__(
@@ -28,9 +33,10 @@ class StreamBlock(Block):
         rate: tuple[int, int] | None = None,
         delay: int = 0,
         mixing: bool = False,
+        gaps: bool = False,
     ) -> None:
         super().__init__(inputs, outputs)
-        self._rate, self._delay, self._mixing = rate, delay, mixing
+        self._rate, self._delay, self._mixing, self._gaps = rate, delay, mixing, gaps
         self._chunk = inputs.depth
         if rate:
             # One call's output must stay small too, however much the block expands its input.
@@ -46,9 +52,14 @@ class StreamBlock(Block):
         """The rest of the output. If the flowgraph is run again, a new stream follows."""
         return None
 
+    def _gap(self) -> None:
+        """Items were lost between those processed and the next."""
+
     def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
         live = [len(buffer) for buffer, end in zip(buffers, ended, strict=True) if not end]
         n = min(min(live) if live else max(map(len, buffers)), self._chunk)
+        if n and self._gaps:
+            n = self._up_to_gap(buffers, n)
         counts = [min(n, len(buffer)) for buffer in buffers]
         if n:
             self._cross_tags(counts)
@@ -61,6 +72,18 @@ class StreamBlock(Block):
             self._engine.drop_unplaced_tags()
             self._finished = True
         return counts
+
+    def _up_to_gap(self, buffers: Sequence[Array], n: int) -> int:
+        """Reports a gap before the next item, and says how many of n follow it unbroken."""
+        engine, key = self._engine, pmt.intern(TIME_TAG)
+        marks = {
+            tag.offset - engine.nitems_read(port)
+            for port, buffer in enumerate(buffers)
+            for tag in engine.get_tags_in_window(port, 0, min(n, len(buffer)), key)
+        }
+        if 0 in marks and self._taken:
+            self._gap()
+        return min(marks - {0}, default=n)
 
     def _deliver(self, array: Array | None) -> None:
         if array is not None:

@@ -128,6 +128,7 @@ class Receiver:
 
         anchor = origin + estimator.anchor
         if fit and receptions:
+            self._on_frame(fit, origin, scale, receptions)
             anchor = origin + arrivals_of(fit)[int(np.argmax(fit.powers))].delay
         if fit and _whole(receptions, fit):
             self._position = anchor + layout.length - 2 * layout.reach
@@ -140,6 +141,9 @@ class Receiver:
             passed = layout.sync_rows * layout.wf.hop if receptions else 0
             self._position = max(anchor, origin + estimator.anchor) + layout.reach + passed
         return receptions
+
+    def _on_frame(self, fit: Fit, origin: int, scale: float, receptions: list[Reception]) -> None:
+        """Tells a subclass of each frame's channel, fitted to an excerpt from `origin`."""
 
     def _rescued(self, samples: Array, fit: Fit, receptions: list[Reception]) -> list[Reception]:
         """Subtracts the decoded users and tries the rest, for as long as that gains a packet."""

@@ -1,0 +1,60 @@
+id: oqam_channel_estimator
+label: OQAM Channel Estimator
+flags: [python]
+
+parameters:
+-   id: link
+    label: Link
+    dtype: raw
+    default: oqam_link_0
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '4'
+-   id: users
+    label: Users
+    dtype: int
+    default: '1'
+-   id: vector
+    label: Ports
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [A port each, One vector stream]
+    hide: part
+
+inputs:
+-   label: ant
+    domain: stream
+    dtype: complex
+    vlen: ${ antennas if vector else 1 }
+    multiplicity: ${ 1 if vector else antennas }
+
+outputs:
+-   label: ant
+    domain: stream
+    dtype: complex
+    vlen: ${ antennas if vector else 1 }
+    multiplicity: ${ 1 if vector else antennas }
+-   id: channel
+    domain: message
+    optional: true
+
+asserts:
+- ${ isinstance(link, oqam.Link) }
+- ${ 1 <= users <= 8 }
+- ${ users <= antennas <= 128 }
+
+templates:
+    imports: from gnuradio import oqam
+    make: oqam.channel_estimator(${link}, ${antennas}, ${users}, vector=${vector})
+
+documentation: |-
+    Finds the link's frames, and learns each user's channel, delay and frequency offset, and the noise, from the samples alone.
+
+    channel: a message for each frame, for an OQAM Equalizer with the link's waveform.
+    ant: the input, after 2M zeros. Connect the equalizer here: the messages count these samples, and go out ahead of them.
+
+    The equalizer then tags the first half-symbol of each frame with "channel".
+
+file_format: 1

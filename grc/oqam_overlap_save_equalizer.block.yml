@@ -1,0 +1,148 @@
+id: oqam_overlap_save_equalizer
+label: OQAM Overlap-Save Equalizer
+flags: [python]
+
+parameters:
+-   id: waveform
+    label: Waveform
+    dtype: raw
+    default: oqam_waveform_0
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '4'
+-   id: users
+    label: Users
+    dtype: int
+    default: '1'
+-   id: combiner
+    label: Combiner
+    dtype: enum
+    default: mmse
+    options: [mmse, zf, mrc]
+    option_labels: [MMSE, ZF, MRC]
+-   id: upsampling
+    label: Upsampling
+    dtype: raw
+    default: None
+-   id: filter_taps
+    label: Filter Taps
+    dtype: raw
+    default: None
+-   id: block_symbols
+    label: Symbols a Block
+    dtype: raw
+    default: None
+-   id: response
+    label: Channel
+    dtype: raw
+    default: None
+-   id: noise_var
+    label: Noise Power
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if response is None else 'none' }
+-   id: delays
+    label: Delays (samples)
+    dtype: raw
+    default: None
+    hide: part
+-   id: frequency_offsets
+    label: Offsets (subcarriers)
+    dtype: real_vector
+    default: '0'
+    hide: part
+-   id: wait
+    label: Wait for Channel (s)
+    dtype: real
+    default: '2'
+    hide: ${ 'part' if response is None else 'all' }
+-   id: variance
+    label: Variance Outputs
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+-   id: vector
+    label: Inputs
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [A port each, One vector stream]
+    hide: part
+
+inputs:
+-   label: ant
+    domain: stream
+    dtype: complex
+    vlen: ${ antennas if vector else 1 }
+    multiplicity: ${ 1 if vector else antennas }
+-   id: channel
+    domain: message
+    optional: true
+
+outputs:
+-   label: sym
+    domain: stream
+    dtype: float
+    vlen: ${ waveform.subcarriers }
+    multiplicity: ${ users }
+-   label: var
+    domain: stream
+    dtype: float
+    vlen: ${ waveform.subcarriers }
+    multiplicity: ${ users }
+    hide: ${ not variance }
+
+asserts:
+- ${ isinstance(waveform, oqam.Waveform) }
+- ${ 1 <= antennas <= 1024 }
+- ${ 1 <= users <= 64 }
+- ${ response is None or (len(response), len(response[0])) == (antennas, users) }
+- ${ noise_var >= 0 }
+- ${ wait >= 0 }
+- ${ len(frequency_offsets) in (1, users) }
+
+templates:
+    imports: from gnuradio import oqam
+    make: |-
+        oqam.overlap_save_equalizer(
+            ${waveform},
+            ${antennas},
+            ${users},
+            ${response},
+            combiner='${combiner}',
+        % if str(upsampling) != 'None':
+            upsampling=(${upsampling}),
+        % endif
+        % if str(filter_taps) != 'None':
+            filter_taps=(${filter_taps}),
+        % endif
+        % if str(block_symbols) != 'None':
+            block_symbols=(${block_symbols}),
+        % endif
+            noise_var=${noise_var},
+            delays=(${delays}),
+            frequency_offsets=(${frequency_offsets}),
+            wait=${wait},
+            variance=${variance},
+            vector=${vector},
+        )
+    callbacks:
+    - set_channel(${response}, noise_var=${noise_var}, delays=(${delays}), frequency_offsets=(${frequency_offsets}))
+
+documentation: |-
+    Separates and equalizes the users, given their channel, on the bins of one long FFT. A number in Symbols a Block selects the block form. An option left at None has the method's default; docs/receivers.md describes them.
+
+    Channel: impulse responses (antennas, users, taps), or None to take them from the channel port.
+    channel: messages from OQAM MIMO Channel or OQAM Channel Estimator. Take the samples from the same block, and each message is in time. A bad one is logged and dropped.
+    Noise Power: of a complex sample. It, Delays and Offsets also apply to a message that lacks its own.
+    Wait for Channel: how long the first samples are held for a first message. After that the estimates are 0 until one comes.
+
+    sym: for each user, a vector of M real symbols a half-symbol. The first made with each channel has the tag "channel".
+    var: the error power of each of those symbols, for the soft OQAM Demapper.
+
+    A tag on sample i moves to half-symbol i // (M/2) of every output.
+
+file_format: 1

@@ -1,0 +1,236 @@
+"""The receivers of `receive` as blocks."""
+
+import contextlib
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pmt
+from numpy.typing import ArrayLike
+
+from .._checks import MAX_ANTENNAS, MAX_USERS, Array, each, impulse_responses, real, whole
+from ..uplink.equalizer import Equalizer, Problem, checked_problem
+from ..uplink.methods import design
+from ..uplink.switching import Stretch, Switcher
+from ..waveform.settings import Waveform, require_waveform
+from .channel_message import PORT, read_channel
+from .ports import Ports
+from .stream import StreamBlock
+
+# Python's warning filters are shared by all threads, so one block at a time may replace them.
+_FILTERS = threading.Lock()
+
+
+@contextlib.contextmanager
+def _caught_warnings() -> Iterator[list[Any]]:
+    with _FILTERS, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield caught
+
+
+class equalizer(StreamBlock):
+    """`receive` on streams: antennas in, and for each user a vector of M floats a half-symbol.
+
+    A new channel comes by a message to the port `channel`, or by `set_channel`. The first
+    half-symbol of each has the tag `channel`.
+
+    Args:
+        channel: Impulse responses (antennas, users, taps), or None to wait for a message.
+        method, combiner, options: As in `receive`.
+        noise_var, delays, frequency_offsets: As in `receive`, for `channel` and for any later
+            one that does not bring its own.
+        variance: Adds an output for each user, after the symbols: each estimate's error power.
+        vector: Takes the antennas on one input, instead of one each.
+        wait: Seconds to hold the first samples back for a first channel. After that, the
+            estimates are 0 until one comes.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        antennas: int,
+        users: int,
+        channel: ArrayLike | None = None,
+        *,
+        method: str = "fast_convolution",
+        combiner: str = "mmse",
+        noise_var: float = 0.0,
+        delays: ArrayLike | None = None,
+        frequency_offsets: ArrayLike = 0.0,
+        variance: bool = False,
+        vector: bool = False,
+        wait: float = 2.0,
+        **options: Any,
+    ) -> None:
+        self._waveform = wf = require_waveform(waveform)
+        antennas = whole("antennas", antennas, 1, MAX_ANTENNAS)
+        users = whole("users", users, 1, MAX_USERS)
+        super().__init__(
+            Ports(antennas, vector=vector),
+            Ports(2 * users if variance else users, np.float32, (wf.subcarriers,)),
+            rate=(wf.hop, 1),
+            mixing=True,
+        )
+        self._shape, self._variance = (antennas, users), variance
+        self._design: Callable[[Problem], Equalizer] = partial(design, method, **options)
+        self._settings: dict[str, Any] = {
+            "combiner": combiner,
+            "noise_var": real("noise_var", noise_var, 0),
+            "delays": None if delays is None else each("delays", delays, users),
+            "frequency_offsets": each("frequency_offsets", frequency_offsets, users),
+        }
+        self._wait: float | None = real("wait", wait, 0)
+        self._deadline: float | None = None
+        self._warned: dict[str, set[str]] = {}
+        self._late = 0
+        self._lock = threading.Lock()
+        self._switcher = Switcher(wf, antennas, users, self._design_or_refuse)
+
+        # A wrong option must show now, and not when the flowgraph runs.
+        with _caught_warnings():
+            if channel is None:
+                trial = checked_problem(wf, np.eye(antennas, users)[..., None], 1, combiner)
+            else:
+                trial = checked_problem(wf, self._taps(channel), **self._settings)
+            self._design(trial)
+        if channel is not None:
+            self.set_channel(channel, sample=0)
+        self._accept(PORT, self._take_channel)
+
+    def set_channel(
+        self,
+        channel: ArrayLike | None,
+        *,
+        sample: int | None = None,
+        noise_var: float | None = None,
+        delays: ArrayLike | None = None,
+        frequency_offsets: ArrayLike | None = None,
+    ) -> None:
+        """Uses `channel` from the first half-symbol that begins at or after `sample`, or at once.
+
+        May be called before the flowgraph runs, or while it does. A bad channel raises ValueError
+        and changes nothing. None, which GRC passes if messages bring the channel, is ignored.
+        """
+        if channel is None:
+            return
+        if sample is not None:
+            sample = whole("sample", sample, 0, 2**63)
+        own = {"noise_var": noise_var, "delays": delays, "frequency_offsets": frequency_offsets}
+        settings: dict[str, Any] = self._settings | {
+            k: value for k, value in own.items() if value is not None
+        }
+        with _caught_warnings() as caught:
+            problem = checked_problem(self._waveform, self._taps(channel), **settings)
+        with self._lock:
+            late = self._switcher.schedule(problem, sample)
+            self._wait = None
+        self._warn("check", caught)
+        self._late += bool(late)
+        if late and self._late.bit_count() == 1:
+            self._log.warn(
+                f"the channel for sample {sample} came {late} half-symbol(s) late, and holds from "
+                f"now on ({self._late} late so far)"
+            )
+
+    def _warn(self, step: str, caught: list[Any]) -> None:
+        """Logs warnings. A user who stays lost from one channel to the next is named once."""
+        texts = {str(warning.message) for warning in caught}
+        for text in sorted(texts - self._warned.get(step, set())):
+            self._log.warn(text)
+        self._warned[step] = texts
+
+    def _taps(self, channel: ArrayLike) -> Array:
+        h = impulse_responses(channel)
+        if h.shape[:2] != self._shape:
+            raise ValueError(
+                f"the channel's shape (antennas, users, taps) is {h.shape}, but the block has "
+                f"{self._shape[0]} antenna(s) and {self._shape[1]} user(s)"
+            )
+        return h
+
+    def _take_channel(self, message: Any) -> None:
+        fields = read_channel(message)
+        if "cycles_per_sample" in fields:
+            cycles = each("cycles_per_sample", fields.pop("cycles_per_sample"), self._shape[1])
+            fields["frequency_offsets"] = cycles * self._waveform.subcarriers
+        self.set_channel(fields.pop("taps"), **fields)
+
+    def _design_or_refuse(self, problem: Problem) -> Equalizer | None:
+        try:
+            with _caught_warnings() as caught:
+                designed = self._design(problem)
+        except ValueError as error:
+            self._log.warn(f"refused a channel, and kept the last: {error}")
+            return None
+        self._warn("design", caught)
+        return designed
+
+    def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
+        # The buffers are measured by now, so whatever was sent ahead of them is in the queue.
+        self._engine.take_messages()
+        wait = self._wait
+        if wait is not None and any(map(len, buffers)):
+            self._deadline = self._deadline or time.monotonic() + wait
+            if time.monotonic() < self._deadline:
+                return [0] * len(buffers)
+            self._wait = None
+            self._log.warn(f"no channel came in {wait:g} s; the estimates are 0 until one does")
+        return super()._work(buffers, ended)
+
+    def _process(self, array: Array) -> None:
+        with self._lock:
+            self._hand_on(self._switcher.process(array))
+
+    def _flush(self) -> None:
+        with self._lock:
+            self._hand_on(self._switcher.flush())
+
+    def _hand_on(self, stretches: list[Stretch]) -> None:
+        for symbols, variance, fresh in stretches:
+            if fresh:
+                ports = range(self._outputs.count)
+                self._tag(ports, self._engine.queued, pmt.intern(PORT), pmt.PMT_T, pmt.PMT_F)
+            if self._variance:
+                errors = np.broadcast_to(variance[:, None], symbols.shape)
+                symbols = np.concatenate([symbols, errors])
+            self._emit(symbols)
+
+
+class two_stage_equalizer(equalizer):
+    """`equalizer` with the two-stage receiver: `taps`, `decimation`, `length` and `delay`."""
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        antennas: int,
+        users: int,
+        channel: ArrayLike | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(waveform, antennas, users, channel, method="two_stage", **options)
+
+
+class overlap_save_equalizer(equalizer):
+    """`equalizer` with the overlap-save receiver: `upsampling` and `filter_taps`.
+
+    With `block_symbols` it is the block form, `overlap_save_block`.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        antennas: int,
+        users: int,
+        channel: ArrayLike | None = None,
+        *,
+        block_symbols: int | None = None,
+        **options: Any,
+    ) -> None:
+        method = "overlap_save"
+        if block_symbols is not None:
+            method, options["block_symbols"] = "overlap_save_block", block_symbols
+        super().__init__(waveform, antennas, users, channel, method=method, **options)
