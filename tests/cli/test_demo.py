@@ -61,6 +61,7 @@ def test_lost_bytes_fail(capfd):
         (["--antennas", "3"], "4 users need at least 4 antennas"),
         (["--snr", "nan"], "--snr"),
         (["--seed", "-1"], "--seed"),
+        (["--receiver", "single_tap", "--receiver-option", "taps=3"], "no options"),
         (["--modulation", "8psk"], "modulation"),
         (["absent"], "No such file"),
         (["mine"], "not a plain file"),
@@ -78,3 +79,13 @@ def test_bad_input_gets_one_line_and_changes_nothing(capfd, words, cause):
     assert cause in line
     assert sorted(map(str, Path().rglob("*"))) == ["mine", "mine/user0.bin"]
     assert Path("mine/user0.bin").read_bytes() == b"mine"
+
+
+def test_another_receiver(capfd):
+    Path("a").write_bytes(bytes(500))
+    results = [
+        demo(capfd, "a", "--snr", "40", "--receiver", name) for name in ("single_tap", "two_stage")
+    ]
+    assert [status for status, _ in results] == [0, 0]
+    worse, better = (result["users"][0]["sinr_db"] for _, result in results)
+    assert better > worse + 5

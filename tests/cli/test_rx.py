@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gnuradio.oqam.cli import main
 from gnuradio.oqam.link import Link
+from gnuradio.oqam.uplink.methods import METHODS
 
 from support.recordings import encode, load, save
 
@@ -153,3 +154,27 @@ def test_another_signal_gives_no_packet(oqam, data):
     assert not result.json["whole"] and result.json["users"] == []
     assert "no packet" in result.err
     assert received() == {}
+
+
+def test_the_receiver_its_combiner_and_its_options_are_chosen(oqam, random_files):
+    contents = random_files(500, 500)
+    oqam("tx 0 1 -o tx --subcarriers 64")
+    oqam("channel tx -o rx --antennas 8 --profile eva --snr 40")
+
+    def sinr(flags):
+        result = oqam(f"rx rx -o out -f --json {flags}").json
+        assert received() == {"user0.bin": contents[0], "user1.bin": contents[1]}
+        return result["users"][0]["sinr_db"]
+
+    assert all(sinr(f"--receiver {method}") > 10 for method in METHODS)
+    assert sinr("--receiver two-stage") > sinr("--receiver two_stage --receiver-option taps=1") + 3
+    assert sinr("--combiner zf") > sinr("--combiner mrc") + 10
+    for flags, cause in {
+        "--receiver twostage": "did you mean 'two_stage'",
+        "--combiner best": "unknown combiner",
+        "--receiver-option taps": "NAME=NUMBER",
+        "--receiver-option cancel=0": "unknown fast_convolution option",
+        "--receiver two_stage --receiver-option taps=nan": "taps must be",
+    }.items():
+        assert cause in oqam(f"rx rx -o new {flags}", 2).err
+        assert not Path("new").exists()

@@ -14,6 +14,7 @@ from ..link import Link, Receiver
 from ..link.coding import RATES
 from ..link.settings import MAX_LINK_USERS
 from ..waveform.mapping import MODULATIONS
+from . import options
 from .console import count, print_json, progress, say, show
 from .report import losses
 
@@ -55,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     modulations = ", ".join(MODULATIONS)
     add("--modulation", default="16qam", metavar="NAME", help=f"{modulations} (default 16qam)")
     add("--rate", default="1/2", metavar="R", help=f"of the code: {', '.join(RATES)} (default 1/2)")
+    options.add_receiver(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -62,7 +64,9 @@ def run(args: argparse.Namespace) -> int:
     users = whole("the number of files", len(sent), 1, MAX_LINK_USERS)
     sizes = [_size(path) for path in sent]
     link = Link(modulation=args.modulation, rate=args.rate)
-    Receiver(link, args.antennas, users)  # Refuses bad settings before anything is written.
+    method = options.receiver_from(args)
+    # Refuses bad settings before anything is written.
+    Receiver(link, args.antennas, users, **method)
     snr_db, seed = real("--snr", args.snr, -200, 200), whole("--seed", args.seed, 0, 2**63)
     folder, overwrite = Path(args.output or _FOLDER), args.force or not args.output
     picture = folder / "demo.png"
@@ -74,14 +78,16 @@ def run(args: argparse.Namespace) -> int:
     from .demo_picture import save_picture
 
     conditions = _CONDITIONS[:users]
-    transfer = Transfer(link, sent, conditions, args.antennas, snr_db, seed, folder, overwrite)
+    transfer = Transfer(
+        link, sent, conditions, args.antennas, snr_db, seed, folder, overwrite, method
+    )
     # With the simulator's own latency in them, the delays are what the receiver should measure.
     truth = [(name, delay + transfer.latency, *rest) for name, delay, *rest in conditions]
     title = (
         f"{count(users, 'user')} at once to {count(args.antennas, 'antenna')}: "
         f"{len(link.waveform.active)} of {link.waveform.subcarriers} subcarriers, "
         f"{link.sample_rate / 1e6:g} MS/s, {link.modulation.upper()} at rate {link.rate}, "
-        f"SNR {snr_db:g} dB"
+        f"SNR {snr_db:g} dB, {method['method']} receiver"
     )
     if not args.json:
         show(f"{title}\n\nSent, and what the channel does:\n{_scene(sent, sizes, truth)}\n")
@@ -106,6 +112,7 @@ def run(args: argparse.Namespace) -> int:
                 "snr_db": snr_db,
                 "seed": seed,
                 "link": link.to_dict(),
+                "receiver": method,
                 "users": rows,
                 "picture": picture,
                 "problems": problems,

@@ -6,6 +6,7 @@ file sources -> packet transmitter -> MIMO channel -> packet receiver -> packet 
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
@@ -38,7 +39,10 @@ class _Probe(StreamBlock):
 
 
 class Transfer(gr.top_block):
-    """`conditions` holds each user's profile, delay, frequency offset and power."""
+    """`conditions` holds each user's profile, delay, frequency offset and power.
+
+    `method` holds the receiver's name and options.
+    """
 
     def __init__(
         self,
@@ -50,6 +54,7 @@ class Transfer(gr.top_block):
         seed: int,
         folder: Path,
         overwrite: bool,
+        method: dict[str, Any],
     ) -> None:
         super().__init__("oqam_demo")
         users = len(files)
@@ -70,7 +75,9 @@ class Transfer(gr.top_block):
             vector_output=True,
         )
         self.latency = channel.latency
-        receiver = packet_receiver(link, antennas, users, vector=True, callback=self._note)
+        receiver = packet_receiver(
+            link, antennas, users, vector=True, callback=self._note, **method
+        )
         self._sink = packet_file_sink(folder, users, overwrite=overwrite)
         self._sent, self._received = _Probe(users), _Probe(antennas)
         self._blocks = [transmitter, channel, receiver, self._sent, self._received]

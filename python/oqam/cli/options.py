@@ -6,9 +6,12 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from .._checks import choice
 from ..files import RecordingReader
 from ..link.coding import RATES
 from ..link.settings import Link, guarded_waveform
+from ..uplink.combining import COMBINERS
+from ..uplink.methods import METHODS, checked_options
 from ..waveform.mapping import MODULATIONS
 from ..waveform.prototypes import PROTOTYPES
 
@@ -62,6 +65,40 @@ def open_recording(args: argparse.Namespace) -> RecordingReader:
             f"{link.sample_rate:.9g} Hz; the samples are used as they are"
         )
     return reader
+
+
+def add_receiver(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("receiver").add_argument
+    add(
+        "--receiver",
+        default="fast_convolution",
+        metavar="NAME",
+        help=f"{', '.join(METHODS)} (default fast_convolution)",
+    )
+    add("--combiner", default="mmse", metavar="NAME", help=f"{', '.join(COMBINERS)} (default mmse)")
+    add(
+        "--receiver-option",
+        action="append",
+        type=_option,
+        metavar="NAME=NUMBER",
+        help="an option of that receiver, as in taps=7; may be repeated",
+    )
+
+
+def _option(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        number = float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected NAME=NUMBER, not {text!r}") from None
+    return name.strip().replace("-", "_"), int(number) if number.is_integer() else number
+
+
+def receiver_from(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments of `Receiver` that the flags of `add_receiver` stand for."""
+    method = choice("receiver", args.receiver.replace("-", "_"), METHODS)
+    own = checked_options(method, dict(args.receiver_option or ()))
+    return {"method": method, "combiner": choice("combiner", args.combiner, COMBINERS), **own}
 
 
 def add_link(parser: argparse.ArgumentParser, description: str | None = None) -> Any:

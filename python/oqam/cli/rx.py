@@ -34,10 +34,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="BYTES",
         help="the limit on a file's size (default: a byte for each sample, plus 256 MiB)",
     )
+    options.add_receiver(parser)
     options.add_link(parser, "The metadata's settings apply unless a flag replaces them.")
 
 
 def run(args: argparse.Namespace) -> int:
+    method = options.receiver_from(args)
     with options.open_recording(args) as reader:
         link = options.link_from(args, reader.link, reader.sample_rate)
         expected = reader.users if args.users is None else args.users
@@ -46,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
             raise ValueError(
                 f"{users} users need at least as many antennas; the recording has {reader.channels}"
             )
-        receiver = Receiver(link, reader.channels, users)
+        receiver = Receiver(link, reader.channels, users, **method)
         report = Report(link, expected or 0)
         max_size = _max_size(args, reader)
         folder = Path(args.output)
@@ -77,6 +79,7 @@ def run(args: argparse.Namespace) -> int:
                 "antennas": reader.channels,
                 "samples": reader.length,
                 "link": link.to_dict(),
+                "receiver": method,
                 "users": rows,
                 "problems": problems,
                 "warnings": warnings,
