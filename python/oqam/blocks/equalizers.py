@@ -4,8 +4,7 @@ import contextlib
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -76,7 +75,7 @@ class equalizer(StreamBlock):
             mixing=True,
         )
         self._shape, self._variance = (antennas, users), variance
-        self._design: Callable[[Problem], Equalizer] = partial(design, method, **options)
+        self._method, self._options = method, options
         self._settings: dict[str, Any] = {
             "combiner": combiner,
             "noise_var": real("noise_var", noise_var, 0),
@@ -96,7 +95,7 @@ class equalizer(StreamBlock):
                 trial = checked_problem(wf, np.eye(antennas, users)[..., None], 1, combiner)
             else:
                 trial = checked_problem(wf, self._taps(channel), **self._settings)
-            self._design(trial)
+            design(method, trial, **options)
         if channel is not None:
             self.set_channel(channel, sample=0)
         self._accept(PORT, self._take_channel)
@@ -119,7 +118,11 @@ class equalizer(StreamBlock):
             return
         if sample is not None:
             sample = whole("sample", sample, 0, 2**63)
-        own = {"noise_var": noise_var, "delays": delays, "frequency_offsets": frequency_offsets}
+        own: dict[str, Any] = {
+            "noise_var": noise_var,
+            "delays": delays,
+            "frequency_offsets": frequency_offsets,
+        }
         settings: dict[str, Any] = self._settings | {
             k: value for k, value in own.items() if value is not None
         }
@@ -162,7 +165,7 @@ class equalizer(StreamBlock):
     def _design_or_refuse(self, problem: Problem) -> Equalizer | None:
         try:
             with _caught_warnings() as caught:
-                designed = self._design(problem)
+                designed = design(self._method, problem, **self._options)
         except ValueError as error:
             self._log.warn(f"refused a channel, and kept the last: {error}")
             return None
