@@ -18,13 +18,15 @@ using TileTag = hn::CappedTag<float, tile>;
 // One tile of `Group` outputs, whose sums stay in registers.
 template <size_t Group>
 HWY_INLINE void MultiplyGroup(const float* w, const float* x, size_t inputs, cfloat* const* y,
-                              size_t bin) {
+                              size_t bin, const float*& ahead) {
     const TileTag d;
     for (size_t lane = 0; lane < tile; lane += hn::Lanes(d)) {
         Complex<TileTag> sums[Group];
         for (auto& sum : sums)
             sum = zero(d);
         for (size_t i = 0; i < inputs; ++i) {
+            __builtin_prefetch(ahead, 0, 2);
+            ahead += Group * hn::Lanes(d) / 2;
             const auto value = load_planar(d, x + i * entry + lane, tile);
             for (size_t o = 0; o < Group; ++o)
                 sums[o] = add_product(
@@ -48,15 +50,17 @@ void Multiply(const float* w, size_t outputs, size_t inputs, size_t bins, const 
         }
         for (size_t o = 0; o < outputs;) {
             const size_t group = outputs - o >= 4 ? 4 : outputs - o >= 2 ? 2 : 1;
+            // Each pass of a full batch fetches a quarter of the next group's coefficients.
+            const float* ahead = w + group * inputs * entry;
             for (size_t b = 0; b < batch; ++b) {
                 const float* in = scratch + b * inputs * entry;
                 cfloat* const* out = y + b * outputs + o;
                 if (group == 4)
-                    MultiplyGroup<4>(w, in, inputs, out, bin);
+                    MultiplyGroup<4>(w, in, inputs, out, bin, ahead);
                 else if (group == 2)
-                    MultiplyGroup<2>(w, in, inputs, out, bin);
+                    MultiplyGroup<2>(w, in, inputs, out, bin, ahead);
                 else
-                    MultiplyGroup<1>(w, in, inputs, out, bin);
+                    MultiplyGroup<1>(w, in, inputs, out, bin, ahead);
             }
             o += group;
             w += group * inputs * entry;

@@ -19,6 +19,10 @@ Bank::Bank(const std::vector<float>& prototype, size_t subcarriers, size_t hop, 
     for (const float tap : prototype)
         window_.insert(window_.end(), 2, tap);
     terms_.resize(taps_ / hop_);
+    for (size_t at = 0; at < 2 * m_; at += hop_) {
+        const double turns = static_cast<double>(at) / static_cast<double>(2 * m_);
+        phases_.emplace_back(std::polar(1.0, 2 * M_PI * turns * static_cast<double>(direction)));
+    }
     set_gains(std::vector<float>(streams * m_, 1.0f).data());
 }
 
@@ -26,32 +30,22 @@ void Bank::set_gains(const float* gains) {
     const float sign = static_cast<float>(direction_);
     const cfloat powers[] = {{1, 0}, {0, sign}, {-1, 0}, {0, -sign}};
     gains_.assign(gains, gains + streams_ * m_);
+    unit_gains_ = std::all_of(gains_.begin(), gains_.end(), [](float gain) { return gain == 1; });
     twiddled_gains_.resize(gains_.size());
     for (size_t i = 0; i < gains_.size(); ++i)
         twiddled_gains_[i] = gains_[i] * powers[i % 4];
 }
 
-cfloat Bank::phase(uint64_t n) const {
-    const double turns = static_cast<double>(n * hop_ % (2 * m_)) / static_cast<double>(2 * m_);
-    return cfloat(std::polar(1.0, 2 * M_PI * turns * static_cast<double>(direction_)));
-}
-
 Analysis::Analysis(const std::vector<float>& prototype, size_t subcarriers, size_t hop,
                    size_t streams, size_t stride)
-    : Bank(prototype, subcarriers, hop, streams, Fft::forward), windows_(streams, taps_, stride, 0),
-      even_(m_ + 1), odd_(m_ + 1) {}
+    : Bank(prototype, subcarriers, hop, streams, Fft::forward), overlap_(taps_ / m_),
+      windows_(streams, taps_, stride, 0), even_(m_ + 1), odd_(m_ + 1) {}
 
-// Weighs a window, adds up its periods, and delays the sum circularly by `shift`.
-void Analysis::fold(const cfloat* samples, size_t shift, cfloat* out) {
-    const size_t periods = taps_ / m_;
-    const auto part = [&](size_t from, size_t n, cfloat* to) {
-        for (size_t k = 0; k < periods; ++k)
-            terms_[k] = floats(samples + k * m_ + from);
-        ops::weighted_sum(&window_[2 * from], 2 * m_, terms_.data(), periods, floats(to), 2 * n);
-    };
-    part(0, m_ - shift, out + shift);
-    if (shift)
-        part(m_ - shift, shift, out);
+void Analysis::fold(const cfloat* samples, size_t shift, const cfloat* factor, cfloat* out) {
+    // What the window after next adds.
+    for (size_t ahead = 0; ahead < hop_; ahead += 8)
+        __builtin_prefetch(samples + taps_ + hop_ + ahead);
+    ops::fold(window_.data(), samples, overlap_, shift, factor, out, m_);
 }
 
 void Analysis::process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out) {
@@ -60,18 +54,24 @@ void Analysis::process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat
     windows_.open(in, n);
     for (size_t s = 0; s < streams_; ++s) {
         for (size_t k = 0; k < rows; ++k) {
-            fold(windows_.at(s, k), 0, fft_in_.data());
-            fft_(fft_in_.data(), fft_out_.data());
-            ops::scale(fft_out_.data(), &twiddled_gains_[s * m_], phase(next_ + k), out[s] + k * m_,
-                       m_);
+            cfloat* row = out[s] + k * m_;
+            if (unit_gains_ && Fft::aligned(row)) {
+                // A delay of M / 4 before the FFT is the factor j^-m after it.
+                fold(windows_.at(s, k), m_ / 4, &phase(next_ + k), fft_in_.data());
+                fft_(fft_in_.data(), row);
+            } else {
+                fold(windows_.at(s, k), 0, nullptr, fft_in_.data());
+                fft_(fft_in_.data(), fft_out_.data());
+                ops::scale(fft_out_.data(), &twiddled_gains_[s * m_], phase(next_ + k), row, m_);
+            }
         }
     }
     windows_.close();
     next_ += rows;
 }
 
-// A delay of M / 4 before the FFT is the factor j^-m after it, and the real part of a spectrum is
-// the spectrum of the Hermitian part. So two half-symbols share one FFT, as its I and its Q.
+// The real part of a spectrum is the spectrum of the Hermitian part. So two half-symbols share one
+// FFT, as its I and its Q.
 void Analysis::process(const Rows<const cfloat>& in, size_t n, const Rows<float>& out) {
     require(hop_ == m_ / 2, "real symbols need a hop of half the subcarriers");
     const simd::FlushDenormals flush;
@@ -85,7 +85,7 @@ void Analysis::process(const Rows<const cfloat>& in, size_t n, const Rows<float>
                     std::fill(folded.begin(), folded.end(), cfloat());
                     return spare_.data();
                 }
-                fold(windows_.at(s, k), m_ / 4, folded.data());
+                fold(windows_.at(s, k), m_ / 4, nullptr, folded.data());
                 folded[m_] = folded[0];
                 return out[s] + m_ * k++;
             };
@@ -115,11 +115,10 @@ cfloat* Synthesis::period(size_t stream, uint64_t n) {
 // Writes the hop of samples that row n completes.
 void Synthesis::emit(size_t stream, uint64_t n, cfloat* out) {
     for (size_t k = 0, offset = 0; k < terms_.size(); ++k) {
-        terms_[k] = floats(period(stream, n - k) + offset);
+        terms_[k] = period(stream, n - k) + offset;
         offset = offset + hop_ == m_ ? 0 : offset + hop_;
     }
-    ops::weighted_sum(window_.data(), 2 * hop_, terms_.data(), terms_.size(), floats(out),
-                      2 * hop_);
+    ops::weighted_sum(window_.data(), terms_.data(), terms_.size(), out, hop_);
 }
 
 void Synthesis::process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out) {

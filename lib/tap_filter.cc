@@ -3,6 +3,8 @@
 #include "oqam/simd.h"
 
 #include <algorithm>
+#include <cstring>
+#include <optional>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "tap_filter.cc"
@@ -18,6 +20,8 @@ using Tag = hn::ScalableTag<float>;
 constexpr size_t width = HWY_LANES(float);
 // Twelve sums and their operands fill sixteen registers.
 constexpr size_t group = 4, steps = 3;
+// Bins that are gathered at a time: whole cache lines, and few enough to stay in the cache.
+constexpr size_t strip = 16;
 
 size_t Width() {
     return width;
@@ -57,32 +61,55 @@ void ArrangeWeights(const Shape& s, const cfloat* w, Buffer<float>& arranged) {
     }
 }
 
-// One tile of every row, with real and imaginary parts apart.
-HWY_INLINE void Pack(const Shape& s, const Rows<const float>& rows, size_t bin, float* packed) {
-    const Tag d;
-    const size_t parts = 1 + s.complex_in, valid = std::min(width, s.bins - bin);
-    float padded[2 * width] = {};
-    for (const float* row : rows) {
-        const float* from = row + bin * parts;
-        // There are too many rows for the processor to follow by itself.
-        __builtin_prefetch(from + 2 * width);
-        if (valid < width)
-            from = std::copy_n(from, valid * parts, padded) - valid * parts;
-        if (s.complex_in)
-            store_planar(load(d, reinterpret_cast<const cfloat*>(from)), d, packed, width);
-        else
-            hn::Store(hn::LoadU(d, from), d, packed);
-        packed += parts * width;
+// Copies a few tiles of every row, with real and imaginary parts apart. It works a few rows at a
+// time, so that the products in between hide the wait for the next ones.
+class Packer {
+public:
+    Packer(const Shape& s, const Rows<const float>& rows, size_t first, size_t pitch, float* packed)
+        : rows_(rows), parts_(1 + s.complex_in), first_(first), pitch_(pitch),
+          end_(std::min(first + strip, s.bins)), packed_(packed),
+          row_(first < s.bins ? 0 : rows.size()) {}
+
+    HWY_INLINE void advance(size_t count) {
+        const size_t stop = std::min(row_ + count, rows_.size());
+        const size_t bytes = (end_ - first_) * parts_ * sizeof(float);
+        for (; row_ < stop; ++row_) {
+            const float* from = rows_[row_] + first_ * parts_;
+            float* to = packed_ + row_ * parts_ * width;
+            if (end_ - first_ < strip) {
+                std::memcpy(padded_, from, bytes);
+                from = padded_;
+            }
+            for (size_t bin = 0; bin < strip; bin += width, to += pitch_) {
+                if (parts_ == 2)
+                    store_planar(load(Tag(), reinterpret_cast<const cfloat*>(from) + bin), Tag(),
+                                 to, width);
+                else
+                    hn::Store(hn::LoadU(Tag(), from + bin), Tag(), to);
+            }
+        }
+        for (size_t row = stop; row < std::min(stop + count, rows_.size()); ++row)
+            for (size_t at = 0; at < strip * parts_; at += 16)
+                __builtin_prefetch(rows_[row] + first_ * parts_ + at, 0, 2);
     }
-}
+
+private:
+    const Rows<const float>& rows_;
+    size_t parts_, first_, pitch_, end_;
+    float* packed_;
+    size_t row_;
+    float padded_[2 * strip] = {};
+};
 
 // sums[step][o] = sum over k of w[k][o] x[step * stride + k]
 HWY_NOINLINE void Multiply(const float* HWY_RESTRICT w, const float* HWY_RESTRICT x, size_t terms,
-                           size_t stride, float* HWY_RESTRICT sums) {
+                           size_t stride, float* HWY_RESTRICT sums, const float* ahead) {
     const Tag d;
     auto a0 = hn::Zero(d), a1 = a0, a2 = a0, a3 = a0, b0 = a0, b1 = a0, b2 = a0, b3 = a0, c0 = a0,
          c1 = a0, c2 = a0, c3 = a0;
     for (const float* end = x + terms * width; x != end; x += width, w += group * width) {
+        __builtin_prefetch(ahead, 0, 2);
+        ahead += (width + 1) / 2;
         const auto a = hn::Load(d, x), b = hn::Load(d, x + stride), c = hn::Load(d, x + 2 * stride);
         const auto add = [&](size_t o, auto& sa, auto& sb, auto& sc) HWY_ATTR {
             const auto weight = hn::Load(d, w + o * width);
@@ -113,10 +140,21 @@ void Filter(const Shape& s, const float* w, const Rows<const float>& rows, size_
     const Tag d;
     const size_t terms = s.taps * Planes(s), stride = s.down * Planes(s) * width;
     const size_t parts = 1 + s.complex_out, total = Sums(s);
-    packed.resize(std::max(packed.size(), round_up(count, steps) * stride + terms * width));
+    const size_t pitch = round_up(count, steps) * stride + terms * width + 16;
+    const size_t half = pitch * strip / width;
+    packed.resize(std::max(packed.size(), 2 * half));
+    const size_t products =
+        strip / width * (round_up(total, group) / group) * (round_up(count, steps) / steps);
+    const size_t share = rows.size() / products + 1;
+    std::optional<Packer> next(std::in_place, s, rows, 0, pitch, packed.data());
     HWY_ALIGN float sums[steps * group * width], padded[2 * width];
     for (size_t bin = 0; bin < s.bins; bin += width) {
-        Pack(s, rows, bin, packed.data());
+        const size_t turn = bin / strip % 2;
+        if (bin % strip == 0) {
+            next->advance(rows.size());
+            next.emplace(s, rows, bin + strip, pitch, &packed[(1 - turn) * half]);
+        }
+        const float* tile = &packed[turn * half + bin % strip / width * pitch];
         const size_t valid = std::min(width, s.bins - bin);
         for (size_t sum = 0; sum < total; sum += group, w += terms * group * width) {
             float* targets[group];
@@ -127,7 +165,13 @@ void Filter(const Shape& s, const float* w, const Rows<const float>& rows, size_
                     out[index / s.up] + ((first * s.up + index % s.up) * s.bins + bin) * parts;
             }
             for (size_t step = 0; step < count; step += steps) {
-                Multiply(w, &packed[step * stride], terms, stride, sums);
+                // Each pass of a full batch fetches an eighth of the next group's weights.
+                const float* ahead = w + terms * width * group + step / steps * terms * width / 2;
+                next->advance(share);
+                for (size_t k = step; k < step + steps; ++k)
+                    for (size_t o = 0; o < live; o += parts)
+                        __builtin_prefetch(targets[o] + k * s.up * s.bins * parts, 1);
+                Multiply(w, tile + step * stride, terms, stride, sums, ahead);
                 for (size_t k = 0; k < std::min(steps, count - step); ++k) {
                     for (size_t o = 0; o < live; o += parts) {
                         const float* from = sums + (k * group + o) * width;

@@ -1,6 +1,7 @@
 #include "oqam/vector_ops.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #undef HWY_TARGET_INCLUDE
@@ -12,48 +13,112 @@
 HWY_BEFORE_NAMESPACE();
 namespace oqam::HWY_NAMESPACE {
 
+// Loops that need no products of two signals leave I and Q interleaved, which saves shuffles. The
+// plain path has one lane and cannot, so it runs only their tails.
+using Tag = hn::ScalableTag<float>;
+constexpr size_t pairs = HWY_LANES(float) / 2;
+
+#if HWY_TARGET != HWY_SCALAR
+HWY_INLINE hn::Vec<Tag> get(const cfloat* from) {
+    return hn::LoadU(Tag(), floats(from));
+}
+HWY_INLINE void put(hn::Vec<Tag> z, cfloat* to) {
+    hn::StoreU(z, Tag(), floats(to));
+}
+
 // conj(from[0]), conj(from[-1]), ...
-template <class D>
-HWY_INLINE Complex<D> load_mirrored(D d, const cfloat* from) {
-    const auto z = load(d, from + 1 - hn::Lanes(d));
-    return {hn::Reverse(d, z.re), hn::Neg(hn::Reverse(d, z.im))};
+HWY_INLINE hn::Vec<Tag> mirrored(hn::Vec<Tag> ending_at_from) {
+    const Tag d;
+    const hn::Repartition<double, Tag> wide;
+    const auto reversed = hn::BitCast(d, hn::Reverse(wide, hn::BitCast(wide, ending_at_from)));
+    return hn::Xor(reversed, hn::OddEven(hn::Set(d, -0.0f), hn::Zero(d)));
 }
 
-void WeightedSum(const float* weights, size_t pitch, const float* const* rows, size_t terms,
-                 float* out, size_t n) {
-    const hn::ScalableTag<float> d;
-    const size_t lanes = hn::Lanes(d);
-    size_t done = 0;
-    // Four sums at once hide the latency of the multiply-add.
-    for (; done + 4 * lanes <= n; done += 4 * lanes) {
-        auto s0 = hn::Zero(d), s1 = s0, s2 = s0, s3 = s0;
+HWY_INLINE hn::Vec<Tag> product(hn::Vec<Tag> z, cfloat c) {
+    const Tag d;
+    const auto cross = hn::OddEven(hn::Set(d, c.imag()), hn::Set(d, -c.imag()));
+    return hn::MulAdd(hn::Reverse2(d, z), cross, hn::Mul(z, hn::Set(d, c.real())));
+}
+#endif
+
+// Without std::complex's slow care for infinities.
+HWY_INLINE cfloat product(cfloat a, cfloat b) {
+    return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+}
+
+// With the count known to the compiler, the loop over the terms is unrolled. Row k is rows(k).
+template <size_t Terms, bool Turn, class Row>
+HWY_INLINE void Weigh(const float* weights, size_t pitch, Row rows, size_t terms,
+                      const cfloat& given, cfloat* HWY_RESTRICT out, size_t n) {
+    const cfloat factor = given;
+    terms = Terms ? Terms : terms;
+    size_t i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    for (; i + 2 * pairs <= n; i += 2 * pairs) {
+        auto a = hn::Zero(Tag()), b = a;
+#pragma GCC unroll 8
         for (size_t k = 0; k < terms; ++k) {
-            const float* w = weights + k * pitch + done;
-            const float* x = rows[k] + done;
-            s0 = hn::MulAdd(hn::LoadU(d, w), hn::LoadU(d, x), s0);
-            s1 = hn::MulAdd(hn::LoadU(d, w + lanes), hn::LoadU(d, x + lanes), s1);
-            s2 = hn::MulAdd(hn::LoadU(d, w + 2 * lanes), hn::LoadU(d, x + 2 * lanes), s2);
-            s3 = hn::MulAdd(hn::LoadU(d, w + 3 * lanes), hn::LoadU(d, x + 3 * lanes), s3);
+            const float* w = weights + k * pitch + 2 * i;
+            a = hn::MulAdd(hn::LoadU(Tag(), w), get(rows(k) + i), a);
+            b = hn::MulAdd(hn::LoadU(Tag(), w + 2 * pairs), get(rows(k) + i + pairs), b);
         }
-        hn::StoreU(s0, d, out + done);
-        hn::StoreU(s1, d, out + done + lanes);
-        hn::StoreU(s2, d, out + done + 2 * lanes);
-        hn::StoreU(s3, d, out + done + 3 * lanes);
+        put(Turn ? product(a, factor) : a, out + i);
+        put(Turn ? product(b, factor) : b, out + i + pairs);
     }
-    for_lanes<float>(n - done, [=](auto t, size_t i) HWY_ATTR {
-        auto sum = hn::Zero(t);
+#endif
+    for (; i < n; ++i) {
+        cfloat sum;
         for (size_t k = 0; k < terms; ++k)
-            sum = hn::MulAdd(hn::LoadU(t, weights + k * pitch + done + i),
-                             hn::LoadU(t, rows[k] + done + i), sum);
-        hn::StoreU(sum, t, out + done + i);
-    });
+            sum += weights[k * pitch + 2 * i] * rows(k)[i];
+        out[i] = Turn ? product(sum, factor) : sum;
+    }
 }
 
-void Scale(const cfloat* in, const cfloat* table, cfloat factor, cfloat* out, size_t n) {
-    for_lanes<float>(n, [=](auto d, size_t i) HWY_ATTR {
-        const Complex<decltype(d)> c{hn::Set(d, factor.real()), hn::Set(d, factor.imag())};
-        store(times(load(d, in + i), times(load(d, table + i), c)), d, out + i);
-    });
+void WeightedSum(const float* weights, const cfloat* const* rows, size_t terms, cfloat* out,
+                 size_t n) {
+    if (terms != 8)
+        return Weigh<0, false>(
+            weights, 2 * n, [=](size_t k) { return rows[k]; }, terms, 1, out, n);
+    std::array<const cfloat*, 8> held;
+    std::copy_n(rows, 8, held.begin());
+    Weigh<8, false>(
+        weights, 2 * n, [=](size_t k) { return held[k]; }, terms, 1, out, n);
+}
+
+template <size_t Terms, bool Turn>
+HWY_INLINE void FoldParts(const float* weights, const cfloat* in, size_t periods, size_t shift,
+                          const cfloat& factor, cfloat* out, size_t n) {
+    const size_t rest = n - shift;
+    Weigh<Terms, Turn>(
+        weights, 2 * n, [=](size_t k) { return in + k * n; }, periods, factor, out + shift, rest);
+    Weigh<Terms, Turn>(
+        weights + 2 * rest, 2 * n, [=](size_t k) { return in + k * n + rest; }, periods, factor,
+        out, shift);
+}
+
+void Fold(const float* weights, const cfloat* in, size_t periods, size_t shift,
+          const cfloat* factor, cfloat* out, size_t n) {
+    if (periods != 4)
+        FoldParts<0, true>(weights, in, periods, shift, factor ? *factor : 1, out, n);
+    else if (factor)
+        FoldParts<4, true>(weights, in, periods, shift, *factor, out, n);
+    else
+        FoldParts<4, false>(weights, in, periods, shift, 1, out, n);
+}
+
+void Scale(const cfloat* in, const cfloat* table, const cfloat& given, cfloat* out, size_t n) {
+    const cfloat factor = given;
+    size_t i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    const auto signs = hn::OddEven(hn::Zero(Tag()), hn::Set(Tag(), -0.0f));
+    for (; i + pairs <= n; i += pairs) {
+        const auto z = get(in + i), t = product(get(table + i), factor);
+        const auto cross = hn::Xor(hn::DupOdd(t), signs);
+        put(hn::MulAdd(hn::Reverse2(Tag(), z), cross, hn::Mul(z, hn::DupEven(t))), out + i);
+    }
+#endif
+    for (; i < n; ++i)
+        out[i] = product(in[i], product(table[i], factor));
 }
 
 void Split(const cfloat* in, const float* gain, float factor, float* re, float* im, size_t n) {
@@ -73,19 +138,32 @@ void Merge(const float* re, const float* im, const float* gain, float factor, cf
 }
 
 void PackPair(const cfloat* a, const cfloat* b, cfloat* out, size_t n) {
-    for_lanes<float>(n, [=](auto d, size_t i) HWY_ATTR {
-        const auto mirror = subtract(load_mirrored(d, a + n - i), load_mirrored(d, b + n - i));
-        store(add(add(load(d, a + i), load(d, b + i)), mirror), d, out + i);
-    });
+    size_t i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    for (; i + pairs <= n; i += pairs) {
+        const size_t back = n - i + 1 - pairs;
+        const auto mirror = mirrored(hn::Sub(get(a + back), get(b + back)));
+        put(hn::Add(hn::Add(get(a + i), get(b + i)), mirror), out + i);
+    }
+#endif
+    for (; i < n; ++i)
+        out[i] = a[i] + b[i] + std::conj(a[n - i] - b[n - i]);
 }
 
 void UnpackPair(const cfloat* up, const cfloat* down, cfloat* a, cfloat* b, size_t n) {
-    for_lanes<float>(n, [=](auto d, size_t i) HWY_ATTR {
-        const auto direct = load(d, up + i);
-        const auto mirror = load_mirrored(d, down - i);
-        store(add(direct, mirror), d, a + i);
-        store(subtract(direct, mirror), d, b + i);
-    });
+    size_t i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    for (; i + pairs <= n; i += pairs) {
+        const auto direct = get(up + i), mirror = mirrored(get(down - i + 1 - pairs));
+        put(hn::Add(direct, mirror), a + i);
+        put(hn::Sub(direct, mirror), b + i);
+    }
+#endif
+    for (; i < n; ++i) {
+        const cfloat direct = up[i], mirror = std::conj(*(down - i));
+        a[i] = direct + mirror;
+        b[i] = direct - mirror;
+    }
 }
 
 } // namespace oqam::HWY_NAMESPACE
@@ -95,18 +173,25 @@ HWY_AFTER_NAMESPACE();
 namespace oqam {
 
 HWY_EXPORT(WeightedSum);
+HWY_EXPORT(Fold);
 HWY_EXPORT(Scale);
 HWY_EXPORT(Split);
 HWY_EXPORT(Merge);
 HWY_EXPORT(PackPair);
 HWY_EXPORT(UnpackPair);
 
-void ops::weighted_sum(const float* weights, size_t pitch, const float* const* rows, size_t terms,
-                       float* out, size_t n) {
-    HWY_DYNAMIC_DISPATCH(WeightedSum)(weights, pitch, rows, terms, out, n);
+void ops::weighted_sum(const float* weights, const cfloat* const* rows, size_t terms, cfloat* out,
+                       size_t n) {
+    HWY_DYNAMIC_DISPATCH(WeightedSum)(weights, rows, terms, out, n);
 }
 
-void ops::scale(const cfloat* in, const cfloat* table, cfloat factor, cfloat* out, size_t n) {
+void ops::fold(const float* weights, const cfloat* in, size_t periods, size_t shift,
+               const cfloat* factor, cfloat* out, size_t n) {
+    HWY_DYNAMIC_DISPATCH(Fold)(weights, in, periods, shift, factor, out, n);
+}
+
+void ops::scale(const cfloat* in, const cfloat* table, const cfloat& factor, cfloat* out,
+                size_t n) {
     HWY_DYNAMIC_DISPATCH(Scale)(in, table, factor, out, n);
 }
 

@@ -3,6 +3,8 @@
 
 #include "oqam/buffer.h"
 
+#include <string>
+
 struct fftwf_plan_s;
 
 namespace oqam {
@@ -13,6 +15,9 @@ public:
     enum Direction { forward = -1, inverse = 1 };
 
     Fft(size_t size, Direction direction);
+    // Plans are estimated, unless this has timed them first. It skips what the wisdom already
+    // holds, and returns the wisdom with the rest added.
+    static std::string measure_usual_sizes(const std::string& wisdom);
     // Both arrays must be `aligned`.
     void operator()(const cfloat* in, cfloat* out) const;
     static bool aligned(const cfloat* data);

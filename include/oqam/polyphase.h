@@ -22,7 +22,7 @@ protected:
     Bank(const std::vector<float>& prototype, size_t subcarriers, size_t hop, size_t streams,
          Fft::Direction direction);
     // exp(+-j pi n hop / M), with the sign of the transform.
-    cfloat phase(uint64_t n) const;
+    const cfloat& phase(uint64_t n) const { return phases_[n % phases_.size()]; }
     // Real symbols go through the FFT two at a time, an even one with the odd one after it. This
     // is the factor that such a pair shares.
     static float pair_factor(uint64_t n) { return n & 2 ? -0.5f : 0.5f; }
@@ -35,7 +35,9 @@ protected:
     Buffer<cfloat> twiddled_gains_; // times j^m, or its conjugate
     Buffer<cfloat> fft_in_, fft_out_;
     Buffer<float> spare_; // stands in for the missing half of a pair
-    Rows<const float> terms_;
+    Rows<const cfloat> terms_;
+    std::vector<cfloat> phases_;
+    bool unit_gains_ = true;
     uint64_t next_ = 0;
 };
 
@@ -53,8 +55,9 @@ public:
     void process(const Rows<const cfloat>& in, size_t n, const Rows<float>& out);
 
 private:
-    void fold(const cfloat* samples, size_t shift, cfloat* out);
+    void fold(const cfloat* samples, size_t shift, const cfloat* factor, cfloat* out);
 
+    size_t overlap_;
     Windows windows_;
     Buffer<cfloat> even_, odd_;
 };

@@ -5,12 +5,18 @@
 
 namespace oqam::ops {
 
-// out[i] = sum over k < terms of weights[k * pitch + i] * rows[k][i]
-void weighted_sum(const float* weights, size_t pitch, const float* const* rows, size_t terms,
-                  float* out, size_t n);
+// out[i] = sum over k < terms of weights[k * n + i] * rows[k][i]. Each weight is stored twice, for
+// I and for Q.
+void weighted_sum(const float* weights, const cfloat* const* rows, size_t terms, cfloat* out,
+                  size_t n);
+
+// out[(i + shift) % n] = sum over k < periods of weights[k * n + i] * in[k * n + i], times the
+// factor if there is one. Weights are stored as above.
+void fold(const float* weights, const cfloat* in, size_t periods, size_t shift,
+          const cfloat* factor, cfloat* out, size_t n);
 
 // out[i] = in[i] * table[i] * factor
-void scale(const cfloat* in, const cfloat* table, cfloat factor, cfloat* out, size_t n);
+void scale(const cfloat* in, const cfloat* table, const cfloat& factor, cfloat* out, size_t n);
 
 // out[i] = in[i] * exp(2 pi j * cycles * (first + i))
 void rotate(const cfloat* in, double cycles, double first, cfloat* out, size_t n);

@@ -6,8 +6,11 @@ The array interface needs no GNU Radio. Blocks load on first use, as `oqam.<bloc
 import importlib
 from typing import Any
 
+from ._plans import use_measured_plans as _use_measured_plans
 from ._version import __version__
 from .blocks import BLOCKS as _BLOCKS
+
+_use_measured_plans()
 
 # Name to subpackage. They load on first use, so that a command starts quickly.
 _ARRAYS = {
@@ -23,6 +26,14 @@ _ARRAYS = {
     "receive": "uplink",
     "ofdm_modulate": "waveform.ofdm",
     "ofdm_receive": "uplink.ofdm",
+    "Geometry": "channel.geometry",
+    "Network": "channel.network",
+    "precode": "downlink",
+    "ofdm_precode": "downlink",
+    "Calibration": "downlink.calibration",
+    "calibrate": "downlink.calibration",
+    "AccessPoint": "link.access_point",
+    "sounding": "link.access_point",
     "Link": "link",
     "Packet": "link",
     "transmit": "link",

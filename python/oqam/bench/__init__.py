@@ -16,10 +16,9 @@ CASES: dict[str, Callable[[float], Case]] = {
         for antennas in (16, 64)
         for method in METHODS
     },
-    # To show that time grows in step with the antennas.
     **{
-        f"{method}-{antennas}x8": partial(receivers.case, method, antennas, 8)
+        f"{method}-scaling-{antennas}": partial(receivers.scaling, method, antennas)
         for method in ("fast_convolution", "two_stage")
-        for antennas in (256, 1024)
+        for antennas in (16, 64, 256, 1024)
     },
 }

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from .._checks import Array
 from ..channel import Channel
 from ..uplink import receive
 from ..uplink.equalizer import checked_problem
@@ -17,26 +18,34 @@ _PROFILES = ("eva", "etu", "ped-a", "ped-b")
 _SIR = {"single_tap": 24, "single_tap_pdp": 24, "multi_tap": 34}
 
 
-def case(method: str, antennas: int, users: int, work: float) -> Case:
-    compared = method in ("fast_convolution", "two_stage") and antennas <= 64
-    share = min(16 / antennas, 1) ** 0.5 / (1 if compared else 4)
-    wf, n = Waveform(), int(4096 * work * share) + 16
-    rng = np.random.default_rng(0)
-    symbols = rng.choice(np.array([-1, 1], np.float32), (users, n, wf.subcarriers))
+def _scene(antennas: int, users: int, rows: float) -> tuple[Waveform, Array, Array, Array]:
+    """The waveform, the symbols, what the antennas hear, and the channel."""
+    wf, rng = Waveform(), np.random.default_rng(0)
+    symbols = rng.choice(np.array([-1, 1], np.float32), (users, int(rows) + 16, wf.subcarriers))
     channel = Channel(antennas, users, [_PROFILES[u % 4] for u in range(users)], fractional=False)
-    y = np.hstack([channel.process(synthesize(wf, symbols)), channel.flush()])
-    h = channel.response()
-    problem = checked_problem(wf, h)
+    y = channel.process(synthesize(wf, symbols))
+    return wf, symbols, y, channel.response()
 
-    def design_ms() -> float:
-        return 1e3 * min(seconds(partial(design, method, problem)) for _ in range(3))
 
-    ours = Runner(
-        partial(receive, wf, y, h, n, method), close_to(symbols, _SIR.get(method, 55)), y.shape[1]
-    )
-    peer = partial(numpy_peers.receive, wf, y, h, n)
+def _ours(method: str, wf: Waveform, symbols: Array, y: Array, h: Array) -> Case:
+    run = partial(receive, wf, y, h, symbols.shape[1], method)
+    build = partial(design, method, checked_problem(wf, h))
     return Case(
-        ours,
-        Runner(peer, close_to(symbols, 60), y.shape[1], "NumPy overlap-save") if compared else None,
-        {"design_ms": design_ms},
+        Runner(run, close_to(symbols, _SIR.get(method, 55)), y.shape[1]),
+        extras={"design_ms": lambda: 1e3 * min(seconds(build) for _ in range(3))},
     )
+
+
+def case(method: str, antennas: int, users: int, work: float) -> Case:
+    compared = method in ("fast_convolution", "two_stage")
+    wf, symbols, y, h = _scene(antennas, users, work * (3500 if compared else 1000))
+    result = _ours(method, wf, symbols, y, h)
+    if compared:
+        peer = partial(numpy_peers.receive, wf, y, h, symbols.shape[1])
+        result.peer = Runner(peer, close_to(symbols, 60), y.shape[1], "NumPy overlap-save")
+    return result
+
+
+def scaling(method: str, antennas: int, work: float) -> Case:
+    """The same short signal at any number of antennas, to show how time grows with them."""
+    return _ours(method, *_scene(antennas, 8, work * 256))

@@ -34,18 +34,18 @@ def seconds(run: Callable[[], Any]) -> float:
 
 
 def measure(case: Case, repeats: int) -> dict[str, Any]:
-    """The best of some runs of each side. They take turns, so both see the same machine."""
+    """Medians of some runs. The two sides take turns, so each pair sees the same machine."""
     runners = [runner for runner in (case.ours, case.peer) if runner]
     for runner in runners:
         runner.check(runner.run())
-    times = np.min([[seconds(runner.run) for runner in runners] for _ in range(repeats)], axis=0)
-    ours, *peer = (runner.samples / t for runner, t in zip(runners, times, strict=True))
+    rates = np.array([[r.samples / seconds(r.run) for r in runners] for _ in range(repeats)])
+    ours, *peer = np.median(rates, axis=0)
     return {
         "msps": ours / 1e6,
         "real_time": ours / SAMPLE_RATE,
         "peer": case.peer.name if case.peer else None,
         "peer_msps": peer[0] / 1e6 if peer else None,
-        "ratio": ours / peer[0] if peer else None,
+        "ratio": np.median(rates[:, 0] / rates[:, 1]) if peer else None,
         **{name: figure() for name, figure in case.extras.items()},
     }
 

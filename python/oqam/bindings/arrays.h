@@ -66,12 +66,25 @@ struct Input {
     Rows<const T> rows;
 };
 
+// NumPy's own arrays may start in the middle of a cache line, which slows every vector access.
+template <class T>
+py::array aligned_array(const std::vector<size_t>& shape) {
+    constexpr size_t line = 64;
+    double bytes = sizeof(T);
+    for (const size_t extent : shape)
+        bytes *= static_cast<double>(extent);
+    require(bytes < 0x1p48, "the result must fit in memory");
+    py::array_t<char> memory(static_cast<py::ssize_t>(bytes + line));
+    const uintptr_t first = round_up(reinterpret_cast<uintptr_t>(memory.mutable_data()), line);
+    return py::array_t<T>(shape, reinterpret_cast<T*>(first), memory);
+}
+
 // A new array, or the caller's if it is given and fits.
 template <class T>
 struct Output {
     Output(std::vector<size_t> shape, const py::object& given = py::none()) {
         if (given.is_none()) {
-            array = py::array_t<T>(shape);
+            array = aligned_array<T>(shape);
         } else {
             if (!py::isinstance<py::array_t<T>>(given))
                 throw py::type_error("out must be an array of " +

@@ -9,7 +9,7 @@ from .._checks import Array, each, whole
 from ..channel import Channel
 from ..channel.clocks import Clocks
 from ..link.settings import TRANSMIT_POWER
-from ..link.sounding import Sounding
+from ..link.sounder import Sounding
 from ..uplink.equalizer import arrivals
 from .channel_message import PORT, write_channel
 from .ports import Ports

@@ -18,7 +18,7 @@ import numpy as np
 import pmt
 
 from .._checks import MAX_TAPS, choice, numeric, whole
-from ..link.sounding import Sounding
+from ..link.sounder import Sounding
 
 PORT = "channel"
 VERSION = 1

@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import Array, whole
 from ..link import Link
 from ..link.settings import MAX_LINK_USERS
-from ..link.sounding import Sounder
+from ..link.sounder import Sounder
 from ..uplink.switching import History
 from .channel_message import PORT, write_channel
 from .ports import Ports

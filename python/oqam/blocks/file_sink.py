@@ -7,8 +7,8 @@ from types import SimpleNamespace
 from typing import Any
 
 from .._checks import whole
+from .._output import PathLike
 from ..files import FileAssembler, FileSummary
-from ..files.output import PathLike
 from ..link import Packet
 from ..link.settings import MAX_LINK_USERS
 from .base import Block

@@ -8,8 +8,8 @@ from typing import Any
 import pmt
 
 from .._checks import MAX_ANTENNAS, Array, whole
+from .._output import PathLike
 from ..files import RecordingReader, RecordingWriter
-from ..files.output import PathLike
 from ..link.settings import Link, frame_layout
 from .base import Block
 from .ports import Ports

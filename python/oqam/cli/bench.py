@@ -14,7 +14,7 @@ from .console import Column, print_json, progress, show, table
 
 _COLUMNS: list[Column] = [
     ("case", "case", None),
-    ("MS/s", "msps", 2),
+    ("MS/s", "msps", 3),
     ("x real time", "real_time", 2),
     ("design ms", "design_ms", 1),
     ("peer MS/s", "peer_msps", 2),
@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
         print_json({"cases": list(names)}) if args.json else show("\n".join(names))
         return 0
 
-    work, repeats = (0.02, 1) if args.quick else (1, 5)
+    work, repeats = (0.02, 1) if args.quick else (1, 9)
     rows = []
     with progress("measuring", len(names), "case") as bar:
         for name in names:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .._checks import real, whole
-from ..files.output import check_free
+from .._output import check_free
 from ..link import Link, Receiver
 from ..link.coding import RATES
 from ..link.settings import MAX_LINK_USERS

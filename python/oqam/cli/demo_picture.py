@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy import signal
 
 from .._checks import Array
-from ..files.output import PendingFile
+from .._output import PendingFile
 from ..link import Link, Reception
 
 _POINTS_SHOWN = 8000

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from .._checks import MAX_ANTENNAS, Array, whole
+from .._output import PathLike
 from ..link.settings import Link
 from .locate import Locator
 from .metadata import checked_rate
-from .output import PathLike
 
 # Samples, over all channels, in a chunk of ordinary size: 4 MiB.
 _CHUNK_SAMPLES = 2**19

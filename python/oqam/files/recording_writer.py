@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import numeric
+from .._output import Output, PathLike, PendingFile, check_free
 from ..link.settings import Link
 from .locate import ARCHIVES, COLLECTION, DATA, META
 from .metadata import compose
-from .output import Output, PathLike, PendingFile, check_free
 
 
 class RecordingWriter(Output):

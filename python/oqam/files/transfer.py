@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+from .._output import Output, PathLike, PendingFile, check_free
 from ..link import Packet, Reception
-from .output import Output, PathLike, PendingFile, check_free
 
 DEFAULT_MAX_SIZE = 2**32
 

@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -46,6 +47,15 @@ class Packet:
             sequence=whole("sequence", self.sequence, 0, 2**32 - 1),
             last=bool(self.last),
         )
+
+
+def user_numbers(users: int | Sequence[int]) -> list[int]:
+    if np.ndim(users) == 0:
+        return list(range(whole("users", users, 1, MAX_LINK_USERS)))
+    numbers = [whole("a user's number", user, 0, MAX_LINK_USERS - 1) for user in np.ravel(users)]
+    if not numbers or len(set(numbers)) < len(numbers):
+        raise ValueError(f"users must name at least one user, and each once, not {numbers}")
+    return sorted(numbers)
 
 
 class Header(NamedTuple):

@@ -14,7 +14,8 @@ from .channel_fit import Fit
 from .demodulation import Demodulator, Reception
 from .detection import FrameSearch, search_antennas
 from .estimation import Estimator, arrivals_of
-from .settings import MAX_LINK_ANTENNAS, MAX_LINK_USERS, Link, frame_layout
+from .packets import user_numbers
+from .settings import MAX_LINK_ANTENNAS, Link, frame_layout
 
 
 class _Lock(NamedTuple):
@@ -50,7 +51,7 @@ class Receiver:
         self._link, self._cancel = link, cancel
         self._layout = layout = frame_layout(link)
         self._antennas = whole("antennas", antennas, 1, MAX_LINK_ANTENNAS)
-        numbers = _user_numbers(users)
+        numbers = user_numbers(users)
         if len(numbers) > self._antennas:
             raise ValueError(
                 f"{len(numbers)} users need at least {len(numbers)} antennas, not {self._antennas}"
@@ -171,12 +172,3 @@ def _packets(receptions: list[Reception]) -> int:
 
 def _whole(receptions: list[Reception], fit: Fit | None) -> bool:
     return fit is not None and _packets(receptions) == len(fit.model.priors)
-
-
-def _user_numbers(users: int | Sequence[int]) -> list[int]:
-    if np.ndim(users) == 0:
-        return list(range(whole("users", users, 1, MAX_LINK_USERS)))
-    numbers = [whole("a user's number", user, 0, MAX_LINK_USERS - 1) for user in np.ravel(users)]
-    if not numbers or len(set(numbers)) < len(numbers):
-        raise ValueError(f"users must name at least one user, and each once, not {numbers}")
-    return sorted(numbers)

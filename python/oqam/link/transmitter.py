@@ -20,6 +20,18 @@ def frame_grid(layout: Layout, packet: Packet, modulation: str, rate: str) -> Ar
     return grid
 
 
+def checked_grid(link: Link, packet: Packet) -> Array:
+    """`frame_grid` in the link's own mode, for a packet that fits."""
+    if not isinstance(packet, Packet):
+        raise ValueError(f"expected an oqam.Packet, not {type(packet).__name__}")
+    if len(packet.payload) > link.capacity:
+        raise ValueError(
+            f"a packet of {len(packet.payload)} bytes exceeds the link's capacity of "
+            f"{link.capacity}; raise payload_symbols, the modulation or the rate"
+        )
+    return frame_grid(frame_layout(link), packet, link.modulation, link.rate)
+
+
 def amplitude(layout: Layout) -> float:
     """What unit-power symbols are scaled by on the air."""
     return float(np.sqrt(TRANSMIT_POWER * layout.wf.hop / layout.used))
@@ -31,12 +43,7 @@ def transmit(link: Link, packet: Packet) -> Array:
     Users that send at once must begin their frames within M/2 samples of each other.
     """
     layout = frame_layout(link)
-    if len(packet.payload) > link.capacity:
-        raise ValueError(
-            f"a packet of {len(packet.payload)} bytes exceeds the link's capacity of "
-            f"{link.capacity}; raise payload_symbols, the modulation or the rate"
-        )
-    signal = layout.modulate(frame_grid(layout, packet, link.modulation, link.rate))
+    signal = layout.modulate(checked_grid(link, packet))
     # Scaling the whole frame, unlike clipping, keeps the spectrum clean.
     gain = min(amplitude(layout), PEAK / float(np.abs(signal).max()))
     frame = np.zeros(layout.length, np.complex64)

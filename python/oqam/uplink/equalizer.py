@@ -139,7 +139,7 @@ def run(equalizer: Equalizer, problem: Problem, y: Array, n: int) -> Array:
     kind = np.complex64 if problem.keep_imaginary else np.float32
     result = np.empty((problem.outputs, n, wf.subcarriers), kind)
     # Chunks that stay in the cache from one kernel to the next.
-    step = max(2**17 // problem.users, 2**13)
+    step = max(16 // problem.users, 2) * max(12 * wf.subcarriers, 3072)
     done, end = 0, wf.length(n) + equalizer.latency
     for first in range(0, end, step):
         size = min(step, end - first)

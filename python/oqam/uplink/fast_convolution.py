@@ -1,13 +1,14 @@
 """Equalize at the sample rate by overlap-save, then run one filter bank for each user."""
 
+from dataclasses import replace
+
 from .._checks import whole
 from .equalizer import Problem, arrivals
 from .sample_rate import SampleRateEqualizer
 
 
-def filter_length(problem: Problem) -> int:
+def filter_length(problem: Problem, spread: int) -> int:
     """A power of two that holds the channel's inverse. With few spare antennas it rings longer."""
-    spread = arrivals(problem.h)[1]
     ringing = 4 if problem.antennas >= 2 * problem.users else 16
     return 1 << (max(problem.wf.subcarriers, min(ringing * spread, 2**15), 64) - 1).bit_length()
 
@@ -21,7 +22,12 @@ class FastConvolution(SampleRateEqualizer):
     """
 
     def __init__(self, problem: Problem, *, length: int | None = None) -> None:
-        problem = problem.timed()
-        length = whole("length", filter_length(problem) if length is None else length, 2, 2**16)
+        centres, spread = arrivals(problem.h)
+        length = whole(
+            "length", filter_length(problem, spread) if length is None else length, 2, 2**16
+        )
+        # The filter takes in small delays by itself, which saves a pass over the samples.
+        if problem.delays is None and centres.max() > length // 16:
+            problem = replace(problem, delays=centres)
         combiner = problem.combiner_at(4 * length)
         self._use(problem, combiner, combiner.weights, 3 * length, length // 2, length // 2)

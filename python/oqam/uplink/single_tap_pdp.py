@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from .. import _kernels
 from .._checks import Array, impulse_responses
+from .combining import unbiased
 from .equalizer import Problem
 from .subcarrier_taps import SubcarrierTaps, checked_taps, tap_kernel, tap_times
 
@@ -38,19 +39,16 @@ class SingleTapPdp(SubcarrierTaps):
         self._series = series.astype(np.complex64)[:, None, :, None]
         combiner = problem.combiner_at(m)
         self._single = combiner.weights[:, :, None]
+        own = self._series * unbiased(combiner.gain, combiner.gain)[0][:, None, None]
+        self._own = [tap_kernel(wf, row[None], wf.hop, problem.keep_imaginary) for row in own]
         self._use(problem, self._single * self._series, combiner.gain, wf.hop)
 
-    def _filters_for(self, hop: int) -> list[_kernels.TapFilter]:
+    def _filter_for(self, antennas: slice) -> _kernels.TapFilter:
         # The taps factor in two, which is far cheaper than filtering every antenna.
-        wf, keep = self._problem.wf, self._problem.keep_imaginary
-        own = self._series * self._factor[:, None, None]
-        return [tap_kernel(wf, self._single, hop, True)] + [
-            tap_kernel(wf, taps[None], hop, keep) for taps in own
-        ]
+        return tap_kernel(self._problem.wf, self._single[:, antennas], self._hop, True)
 
-    def _filter(self, rows: Array) -> Array:
-        combine, *own = self._filters
-        users = zip(own, combine.process(rows), strict=True)
+    def process(self, y: Array) -> Array:
+        users = zip(self._own, super().process(y), strict=True)
         return np.concatenate([kernel.process(user[None]) for kernel, user in users])
 
 

@@ -1,6 +1,7 @@
 """The structure that several receivers share: a filter bank at each antenna, then low-rate taps."""
 
-from functools import cached_property
+import operator
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .combining import LOST, SAMPLE_POWER, frequency_response, pulse_power, unbi
 from .equalizer import Equalizer, Problem
 
 MAX_LOW_RATE_TAPS = 65
+_GROUP = 16
 
 
 def tap_times(taps: int, hop: int) -> Array:
@@ -49,24 +51,33 @@ class SubcarrierTaps(Equalizer):
         self._problem, self._times = problem, times
         self._factor = unbiased(gain, gain)[0]
         self._taps = taps * self._factor[:, None, None]
-        self._bank = _kernels.Analysis(wf.taps, wf.subcarriers, hop, problem.antennas, hop)
-        self._filters = self._filters_for(hop)
-        # The first taps look before sample 0. The bank may have rows ready, but no output is.
-        self._filter(self._bank.complex(np.zeros((problem.antennas, -times[0]), np.complex64)))
+        self._keep, self._hop = problem.keep_imaginary, hop
+        # Antennas go in groups and samples in steps, so that a bank's output is still in the cache
+        # when its taps read it.
+        self._groups = [slice(at, at + _GROUP) for at in range(0, problem.antennas, _GROUP)]
+        self._step = 48 * wf.hop * max(256 // wf.subcarriers, 1)
+        self._filters = [self._filter_for(group) for group in self._groups]
+        self._banks = []
+        for group in self._groups:
+            antennas = len(problem.h[group])
+            self._banks.append(_kernels.Analysis(wf.taps, wf.subcarriers, hop, antennas, hop))
+        # The first taps look before sample 0.
+        self.process(np.zeros((problem.antennas, -times[0]), np.complex64))
         self.history, self.latency = int(-times[0]), int(times[-1]) + wf.hop
-        # Samples at a time, so that the bank's output is still in the cache for the taps.
-        self._step = wf.hop * int(np.clip(2**20 * hop // (problem.antennas * wf.hop**2 * 4), 6, 24))
 
-    def _filters_for(self, hop: int) -> list[_kernels.TapFilter]:
-        return [tap_kernel(self._problem.wf, self._taps, hop, self._problem.keep_imaginary)]
-
-    def _filter(self, rows: Array) -> Array:
-        return self._filters[0].process(rows)
+    def _filter_for(self, antennas: slice) -> _kernels.TapFilter:
+        return tap_kernel(self._problem.wf, self._taps[:, antennas], self._hop, self._keep)
 
     def process(self, y: Array) -> Array:
-        starts = range(0, max(y.shape[1], 1), self._step)
-        parts = [self._filter(self._bank.complex(y[:, at : at + self._step])) for at in starts]
-        return np.concatenate(parts, axis=1)
+        parts = []
+        for at in range(0, max(y.shape[1], 1), self._step):
+            stages = zip(self._groups, self._banks, self._filters, strict=True)
+            shares = (
+                taps.process(bank.complex(y[own, at : at + self._step]))
+                for own, bank, taps in stages
+            )
+            parts.append(reduce(operator.iadd, shares))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
     @cached_property
     def variance(self) -> Array:  # type: ignore[override]
