@@ -1,0 +1,6 @@
+"""Precoders for access points that send to several users at once."""
+
+from .methods import precode
+from .ofdm import ofdm_precode
+
+__all__ = ["ofdm_precode", "precode"]

@@ -1,0 +1,59 @@
+"""Run one filter bank for each user, then precode at the sample rate by overlap-save."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _kernels
+from .._checks import Array, whole
+from ..uplink.alignment import Aligner
+from ..uplink.equalizer import arrivals
+from ..uplink.fast_convolution import filter_length
+from ..waveform.banks import synthesis_bank
+from .power import budget, density, sample_power
+from .precoder import Method, Stream, require_lead
+from .task import Task
+
+
+class FastConvolution(Method):
+    """x = IFFT(Wᵀ·FFT(s)) on overlapping blocks, with the combiner W of every bin.
+
+    Each user's signal s is first sent early by its offset and its channel's mean delay, so the
+    filter need not span them.
+
+    Args:
+        length: Samples that blocks overlap by; the FFT is four times that. By default it
+            follows M and the channel's spread.
+    """
+
+    def __init__(self, task: Task, *, length: int | None = None) -> None:
+        self._wf, self._lead = task.uplink.wf, task.lead
+        centres, spread = arrivals(task.uplink.h)
+        self._length = whole(
+            "length", filter_length(task.uplink, spread) if length is None else length, 2, 2**16
+        )
+        self._advances = np.where(task.levels > 0, task.offsets + centres, 0)
+        needed = max(task.ends.max(), self._advances.max())
+        require_lead(task, needed, "with these offsets and channel delays, a signal")
+        combiner = replace(task.uplink, delays=centres).combiner_at(4 * self._length)
+        weights, shares = combiner.weights, density(self._wf, 4 * self._length)
+        costs = np.square(weights.view(np.float32)) @ np.repeat(shares, 2).astype(np.float32)
+        self.budget = budget(task, combiner.gain @ shares, sample_power(self._wf) * costs)
+        weights *= self.budget.factors[:, None, None]
+        self._response = np.ascontiguousarray(weights.swapaxes(0, 1))
+
+    def start(self) -> Stream:
+        antennas, users, size = self._response.shape
+        hop, edge = 3 * self._length, self._length // 2
+        bank, early = synthesis_bank(self._wf, users), Aligner(self._advances, np.zeros(users))
+        blocks = _kernels.SlidingFft(antennas, users, size, hop, edge, edge, hop)
+        blocks.set_response(self._response)
+        waiting = [np.zeros((users, self._lead), np.complex64)]
+
+        def process(symbols: Array) -> Array:
+            s = bank.real(symbols)
+            if waiting:
+                s = np.hstack([waiting.pop(), s])
+            return blocks.process(early.process(s))
+
+        return process

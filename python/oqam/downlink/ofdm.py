@@ -1,0 +1,62 @@
+"""CP-OFDM precoding, as a baseline."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import numeric
+from ..waveform.ofdm import checked_prefix, ofdm_modulate
+from ..waveform.settings import Waveform
+from .power import budget, sample_power
+from .task import REGULARIZATION, access_points, checked_task
+
+
+def ofdm_precode(
+    wf: Waveform,
+    symbols: ArrayLike,
+    h: ArrayLike,
+    offsets: ArrayLike,
+    prefix: int,
+    *,
+    combiner: str = "zf",
+    regularization: float = REGULARIZATION,
+    power_limit: float | None = None,
+    phase_compensation: bool = True,
+    return_gains: bool = False,
+) -> Any:
+    """`precode` for CP-OFDM: Wᵀ(ω)·diag(exp(jω·offsets)) at ω = 2πm/M, then `ofdm_modulate`.
+
+    Takes complex symbols (users, n, M). The prefix must cover the offsets and the channel. A user
+    then hears `ofdm_modulate` of its own symbols, but for the prefixes.
+
+    Returns:
+        x, complex64 (aps, antennas, n·(M + prefix)), and the lead, which is always 0.
+    """
+    prefix, m = checked_prefix(wf, prefix), wf.subcarriers
+    s = numeric("symbols", symbols, "users, symbols, subcarriers")
+    if s.shape[-1] != m:
+        raise ValueError(f"the last axis of symbols must have {m} subcarriers, not {s.shape[-1]}")
+    points = access_points(h, offsets, len(s))
+    by_bin = np.ascontiguousarray(s.transpose(2, 0, 1), np.complex64)
+    x = np.empty((len(points), points[0][0].shape[1], s.shape[1] * (m + prefix)), np.complex64)
+    gains, needed = np.zeros(len(s)), 0
+    for out, (taps, delays, share) in zip(x, points, strict=True):
+        task = checked_task(
+            wf, taps, delays, share, 0, combiner, regularization, power_limit, phase_compensation
+        )
+        weights, through, *_ = replace(task.uplink, delays=-task.offsets).combiner_at(m)
+        costs = sample_power(wf) * np.mean(np.abs(weights[..., wf.active]) ** 2, axis=-1)
+        factors, own, _ = budget(task, through[:, wf.active].mean(axis=1), costs)
+        matrices = np.ascontiguousarray((weights * factors[:, None, None]).T)
+        out[:] = ofdm_modulate(wf, (matrices @ by_bin).transpose(1, 2, 0), prefix)
+        gains, needed = gains + own, max(needed, task.ends.max())
+    if needed > prefix:
+        warnings.warn(
+            f"offsets and channel delays reach {needed} samples, beyond the prefix of {prefix}; "
+            "raise prefix, or use precode",
+            stacklevel=2,
+        )
+    return (x, 0, gains) if return_gains else (x, 0)

@@ -1,0 +1,121 @@
+"""What all precoders share: the way they stream, for either waveform."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array
+from ..waveform.banks import real_symbols
+from ..waveform.cmt import HalfShift, Signs, as_oqam, lowered_channel
+from .power import Budget
+from .task import Task
+
+# Half-symbols (users, n, M) in; out, the samples (antennas, samples) that they complete.
+Stream = Callable[[Array], Array]
+
+
+class Method:
+    """A design for OQAM, whose output is `task.lead` samples late."""
+
+    budget: Budget
+
+    def __init__(self, task: Task) -> None:
+        """Designs the coefficients. A method's options are keyword arguments here."""
+
+    def start(self) -> Stream:
+        """Kernels with these coefficients, and no past."""
+        raise NotImplementedError
+
+
+def require_lead(task: Task, needed: int, cause: str) -> None:
+    if needed > task.lead:
+        raise ValueError(
+            f"{cause} must be sent {needed} samples early, but lead is {task.lead}; "
+            f"give every access point lead={needed} or more"
+        )
+
+
+class Precoder:
+    """One access point. Half-symbols in, in chunks of any size; samples out.
+
+    n half-symbols make `lead` + wf.length(n) + `lead` samples in all.
+
+    Attributes:
+        lead: The samples that a user drops before `analyze`.
+        gains: (users,), what each user gets of its symbols.
+        powers: (antennas,), the mean sample power for symbols of unit power.
+    """
+
+    def __init__(self, task: Task, build: Callable[[Task], Method]) -> None:
+        self._wf = wf = task.uplink.wf
+        self._method = build(_lowered(task) if wf.cmt else task)
+        self.lead = task.lead
+        _, self.gains, self.powers = self._method.budget
+        # Chunks that stay in the cache from one kernel to the next.
+        self._step = 24 * max(1024 // wf.subcarriers, 1)
+        self._stream: Stream | None = None
+        self._rows = self._made = 0
+
+    def length(self, half_symbols: int) -> int:
+        return self._wf.length(half_symbols) + 2 * self.lead
+
+    def process(self, symbols: ArrayLike) -> Array:
+        """(users, n, M) to (antennas, samples)."""
+        return self._joined(self._pieces(symbols))
+
+    def flush(self) -> Array:
+        """The rest of the samples. A new stream may follow."""
+        return self._joined(self._tail())
+
+    def run(self, symbols: Array, out: Array) -> None:
+        """A whole signal, into `out`."""
+        done = 0
+        for pieces in self._pieces(symbols), self._tail():
+            for piece in pieces:
+                out[:, done : done + piece.shape[1]] = piece
+                done += piece.shape[1]
+
+    def _joined(self, pieces: Iterator[Array]) -> Array:
+        parts = list(pieces) or [np.zeros((len(self.powers), 0), np.complex64)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+    def _pieces(self, symbols: ArrayLike) -> Iterator[Array]:
+        a = real_symbols(self._wf, symbols, "users")
+        if len(a) != len(self.gains):
+            raise ValueError(f"symbols has {len(a)} user(s), but the channel has {len(self.gains)}")
+        self._rows += a.shape[1]
+        for first in range(0, a.shape[1], self._step):
+            yield self._feed(a[:, first : first + self._step])
+
+    def _tail(self) -> Iterator[Array]:
+        wf, total = self._wf, self.length(self._rows)
+        while (left := total - self._made) > 0:
+            rows = min(max(left // wf.hop, 8), self._step)
+            yield self._feed(np.zeros((len(self.gains), rows, wf.subcarriers), np.float32))[
+                :, :left
+            ]
+        self._stream, self._rows, self._made = None, 0, 0
+
+    def _feed(self, symbols: Array) -> Array:
+        if self._stream is None:
+            self._stream = self._start()
+        x = self._stream(symbols)
+        self._made += x.shape[1]
+        return x
+
+    def _start(self) -> Stream:
+        plain = self._method.start()
+        if not self._wf.cmt:
+            return plain
+        signs, up = Signs(), HalfShift(self._wf, 1)
+        return lambda symbols: up.process(plain(signs.flip(np.array(symbols, np.float32))))
+
+
+def _lowered(task: Task) -> Task:
+    """The OQAM task whose output, half a subcarrier higher, is CMT from sample `lead` on."""
+    wf = task.uplink.wf
+    turns = np.exp(1j * np.pi * (task.lead - task.offsets) / wf.subcarriers).astype(np.complex64)
+    h = lowered_channel(wf, task.uplink.h) * turns[:, None]
+    return replace(task, uplink=replace(task.uplink, wf=as_oqam(wf), h=h))
