@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from ..uplink.methods import METHODS
-from . import banks, receivers
+from . import banks, precoders, receivers
 from .timing import Case
 
 # Each makes its case for an amount of work, of which 1 is the usual.
@@ -21,4 +21,8 @@ CASES: dict[str, Callable[[float], Case]] = {
         for method in ("fast_convolution", "two_stage")
         for antennas in (16, 64, 256, 1024)
     },
+    "precoder-16x4": partial(precoders.case, "fast_convolution", 16, 4),
+    "precoder-multiple_interpolation-16x4": partial(
+        precoders.case, "multiple_interpolation", 16, 4
+    ),
 }

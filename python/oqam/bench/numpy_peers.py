@@ -51,3 +51,29 @@ def analyze(wf: Waveform, x: Array, n: int) -> Array:
 def receive(wf: Waveform, y: Array, h: Array, n: int) -> Array:
     """The overlap-save ZF receiver."""
     return analyze(wf, overlap_save(zero_forcing(h, 4 * wf.subcarriers), y), n)
+
+
+def synthesize(wf: Waveform, symbols: Array) -> Array:
+    streams, n, m = symbols.shape
+    depth, phases = 2 * wf.overlap, _phases(n, m)
+    taps = np.repeat(wf.taps.astype(np.float32), 2).reshape(wf.overlap, 2, m)[::-1]
+    x = np.empty((streams, n + depth - 1, m), np.float32)
+    periods = np.zeros((n + 2 * depth - 2, 2, m), np.float32)
+    for rows, out in zip(symbols, x, strict=True):
+        spread = fft.ifft(rows * phases, norm="forward", overwrite_x=True)
+        periods[depth - 1 : depth - 1 + n] = spread.view(np.float32).reshape(n, 2, m)
+        # Each hop of samples is a weighted sum of alternate halves of the latest periods.
+        windows = sliding_window_view(periods, depth, axis=0)
+        np.einsum("nlk,kl->nl", windows[:, 0, :, 1::2], taps[:, 0], out=out)
+        out += np.einsum("nlk,kl->nl", windows[:, 1, :, ::2], taps[:, 1])
+    return x.view(np.complex64).reshape(streams, -1)
+
+
+def precode(wf: Waveform, symbols: Array, h: Array, offsets: Array, lead: int) -> Array:
+    """The overlap-save ZF precoder of one access point, for h (users, antennas, taps)."""
+    signals = synthesize(wf, symbols)
+    early = np.zeros((len(h), signals.shape[1] + 2 * lead), np.complex64)
+    for row, signal, offset in zip(early, signals, offsets, strict=True):
+        row[lead - offset :][: len(signal)] = signal
+    weights = zero_forcing(h.swapaxes(0, 1), 4 * wf.subcarriers)
+    return overlap_save(np.ascontiguousarray(weights.swapaxes(1, 2)), early)

@@ -40,14 +40,14 @@ class FastConvolution(Method):
         costs = np.square(weights.view(np.float32)) @ np.repeat(shares, 2).astype(np.float32)
         self.budget = budget(task, combiner.gain @ shares, sample_power(self._wf) * costs)
         weights *= self.budget.factors[:, None, None]
-        self._response = np.ascontiguousarray(weights.swapaxes(0, 1))
+        self.weights = np.ascontiguousarray(weights.swapaxes(0, 1))
 
     def start(self) -> Stream:
-        antennas, users, size = self._response.shape
+        antennas, users, size = self.weights.shape
         hop, edge = 3 * self._length, self._length // 2
         bank, early = synthesis_bank(self._wf, users), Aligner(self._advances, np.zeros(users))
         blocks = _kernels.SlidingFft(antennas, users, size, hop, edge, edge, hop)
-        blocks.set_response(self._response)
+        blocks.set_response(self.weights)
         waiting = [np.zeros((users, self._lead), np.complex64)]
 
         def process(symbols: Array) -> Array:

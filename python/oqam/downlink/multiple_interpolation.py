@@ -68,11 +68,11 @@ class MultipleInterpolation(Method):
         # The kernel has the oldest half-symbol first, and within it the earliest row.
         padded = np.pad(fitted, [(0, 0), (0, 0), (padding, 0), (0, 0)])
         phases = padded.reshape(*fitted.shape[:2], -1, up, m)[:, :, :, ::-1]
-        self._weights = np.ascontiguousarray(phases.transpose(1, 3, 0, 2, 4))
+        self.weights = np.ascontiguousarray(phases.transpose(1, 3, 0, 2, 4))
 
     def start(self) -> Stream:
-        antennas, _, _, depth, m = self._weights.shape
-        taps = _kernels.TapFilter(self._weights, 1, depth - 1, False, True)
+        antennas, _, _, depth, m = self.weights.shape
+        taps = _kernels.TapFilter(self.weights, 1, depth - 1, False, True)
         bank = _kernels.Synthesis(self._wf.taps, m, self._hop, antennas)
         waiting = [np.zeros((antennas, self._silence), np.complex64)]
 

@@ -20,6 +20,7 @@ class Method:
     """A design for OQAM, whose output is `task.lead` samples late."""
 
     budget: Budget
+    weights: Array  # as its kernel takes them
 
     def __init__(self, task: Task) -> None:
         """Designs the coefficients. A method's options are keyword arguments here."""
@@ -46,12 +47,13 @@ class Precoder:
         lead: The samples that a user drops before `analyze`.
         gains: (users,), what each user gets of its symbols.
         powers: (antennas,), the mean sample power for symbols of unit power.
+        size: How many coefficients it holds.
     """
 
     def __init__(self, task: Task, build: Callable[[Task], Method]) -> None:
         self._wf = wf = task.uplink.wf
         self._method = build(_lowered(task) if wf.cmt else task)
-        self.lead = task.lead
+        self.lead, self.size = task.lead, self._method.weights.size
         _, self.gains, self.powers = self._method.budget
         # Chunks that stay in the cache from one kernel to the next.
         self._step = 24 * max(1024 // wf.subcarriers, 1)

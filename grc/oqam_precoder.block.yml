@@ -1,0 +1,166 @@
+id: oqam_precoder
+label: OQAM Precoder
+flags: [python]
+
+parameters:
+-   id: waveform
+    label: Waveform
+    dtype: raw
+    default: oqam_waveform_0
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '4'
+-   id: users
+    label: Users
+    dtype: int
+    default: '1'
+-   id: method
+    label: Precoder
+    dtype: enum
+    default: fast_convolution
+    options: [fast_convolution, multiple_interpolation, multi_tap, single_tap]
+    option_labels: [Fast convolution, Multiple interpolation, Multi-tap, Single tap]
+-   id: combiner
+    label: Combiner
+    dtype: enum
+    default: zf
+    options: [zf, rzf, mrc]
+    option_labels: [ZF, Regularised ZF, MRC]
+-   id: regularization
+    label: Regularization
+    dtype: real
+    default: '0.01'
+    hide: ${ 'none' if combiner == 'rzf' else 'all' }
+-   id: taps
+    label: Taps
+    dtype: int
+    default: '3'
+    hide: ${ 'none' if method in ['multiple_interpolation', 'multi_tap'] else 'all' }
+-   id: interpolation
+    label: First Interpolation
+    dtype: int
+    default: '2'
+    hide: ${ 'none' if method == 'multiple_interpolation' else 'all' }
+-   id: length
+    label: Filter Length
+    dtype: raw
+    default: None
+    hide: ${ 'part' if method == 'fast_convolution' else 'all' }
+-   id: response
+    label: Channel
+    dtype: raw
+    default: None
+-   id: offsets
+    label: Offsets (samples)
+    dtype: int_vector
+    default: '0'
+-   id: phase_compensation
+    label: Phase Compensation
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
+-   id: gain
+    label: Gain
+    dtype: real_vector
+    default: '1'
+-   id: power_limit
+    label: Power Limit
+    dtype: raw
+    default: None
+-   id: lead
+    label: Lead (samples)
+    dtype: raw
+    default: None
+    hide: part
+-   id: wait
+    label: Wait for Channel (s)
+    dtype: real
+    default: '2'
+    hide: ${ 'part' if response is None else 'all' }
+-   id: vector
+    label: Outputs
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [A port each, One vector stream]
+    hide: part
+
+inputs:
+-   label: sym
+    domain: stream
+    dtype: float
+    vlen: ${ waveform.subcarriers }
+    multiplicity: ${ users }
+-   id: channel
+    domain: message
+    optional: true
+
+outputs:
+-   label: ant
+    domain: stream
+    dtype: complex
+    vlen: ${ antennas if vector else 1 }
+    multiplicity: ${ 1 if vector else antennas }
+
+asserts:
+- ${ isinstance(waveform, oqam.Waveform) }
+- ${ 1 <= antennas <= 1024 }
+- ${ 1 <= users <= 64 }
+- ${ combiner != 'zf' or users <= antennas }
+- ${ response is None or (len(response), len(response[0])) == (users, antennas) }
+- ${ len(offsets) in (1, users) }
+- ${ len(gain) in (1, users) }
+- ${ power_limit is None or power_limit > 0 }
+- ${ wait >= 0 }
+
+templates:
+    imports: from gnuradio import oqam
+    make: |-
+        oqam.precoder(
+            ${waveform},
+            ${antennas},
+            ${users},
+            ${response},
+            ${offsets},
+            method='${method}',
+            combiner='${combiner}',
+        % if combiner == 'rzf':
+            regularization=${regularization},
+        % endif
+        % if method in ['multiple_interpolation', 'multi_tap']:
+            taps=${taps},
+        % endif
+        % if method == 'multiple_interpolation':
+            interpolation=${interpolation},
+        % endif
+        % if method == 'fast_convolution':
+            length=(${length}),
+        % endif
+            phase_compensation=${phase_compensation},
+            gain=${gain},
+            power_limit=(${power_limit}),
+            lead=(${lead}),
+            wait=${wait},
+            vector=${vector},
+        )
+    callbacks:
+    - set_channel(${response}, ${offsets})
+
+documentation: |-
+    One access point of a downlink. Each user hears its own symbols alone, and decodes them with a plain filter bank after dropping Lead samples (2M if None). docs/precoders.md describes the methods.
+
+    Channel: impulse responses (users, antennas, taps), or None to take them from the channel port.
+    channel: a dictionary of "taps", their "shape" (users, antennas, taps), and optionally "offsets" and the "sample" of the output from which they hold. Earlier half-symbols finish with the old channel, so there is no gap. A bad message is logged and dropped.
+    Offsets: how late the signal reaches each user. They also apply to a message that lacks its own.
+    Gain: what each user is to get of its symbols; with several access points, 1 over their number.
+    Power Limit: the most mean sample power, summed over the antennas, for symbols of unit power.
+    Wait for Channel: how long the first symbols are held for a first message. After that the output is 0 until one comes.
+
+    sym: for each user, a vector of M real symbols a half-symbol.
+
+    A tag on half-symbol n moves to sample n * M/2 of every output. The first half-symbol of each channel has the tag "channel".
+
+file_format: 1
