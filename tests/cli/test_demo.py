@@ -89,3 +89,15 @@ def test_another_receiver(capfd):
     assert [status for status, _ in results] == [0, 0]
     worse, better = (result["users"][0]["sinr_db"] for _, result in results)
     assert better > worse + 5
+
+
+@pytest.mark.parametrize(("aps", "antennas", "users"), [(8, 16, 4), (2, 2, 2)])
+def test_downlink(capfd, aps, antennas, users):
+    status, result = demo(capfd, "--downlink", "--aps", str(aps), "--antennas", str(antennas))
+    assert (status, result["aps"], len(result["users"])) == (0, aps, users)
+    for row in result["users"]:
+        assert Path(row["file"]).read_bytes() == Path(row["sent"]).read_bytes()
+        # A user's oscillator mixes down as well as up.
+        wanted = -row["channel"]["frequency_offset_hz"]
+        assert row["frequency_offset_hz"] == pytest.approx(wanted, abs=20)
+    assert imread(result["picture"]).std() > 0.1

@@ -1,22 +1,28 @@
-"""`oqam demo`: several users' files cross a simulated channel at once, in a GNU Radio flowgraph."""
+"""`oqam demo`: several users' files cross a simulated channel at once."""
 
 import argparse
 import errno
 import filecmp
 import os
 import stat
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._checks import real, whole
 from .._output import check_free
+from ..channel.geometry import distances
+from ..files import FileSummary
 from ..link import Link, Receiver
 from ..link.coding import RATES
-from ..link.settings import MAX_LINK_USERS
+from ..link.settings import MAX_LINK_ANTENNAS, MAX_LINK_USERS
 from ..waveform.mapping import MODULATIONS
 from . import options
-from .console import count, print_json, progress, say, show
-from .report import losses
+from .console import Column, count, print_json, progress, say, show, table
+from .demo_downlink import Downlink
+from .demo_picture import downlink_figure, save_picture, uplink_figure
+from .report import Report, losses
 
 _FOLDER = "oqam-demo"
 _USERS = 4
@@ -32,8 +38,38 @@ _CONDITIONS = (
     ("epa", 68, 300, 1),
     ("tdl-a", 26, -1900, -2),
 )
-_CONDITION_NAMES = ("profile", "delay_samples", "frequency_offset_hz", "power_db")
+_UPLINK: list[Column] = [
+    ("profile", "profile", None),
+    ("delay samples", "delay_samples", 0),
+    ("offset Hz", "frequency_offset_hz", 0),
+    ("power dB", "power_db", 0),
+]
+_DOWNLINK: list[Column] = [
+    ("nearest AP m", "nearest_metres", 0),
+    ("last arrival samples", "last_arrival_samples", 0),
+    ("offset Hz", "frequency_offset_hz", 0),
+]
 DIFFERENT = 1
+
+
+class _Job(NamedTuple):
+    link: Link
+    sent: list[Path]
+    sizes: list[int]
+    antennas: int
+    snr_db: float
+    seed: int
+    folder: Path
+    overwrite: bool
+    setting: str
+    quiet: bool
+
+
+class _Outcome(NamedTuple):
+    report: Report
+    files: dict[int, FileSummary]
+    channels: list[dict[str, Any]]  # the truth about each user
+    draw: Callable[[list[dict[str, Any]]], Any]  # the figure, from the report's rows
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,82 +86,144 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"for the picture and the received files (default {_FOLDER}, which each run reuses)",
     )
     add("-f", "--force", action="store_true", help="overwrite existing output in FOLDER")
-    add("--antennas", type=int, default=16, metavar="N", help="of the receiver (default 16)")
-    add("--snr", type=float, default=15, metavar="DB", help="at each antenna (default 15)")
+    add("--downlink", action="store_true", help="send from several access points to the users")
+    add("--aps", type=int, default=8, metavar="N", help="access points of a downlink (default 8)")
+    add("--antennas", type=int, default=16, metavar="N", help="of each array (default 16)")
+    add("--snr", type=float, metavar="DB", help="at each antenna (default 15; downlink 20)")
     add("--seed", type=int, default=1, metavar="N", help="of the channel and noise (default 1)")
     modulations = ", ".join(MODULATIONS)
-    add("--modulation", default="16qam", metavar="NAME", help=f"{modulations} (default 16qam)")
+    add(
+        "--modulation",
+        metavar="NAME",
+        help=f"{modulations} (default 16qam; qpsk in a small downlink)",
+    )
     add("--rate", default="1/2", metavar="R", help=f"of the code: {', '.join(RATES)} (default 1/2)")
     options.add_receiver(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    sent = [Path(name) for name in args.files] or _sample_files()
+    antennas = whole("--antennas", args.antennas, 1, MAX_LINK_ANTENNAS)
+    sent = [Path(name) for name in args.files] or _sample_files()[:antennas]
     users = whole("the number of files", len(sent), 1, MAX_LINK_USERS)
     sizes = [_size(path) for path in sent]
-    link = Link(modulation=args.modulation, rate=args.rate)
+    # Without spare antennas, precoding leaves too much interference for a dense constellation.
+    usual = "qpsk" if args.downlink and antennas < 2 * users else "16qam"
+    link = Link(modulation=args.modulation or usual, rate=args.rate)
     method = options.receiver_from(args)
     # Refuses bad settings before anything is written.
-    Receiver(link, args.antennas, users, **method)
-    snr_db, seed = real("--snr", args.snr, -200, 200), whole("--seed", args.seed, 0, 2**63)
+    Receiver(link, antennas, users, **method)
+    if args.downlink and method != {"method": "fast_convolution", "combiner": "mmse"}:
+        raise ValueError("the users of a downlink have one antenna: leave out the receiver's flags")
+    snr_db = real(
+        "--snr", (20 if args.downlink else 15) if args.snr is None else args.snr, -99, 200
+    )
+    seed = whole("--seed", args.seed, 0, 2**63)
     folder, overwrite = Path(args.output or _FOLDER), args.force or not args.output
     picture = folder / "demo.png"
     _check_output(folder, picture, sent, overwrite)
-    try:
-        from .demo_flowgraph import Transfer
-    except ImportError as error:
-        raise ImportError(f"the demo needs GNU Radio 3.10 for this Python: {error}") from None
-    from .demo_picture import save_picture
-
-    conditions = _CONDITIONS[:users]
-    transfer = Transfer(
-        link, sent, conditions, args.antennas, snr_db, seed, folder, overwrite, method
-    )
-    # With the simulator's own latency in them, the delays are what the receiver should measure.
-    truth = [(name, delay + transfer.latency, *rest) for name, delay, *rest in conditions]
-    title = (
-        f"{count(users, 'user')} at once to {count(args.antennas, 'antenna')}: "
+    setting = (
         f"{len(link.waveform.active)} of {link.waveform.subcarriers} subcarriers, "
         f"{link.sample_rate / 1e6:g} MS/s, {link.modulation.upper()} at rate {link.rate}, "
-        f"SNR {snr_db:g} dB, {method['method']} receiver"
+        f"SNR {snr_db:g} dB"
     )
-    if not args.json:
-        show(f"{title}\n\nSent, and what the channel does:\n{_scene(sent, sizes, truth)}\n")
-    with progress("sending", sum(sizes), "B") as bar:
-        files = transfer.cross(bar.update)
+    job = _Job(link, sent, sizes, antennas, snr_db, seed, folder, overwrite, setting, args.json)
+    outcome = _downlink(job, args.aps) if args.downlink else _uplink(job, method)
 
-    rows = transfer.report.rows(files)
-    problems = losses(files)
-    for row, path, condition in zip(rows, sent, truth, strict=True):
+    rows = outcome.report.rows(outcome.files)
+    problems = losses(outcome.files)
+    for row, path, channel in zip(rows, sent, outcome.channels, strict=True):
         same = row["whole"] and filecmp.cmp(path, row["file"], shallow=False)
-        channel = dict(zip(_CONDITION_NAMES, condition, strict=True))
         row |= {"sent": str(path), "identical": same, "channel": channel}
         if not same:
             problems.append(f"user {row['user']}: what arrived differs from {path}")
-    save_picture(picture, overwrite, title, link, rows, transfer.glimpse)
+    save_picture(picture, overwrite, outcome.draw(rows))
 
     if args.json:
         print_json(
             {
                 "identical": not problems,
-                "antennas": args.antennas,
+                "antennas": antennas,
                 "snr_db": snr_db,
                 "seed": seed,
                 "link": link.to_dict(),
-                "receiver": method,
+                **({"aps": args.aps} if args.downlink else {"receiver": method}),
                 "users": rows,
                 "picture": picture,
                 "problems": problems,
             }
         )
     else:
-        show(f"Measured by the receiver, from its samples alone:\n{transfer.report.table(files)}\n")
+        show(f"Measured from the received samples alone:\n{outcome.report.table(outcome.files)}\n")
         if not problems:
             show(f"All {sum(sizes):,} bytes arrived unchanged.")
         show(f"Picture: {picture}")
     for problem in problems:
         say(problem)
     return DIFFERENT if problems else 0
+
+
+def _uplink(job: _Job, method: dict[str, Any]) -> _Outcome:
+    try:
+        from .demo_flowgraph import Transfer
+    except ImportError as error:
+        raise ImportError(f"the demo needs GNU Radio 3.10 for this Python: {error}") from None
+
+    link, conditions = job.link, _CONDITIONS[: len(job.sent)]
+    transfer = Transfer(
+        link,
+        job.sent,
+        conditions,
+        job.antennas,
+        job.snr_db,
+        job.seed,
+        job.folder,
+        job.overwrite,
+        method,
+    )
+    # With the simulator's own latency in them, the delays are what the receiver should measure.
+    truth = [(name, delay + transfer.latency, *rest) for name, delay, *rest in conditions]
+    channels = [dict(zip((c[1] for c in _UPLINK), row, strict=True)) for row in truth]
+    title = (
+        f"{count(len(job.sent), 'user')} at once to {count(job.antennas, 'antenna')}: "
+        f"{job.setting}, {method['method']} receiver"
+    )
+    _introduce(job, title, _UPLINK, channels)
+    with progress("sending", sum(job.sizes), "B") as bar:
+        files = transfer.cross(bar.update)
+    draw = partial(uplink_figure, title, link, transfer.glimpse)
+    return _Outcome(transfer.report, files, channels, draw)
+
+
+def _downlink(job: _Job, aps: int) -> _Outcome:
+    offsets = [hertz for _, _, hertz, _ in _CONDITIONS[: len(job.sent)]]
+    network = Downlink(job.link, aps, job.antennas, offsets, job.snr_db, job.seed)
+    geometry = network.geometry
+    nearest = distances(geometry.access_points, geometry.users).min(axis=0)
+    truth = zip(nearest, geometry.offsets().max(axis=0), offsets, strict=True)
+    channels = [dict(zip((c[1] for c in _DOWNLINK), row, strict=True)) for row in truth]
+    title = (
+        f"{count(aps, 'access point')} of {count(job.antennas, 'antenna')} to "
+        f"{count(len(job.sent), 'user')}: {job.setting}"
+    )
+    _introduce(job, title, _DOWNLINK, channels)
+    with progress("calibrating", aps * job.antennas, "antenna") as bar:
+        network.calibrate(bar.update)
+    with progress("sending", sum(job.sizes), "B") as bar:
+        files = network.cross(job.sent, job.folder, job.overwrite, bar.update)
+    draw = partial(downlink_figure, title, geometry, network.glimpse)
+    return _Outcome(network.report, files, channels, draw)
+
+
+def _introduce(
+    job: _Job, title: str, columns: list[Column], channels: list[dict[str, Any]]
+) -> None:
+    rows = [
+        {"user": user, "bytes": job.sizes[user], "file": job.sent[user].name, **channel}
+        for user, channel in enumerate(channels)
+    ]
+    columns = [("user", "user", 0), ("bytes", "bytes", 0), *columns, ("file", "file", None)]
+    if not job.quiet:
+        show(f"{title}\n\nSent, and what the channel does:\n{table(rows, columns)}\n")
 
 
 def _sample_files() -> list[Path]:
@@ -157,13 +255,3 @@ def _check_output(folder: Path, picture: Path, sent: list[Path], overwrite: bool
         if path.exists() and any(os.path.samefile(path, source) for source in sent):
             raise ValueError(f"{path} would be both sent and overwritten; choose another --output")
         check_free(path, overwrite)
-
-
-def _scene(sent: list[Path], sizes: list[int], conditions: Any) -> str:
-    lines = ["user     bytes  profile  delay samples  offset Hz  power dB  file"]
-    for user, (profile, delay, hertz, decibels) in enumerate(conditions):
-        lines.append(
-            f"{user:4}  {sizes[user]:8}  {profile:>7}  {delay:13}  {hertz:+9}  {decibels:+8}  "
-            f"{sent[user].name}"
-        )
-    return "\n".join(lines)

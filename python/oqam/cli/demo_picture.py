@@ -1,4 +1,4 @@
-"""The picture of `oqam demo`: the spectrum, and each user's constellation and estimated channel."""
+"""The pictures of `oqam demo`."""
 
 import io
 from dataclasses import dataclass, field
@@ -11,6 +11,7 @@ from scipy import signal
 
 from .._checks import Array
 from .._output import PendingFile
+from ..channel.geometry import Geometry
 from ..link import Link, Reception
 
 _POINTS_SHOWN = 8000
@@ -30,10 +31,8 @@ class Glimpse:
         self.receptions.setdefault(reception.user, reception)
 
 
-def save_picture(
-    path: Path, overwrite: bool, title: str, link: Link, rows: list[dict[str, Any]], seen: Glimpse
-) -> None:
-    """`rows` are those of the demo's report."""
+def uplink_figure(title: str, link: Link, seen: Glimpse, rows: list[dict[str, Any]]) -> Figure:
+    """The spectrum, and each user's constellation and channel. `rows` are the demo's report."""
     users = len(rows)
     figure = Figure(figsize=(max(3 * users, 9) + 0.8, 9), dpi=110, layout="constrained")
     figure.suptitle(title, fontsize=12, fontweight="bold")
@@ -55,7 +54,39 @@ def save_picture(
     channels[0].set_ylabel("antenna")
     if image is not None:
         bottom.colorbar(image, ax=channels, label="dB over the user's mean", pad=0.01, aspect=15)
+    return figure
 
+
+def downlink_figure(
+    title: str, geometry: Geometry, seen: Glimpse, rows: list[dict[str, Any]]
+) -> Figure:
+    """The map, and each user's constellation."""
+    columns = -(-len(rows) // 2)
+    figure = Figure(figsize=(7 + 3 * columns, 7), dpi=110, layout="constrained")
+    figure.suptitle(title, fontsize=12, fontweight="bold")
+    left, right = figure.subfigures(1, 2, width_ratios=[7, 3 * columns])
+    _map(left.subplots(), geometry)
+    for user, row in enumerate(rows):
+        axes = right.add_subplot(2, columns, user + 1, ylabel="Q")
+        _constellation(axes, row, seen.receptions.get(user), f"C{user}")
+    return figure
+
+
+def _map(axes: Any, geometry: Geometry) -> None:
+    points = geometry.access_points
+    for user, (place, gains) in enumerate(zip(geometry.users, geometry.gains_db.T, strict=True)):
+        for point, amplitude in zip(points, 10 ** ((gains - gains.max()) / 20), strict=True):
+            axes.plot(*np.transpose([place, point]), f"C{user}", lw=0.3 + 3 * amplitude, alpha=0.5)
+        axes.plot(*place, "o", color=f"C{user}", markersize=15, zorder=3)
+        axes.text(*place, str(user), color="white", ha="center", va="center", fontweight="bold")
+    axes.plot(*points.T, "k^", markersize=10, label="access point")
+    axes.set(title="Each line is as thick as its path is strong", xlabel="metres", ylabel="metres")
+    axes.set_aspect("equal", "datalim")
+    axes.grid(alpha=0.3)
+    axes.legend()
+
+
+def save_picture(path: Path, overwrite: bool, figure: Figure) -> None:
     png = io.BytesIO()
     figure.savefig(png, format="png")
     with PendingFile(path, overwrite) as file:

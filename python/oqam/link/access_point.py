@@ -1,0 +1,148 @@
+"""An access point of a TDD downlink: it measures the users' preambles and precodes their frames."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, numeric, real, whole
+from ..downlink.calibration import Calibration, as_downlink
+from ..downlink.methods import design
+from .buffer import SampleBuffer
+from .correlator import energy, padded
+from .estimation import Estimator
+from .layout import Layout
+from .packets import Packet, user_numbers
+from .settings import MAX_LINK_ANTENNAS, MAX_LINK_USERS, TRANSMIT_POWER, Link, frame_layout
+from .transmitter import PEAK, amplitude, checked_grid
+
+
+def _slot_length(layout: Layout) -> int:
+    return layout.wf.length(layout.preamble_rows) + 2 * layout.reach
+
+
+def sounding(link: Link, user: int) -> Array:
+    """What a user sends in the uplink slot: the preamble of its frames, and then silence."""
+    layout = frame_layout(link)
+    x = layout.modulate(layout.preamble(whole("user", user, 0, MAX_LINK_USERS - 1)))
+    gain = min(amplitude(layout), PEAK / float(np.abs(x).max()))
+    return padded(x * np.float32(gain), 0, _slot_length(layout))
+
+
+class AccessPoint:
+    """One of several that send the same packets at once. They share a clock, and no channels.
+
+    Args:
+        users: How many, numbered from 0; or a list of their numbers.
+        calibration: This access point's part. Without it the chains are taken as reciprocal.
+        power: The limit on the mean sample power, summed over the antennas.
+        method, options: The precoder, as in `precode`. The combiner is "rzf" by default.
+
+    Attributes:
+        slot_length: The samples of an uplink slot.
+        frame_length: The samples of a downlink frame, its precoder's lead and tail included.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        antennas: int,
+        users: int | Sequence[int],
+        *,
+        calibration: Calibration | None = None,
+        method: str = "fast_convolution",
+        power: float = TRANSMIT_POWER,
+        **options: Any,
+    ) -> None:
+        self._link, self._layout = link, frame_layout(link)
+        layout, self._method = self._layout, method
+        self._antennas = whole("antennas", antennas, 1, MAX_LINK_ANTENNAS)
+        self._users = user_numbers(users)
+        ideal = Calibration(np.ones((1, self._antennas)), np.zeros((1, self._antennas)))
+        self._calibration = ideal if calibration is None else calibration
+        if self._calibration.gains.shape != ideal.gains.shape:
+            raise ValueError(
+                f"the calibration is for {self._calibration.gains.shape} (aps, antennas); "
+                f"pass calibration[k] of one access point with {self._antennas} antennas"
+            )
+        # Taps before the slot's start, which a path at that very moment spills into.
+        self._early = 32
+        half = layout.wf.hop
+        lead = -(-(2 * layout.reach + 2 * half + 64) // half) * half
+        self._options = {"combiner": "rzf", "lead": lead, **options}
+        self._options["power_limit"] = real("power", power, 1e-12, 1e6)
+        # A wrong option must show now, and not at the first frame.
+        trial = np.eye(len(self._users), self._antennas)[..., None] + 0.01
+        lead = design(method, layout.wf, trial, 0, **self._options).lead
+        self._estimator = Estimator(layout, self._users)
+        self.slot_length, self.frame_length = _slot_length(layout), layout.length + lead
+        self._heard: list[int] = []
+        self._h, self._advance = np.empty(0), 0
+
+    def listen(self, samples: ArrayLike) -> list[int]:
+        """Takes an uplink slot (antennas, slot_length) and returns the users that it heard.
+
+        All access points must cut the slot at the same moment. Users' preambles arrive from its
+        start until M/2 + max(M/4, 48) samples later.
+        """
+        y = numeric("samples", samples, "antennas, samples")
+        if len(y) != self._antennas or y.shape[1] < self.slot_length:
+            raise ValueError(
+                f"a slot has the shape {self._antennas, self.slot_length}, not {y.shape}"
+            )
+        layout, buffer = self._layout, SampleBuffer(self._antennas, self.slot_length)
+        buffer.extend(y, 0)
+        origin = layout.reach // 2 - self._estimator.anchor
+        excerpt = buffer.excerpt(
+            origin, self.slot_length - origin + layout.gap_rows * layout.wf.hop
+        )
+        fit = self._estimator.acquire(excerpt.samples) if excerpt.scale else None
+        self._heard = []
+        if fit is None:
+            return []
+        model = fit.model
+        # Whatever error each makes in a user's frequency, all agree on its phase in the middle.
+        middle = layout.centre((layout.preamble_rows - 1) / 2) / layout.wf.subcarriers
+        turns = np.exp(2j * np.pi * middle * np.array([prior.offset for prior in model.priors]))
+        starts = model.firsts + origin + self._early
+        rows = [
+            padded(fit.taps[:, i], -start, 2 * layout.reach + self._early)
+            for i, start in enumerate(starts)
+        ]
+        h = as_downlink(np.stack(rows, axis=1) * turns[:, None], self._calibration)
+        # Every user then costs the same power, and gets its share of the limit.
+        levels = np.sqrt(energy(np.ascontiguousarray(h), "j"))
+        kept = np.flatnonzero(levels > 0)
+        self._h = (h[:, kept] / levels[kept, None]).swapaxes(0, 1)
+        self._heard = [model.priors[i].user for i in kept]
+        # Sending early by the delay that all users share leaves less for a precoder's few taps.
+        arrived = np.cumsum(np.sum(np.abs(self._h) ** 2, axis=(0, 1)))
+        self._advance = int(np.argmax(arrived > 1e-5))
+        self._h = self._h[..., self._advance :]
+        return sorted(self._heard)
+
+    def transmit(self, packets: Iterable[Packet]) -> Array:
+        """One frame (antennas, frame_length), with at most one packet for each user.
+
+        A user that the last slot did not hold is left out. No peak is above 0.7.
+        """
+        layout, wf = self._layout, self._layout.wf
+        symbols = np.zeros((len(self._heard), layout.rows, wf.subcarriers), np.float32)
+        waiting = set(self._users)
+        for packet in packets:
+            if packet.user not in waiting:
+                raise ValueError(f"user {packet.user} has two packets, or is not of {self._users}")
+            waiting.remove(packet.user)
+            grid = checked_grid(self._link, packet)
+            if packet.user in self._heard:
+                symbols[self._heard.index(packet.user)][:, layout.columns] = grid
+        if not symbols.any():
+            return np.zeros((self._antennas, self.frame_length), np.complex64)
+        precoder = design(self._method, wf, self._h, gain=1e6, **self._options)
+        x = padded(
+            np.hstack([precoder.process(symbols), precoder.flush()]),
+            self._advance,
+            self.frame_length,
+        )
+        return x * np.float32(min(1, PEAK / float(np.abs(x).max())))

@@ -1,0 +1,81 @@
+"""The whole TDD loop. Nobody is handed a channel."""
+
+import numpy as np
+import pytest
+from gnuradio import oqam
+
+LINK = oqam.Link()
+
+
+def loop(aps, antennas, users, chains, seed=0, link=LINK, **options):
+    """The users whose packets arrived, and each user's SINR.
+
+    `chains` is "ideal", "raw", "calibrated", or "apart" for a calibration within each array only.
+    """
+    rng = np.random.default_rng(seed)
+    geometry = oqam.Geometry.random(aps, users, seed=seed)
+    offsets = rng.uniform(-7000, 7000, users)
+    network = oqam.Network(
+        geometry, antennas, ideal=chains == "ideal", frequency_offsets=offsets, seed=seed
+    )
+    parts = [None] * aps
+    if chains in ("calibrated", "apart"):
+        found = oqam.calibrate(link.waveform, aps, antennas, network.overhear)
+        turns = np.exp(2j * np.pi * rng.random((aps, 1)) * (chains == "apart"))
+        parts = [oqam.Calibration(found.gains * turns, found.delays)[ap] for ap in range(aps)]
+    points = [
+        oqam.AccessPoint(link, antennas, users, calibration=part, **options) for part in parts
+    ]
+    slots = network.uplink([oqam.sounding(link, user) for user in range(users)])
+    for point, slot in zip(points, slots, strict=True):
+        point.listen(slot)
+    packets = [oqam.Packet(rng.bytes(link.capacity), user) for user in range(users)]
+    x = np.stack([point.transmit(packets) for point in points])
+    assert abs(x).max() <= 0.7001 and np.sum(np.mean(abs(x) ** 2, axis=2), axis=1).max() < 0.0225
+    arrived, sinr = [], np.full(users, -10.0)
+    for user, y in enumerate(network.downlink(x)):
+        receiver = oqam.Receiver(link, 1, [user])
+        for got in receiver.process(y[None]) + receiver.flush():
+            sinr[user] = got.sinr_db
+            arrived += [user] * (got.packet == packets[user])
+    return arrived, sinr
+
+
+@pytest.mark.parametrize(
+    ("aps", "antennas", "users", "seed"), [(8, 16, 4, 0), (4, 8, 4, 1), (2, 2, 2, 2)]
+)
+def test_calibration_is_needed_and_comes_within_2_db_of_ideal(aps, antennas, users, seed):
+    everyone = list(range(users))
+    arrived, ideal = loop(aps, antennas, users, "ideal", seed)
+    assert arrived == everyone
+    arrived, calibrated = loop(aps, antennas, users, "calibrated", seed)
+    assert arrived == everyone and np.all(calibrated > ideal - 2)
+    arrived, raw = loop(aps, antennas, users, "raw", seed)
+    assert arrived != everyone and raw.mean() < ideal.mean() - 8
+
+
+def test_access_points_must_be_calibrated_against_each_other_too():
+    assert loop(8, 4, 2, "apart", 3)[1].mean() < loop(8, 4, 2, "calibrated", 3)[1].mean() - 3
+
+
+@pytest.mark.parametrize("method", ["multiple_interpolation", "multi_tap", "single_tap"])
+def test_other_precoders(method):
+    assert loop(3, 8, 2, "ideal", method=method)[0] == [0, 1]
+
+
+def test_an_access_point_that_heard_nobody_is_silent(rng):
+    point = oqam.AccessPoint(LINK, 2, 2)
+    assert point.listen(rng.standard_normal((2, point.slot_length))) == []
+    assert not point.transmit([oqam.Packet(b"x")]).any()
+
+
+def test_bad_input_is_named():
+    point = oqam.AccessPoint(LINK, 2, 2)
+    with pytest.raises(ValueError, match="a slot has the shape"):
+        point.listen(np.zeros((2, 10)))
+    with pytest.raises(ValueError, match="two packets"):
+        point.transmit([oqam.Packet(b"")] * 2)
+    with pytest.raises(ValueError, match="rzf"):
+        oqam.AccessPoint(LINK, 2, 3, combiner="zf")
+    with pytest.raises(ValueError, match=r"calibration\[k\]"):
+        oqam.AccessPoint(LINK, 2, 2, calibration=oqam.Calibration(np.ones((2, 2)), np.ones((2, 2))))
