@@ -10,8 +10,6 @@ from gnuradio.oqam.downlink.methods import METHODS
 from support.downlink import random_scene
 from support.flowgraph import Sink, pmt, run, send, source, through, wire
 
-from gnuradio.oqam.blocks.precoder import precoder  # isort: skip
-
 WF = oqam.Waveform(32)
 A, (H, OTHER), _ = random_scene(WF, antennas=4, n=60)
 A = A.astype(np.float32)
@@ -45,9 +43,9 @@ def output(block, sources=A, queued=(), chunk=10**7):
 def test_every_method_gives_what_precode_gives(method):
     options = {"method": method, "combiner": "rzf", "power_limit": 0.1}
     wanted = sent(A, H, (0, 2), **options)
-    got = through(precoder(WF, 4, 2, H, (0, 2), **options), A, 4, chunk=61)
+    got = through(oqam.precoder(WF, 4, 2, H, (0, 2), **options), A, 4, chunk=61)
     np.testing.assert_allclose(got, wanted, atol=1e-5)
-    block = precoder(WF, 4, 2, H, (0, 2), vector=True, **options)
+    block = oqam.precoder(WF, 4, 2, H, (0, 2), vector=True, **options)
     np.testing.assert_allclose(through(block, A, shape=(4,))[0].T, wanted, atol=1e-5)
     assert block.lead == 64
 
@@ -56,7 +54,7 @@ def test_a_message_takes_over_at_its_sample_and_tags_cross():
     options = {"method": "multiple_interpolation"}
     sources = [source(a, [(0, "a", 1), (59, "b", 2)]) for a in A]
     queued = [message(OTHER, sample=330, offsets=(3, 1))]
-    got, tags = output(precoder(WF, 4, 2, H, **options), sources, queued, 100)
+    got, tags = output(oqam.precoder(WF, 4, 2, H, **options), sources, queued, 100)
     old = (np.arange(60) < 21)[:, None]
     wanted = sent(A * old, H, **options) + sent(A * ~old, OTHER, (3, 1), **options)
     np.testing.assert_allclose(got, wanted, atol=1e-5)
@@ -66,7 +64,10 @@ def test_a_message_takes_over_at_its_sample_and_tags_cross():
 
 
 def test_it_waits_for_the_first_message():
-    block, sinks = precoder(WF, 4, 2, offsets=(5, 0), gain=0.5, wait=20), [Sink() for _ in range(4)]
+    block, sinks = (
+        oqam.precoder(WF, 4, 2, offsets=(5, 0), gain=0.5, wait=20),
+        [Sink() for _ in range(4)],
+    )
     graph, later = wire(block, A, sinks), time.monotonic() + 0.2
     _keep = send(graph, [message(H)], block, "channel", lambda: time.monotonic() > later)
     run(graph)
@@ -74,7 +75,7 @@ def test_it_waits_for_the_first_message():
 
 
 def test_with_no_channel_it_is_silent_and_ends():
-    block = precoder(WF, 4, 2, wait=0.05)
+    block = oqam.precoder(WF, 4, 2, wait=0.05)
     lines = logged(block)
     got, _ = output(block)
     assert got.shape == sent(A, H).shape and not got.any()
@@ -91,7 +92,7 @@ def test_bad_messages_leave_the_last_good_channel():
         "not a dictionary": pmt.intern("hello"),
         "is not a dictionary": pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(1, [0])),
     }
-    block = precoder(WF, 4, 2, H)
+    block = oqam.precoder(WF, 4, 2, H)
     lines = logged(block)
     np.testing.assert_allclose(output(block, queued=bad.values())[0], sent(A, H), atol=1e-5)
     for cause, line in zip(bad, lines, strict=True):
@@ -99,7 +100,7 @@ def test_bad_messages_leave_the_last_good_channel():
 
 
 def test_a_lasting_warning_is_logged_once():
-    block = precoder(WF, 4, 2, method="single_tap")
+    block = oqam.precoder(WF, 4, 2, method="single_tap")
     lines = logged(block)
     for h in H, OTHER:
         block.set_channel(h, 30)
@@ -112,4 +113,4 @@ def test_a_lasting_warning_is_logged_once():
 )
 def test_bad_settings_fail_in_the_constructor(options, cause):
     with pytest.raises(ValueError, match=cause):
-        precoder(WF, **{"antennas": 4, "users": 2, **options})
+        oqam.precoder(WF, **{"antennas": 4, "users": 2, **options})

@@ -2,8 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from .._checks import MAX_ANTENNAS, MAX_USERS, Array, impulse_responses, real, whole
 from ..downlink.methods import design
-from ..downlink.precoder import Precoder
 from ..downlink.switching import Switcher
 from ..waveform.settings import Waveform, require_waveform
 from .channel_message import PORT, read_channel
@@ -68,7 +66,7 @@ class precoder(StreamBlock):
             mixing=True,
         )
         self._shape, self._hop, self._offsets = (users, antennas), wf.hop, np.array(offsets)
-        self._design: Callable[..., Precoder] = partial(design, method, wf, gain=gain, **options)
+        self._design = lambda h, delays: design(method, wf, h, delays, gain=gain, **options)
         self._wait: float | None = real("wait", wait, 0)
         self._deadline: float | None = None
         self._warned: set[str] = set()

@@ -6,7 +6,6 @@ import numpy as np
 
 from .. import _kernels
 from .._checks import Array, whole
-from ..uplink.alignment import Aligner
 from ..uplink.equalizer import arrivals
 from ..uplink.fast_convolution import filter_length
 from ..waveform.banks import synthesis_bank
@@ -45,15 +44,20 @@ class FastConvolution(Method):
     def start(self) -> Stream:
         antennas, users, size = self.weights.shape
         hop, edge = 3 * self._length, self._length // 2
-        bank, early = synthesis_bank(self._wf, users), Aligner(self._advances, np.zeros(users))
         blocks = _kernels.SlidingFft(antennas, users, size, hop, edge, edge, hop)
         blocks.set_response(self.weights)
-        waiting = [np.zeros((users, self._lead), np.complex64)]
+        # A bank for each user writes straight into a delay line, at that user's own place.
+        banks = [synthesis_bank(self._wf, 1) for _ in range(users)]
+        delays = self._lead - self._advances
+        held = np.zeros((users, delays.max()), np.complex64)
 
         def process(symbols: Array) -> Array:
-            s = bank.real(symbols)
-            if waiting:
-                s = np.hstack([waiting.pop(), s])
-            return blocks.process(early.process(s))
+            count = symbols.shape[1] * self._wf.hop
+            line = np.empty((users, count + held.shape[1]), np.complex64)
+            line[:, : held.shape[1]] = held
+            for user, (bank, delay) in enumerate(zip(banks, delays, strict=True)):
+                bank.real(symbols[user, None], line[user, None, delay : delay + count])
+            held[:] = line[:, count:]
+            return blocks.process(line[:, :count])
 
         return process
