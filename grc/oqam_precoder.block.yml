@@ -124,7 +124,7 @@ templates:
             ${antennas},
             ${users},
             ${response},
-            ${offsets},
+            (${offsets}),
             method='${method}',
             combiner='${combiner}',
         % if combiner == 'rzf':
@@ -140,14 +140,14 @@ templates:
             length=(${length}),
         % endif
             phase_compensation=${phase_compensation},
-            gain=${gain},
+            gain=(${gain}),
             power_limit=(${power_limit}),
             lead=(${lead}),
             wait=${wait},
             vector=${vector},
         )
     callbacks:
-    - set_channel(${response}, ${offsets})
+    - set_channel(${response}, (${offsets}))
 
 documentation: |-
     One access point of a downlink. Each user hears its own symbols alone, and decodes them with a plain filter bank after dropping Lead samples (2M if None). docs/precoders.md describes the methods.
