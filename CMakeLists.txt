@@ -27,25 +27,26 @@ add_library(oqam_kernels STATIC
   lib/simd.cc
   lib/sliding_fft.cc
   lib/tap_filter.cc
+  lib/tracker.cc
   lib/vector_ops.cc
   lib/viterbi.cc
   lib/windows.cc)
 target_include_directories(oqam_kernels PUBLIC include PRIVATE lib)
-target_include_directories(oqam_kernels SYSTEM PRIVATE ${FEC_INCLUDE_DIR})
 # The plain path is always built, as the yardstick of the vector ones. SVE is left out because its
 # vectors cannot be members of a struct; those machines use NEON.
 target_compile_definitions(oqam_kernels PRIVATE
   HWY_COMPILE_ALL_ATTAINABLE
   "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
 target_link_libraries(oqam_kernels PRIVATE
-  ${FFTW_THREADS_LIBRARY} PkgConfig::FFTW PkgConfig::HWY ${FEC_LIBRARY})
+  ${FFTW_THREADS_LIBRARY} PkgConfig::FFTW PkgConfig::HWY)
 
 pybind11_add_module(_kernels NO_EXTRAS
   python/oqam/bindings/functions.cc
   python/oqam/bindings/module.cc
   python/oqam/bindings/polyphase.cc
   python/oqam/bindings/sliding_fft.cc
-  python/oqam/bindings/tap_filter.cc)
+  python/oqam/bindings/tap_filter.cc
+  python/oqam/bindings/tracker.cc)
 target_link_libraries(_kernels PRIVATE oqam_kernels)
 
 include(cmake/Install.cmake)

@@ -121,6 +121,56 @@ void Scale(const cfloat* in, const cfloat* table, const cfloat& given, cfloat* o
         out[i] = product(in[i], product(table[i], factor));
 }
 
+std::pair<std::complex<double>, double> Moments(const cfloat* in, const cfloat& offset, size_t n) {
+    std::complex<double> sum;
+    double power = 0;
+    size_t i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    const Tag d;
+    const auto centre = hn::OddEven(hn::Set(d, offset.imag()), hn::Set(d, offset.real()));
+    // In short runs, so that single precision is enough.
+    while (i + 2 * pairs <= n) {
+        auto sums = hn::Zero(d), first = sums, second = sums;
+        for (const size_t end = std::min(i + 1024, n); i + 2 * pairs <= end; i += 2 * pairs) {
+            const auto a = hn::Sub(get(in + i), centre), b = hn::Sub(get(in + i + pairs), centre);
+            sums = hn::Add(sums, hn::Add(a, b));
+            first = hn::MulAdd(a, a, first);
+            second = hn::MulAdd(b, b, second);
+        }
+        cfloat lanes[pairs];
+        put(sums, lanes);
+        for (const cfloat lane : lanes)
+            sum += lane;
+        power += hn::GetLane(hn::SumOfLanes(d, hn::Add(first, second)));
+    }
+#endif
+    for (; i < n; ++i) {
+        const cfloat z = in[i] - offset;
+        sum += z;
+        power += z.real() * z.real() + z.imag() * z.imag();
+    }
+    return {sum, power};
+}
+
+void Shift(const cfloat* in, const cfloat& offset, float gain, cfloat* out, size_t n) {
+    size_t i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    const auto centre = hn::OddEven(hn::Set(Tag(), offset.imag()), hn::Set(Tag(), offset.real()));
+    for (; i + pairs <= n; i += pairs)
+        put(hn::Mul(hn::Sub(get(in + i), centre), hn::Set(Tag(), gain)), out + i);
+#endif
+    for (; i < n; ++i)
+        out[i] = (in[i] - offset) * gain;
+}
+
+void AddPowers(const cfloat* in, float* out, size_t n) {
+    for_lanes<float>(n, [=](auto d, size_t i) HWY_ATTR {
+        const auto z = load(d, in + i);
+        hn::StoreU(hn::MulAdd(z.re, z.re, hn::MulAdd(z.im, z.im, hn::LoadU(d, out + i))), d,
+                   out + i);
+    });
+}
+
 void Split(const cfloat* in, const float* gain, float factor, float* re, float* im, size_t n) {
     for_lanes<float>(n, [=](auto d, size_t i) HWY_ATTR {
         const auto z = times(load(d, in + i), hn::Mul(hn::LoadU(d, gain + i), hn::Set(d, factor)));
@@ -175,6 +225,9 @@ namespace oqam {
 HWY_EXPORT(WeightedSum);
 HWY_EXPORT(Fold);
 HWY_EXPORT(Scale);
+HWY_EXPORT(Moments);
+HWY_EXPORT(Shift);
+HWY_EXPORT(AddPowers);
 HWY_EXPORT(Split);
 HWY_EXPORT(Merge);
 HWY_EXPORT(PackPair);
@@ -209,6 +262,19 @@ void ops::rotate(const cfloat* in, double cycles, double first, cfloat* out, siz
     z = phasor(first);
     for (size_t i = 0; i < n; i += span, z *= jump)
         scale(in + i, ramp, cfloat(z), out + i, std::min(span, n - i));
+}
+
+std::pair<std::complex<double>, double> ops::moments(const cfloat* in, const cfloat& offset,
+                                                     size_t n) {
+    return HWY_DYNAMIC_DISPATCH(Moments)(in, offset, n);
+}
+
+void ops::shift(const cfloat* in, const cfloat& offset, float gain, cfloat* out, size_t n) {
+    HWY_DYNAMIC_DISPATCH(Shift)(in, offset, gain, out, n);
+}
+
+void ops::add_powers(const cfloat* in, float* out, size_t n) {
+    HWY_DYNAMIC_DISPATCH(AddPowers)(in, out, n);
 }
 
 void ops::split(const cfloat* in, const float* gain, float factor, float* re, float* im, size_t n) {

@@ -1,48 +1,145 @@
 #include "oqam/viterbi.h"
 
-extern "C" {
-#include <fec.h>
-}
-
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <memory>
 
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "viterbi.cc"
+#include <hwy/foreach_target.h>
+
+#include "complex-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace oqam::HWY_NAMESPACE {
+
+// A state is the last six bits, newest lowest. States i and i + 32 lead to 2i and 2i + 1. Both
+// generators tap the newest bit and the oldest, so the four branches have only two metrics, b and
+// -b.
+constexpr unsigned states = 64;
+constexpr int16_t unreachable = -8192;
+
+// The code's two bits, as a number, on the branch from state i to 2i.
+constexpr unsigned branch(unsigned i) {
+    return static_cast<unsigned>(2 * __builtin_parity(2 * i & 0x6d) +
+                                 __builtin_parity(2 * i & 0x4f));
+}
+
+// Whole numbers with a mean size of 32, and none so large that a metric could overflow.
+void Quantize(const float* llr, size_t n, int16_t* soft) {
+    const auto finite = [=](auto d, size_t i) HWY_ATTR {
+        const auto value = hn::LoadU(d, llr + i);
+        return hn::IfThenElseZero(hn::Lt(hn::Abs(value), hn::Set(d, 1e30f)), value);
+    };
+    const hn::ScalableTag<float> whole;
+    auto sum = hn::Zero(whole);
+    size_t summed = 0;
+    for (; summed + hn::Lanes(whole) <= n; summed += hn::Lanes(whole))
+        sum = hn::Add(sum, hn::Abs(finite(whole, summed)));
+    const float mean = hn::GetLane(hn::SumOfLanes(whole, sum)) / static_cast<float>(summed);
+    const float scale = mean > 1e-30f ? 32 / mean : 0;
+    for_lanes<float>(n, [&](auto d, size_t i) HWY_ATTR {
+        const hn::Rebind<int16_t, decltype(d)> narrow;
+        const auto value = hn::Mul(finite(d, i), hn::Set(d, scale));
+        const auto clipped = hn::Min(hn::Max(value, hn::Set(d, -255.0f)), hn::Set(d, 255.0f));
+        hn::StoreU(hn::DemoteTo(narrow, hn::NearestInt(clipped)), narrow, soft + i);
+    });
+}
+
+// For each step, bit i + 32 * b of `choices` says that state 2i + b came from i + 32.
+#if HWY_TARGET == HWY_SCALAR
+void Forward(const int16_t* soft, size_t steps, uint64_t* choices) {
+    int metrics[states], next[states];
+    std::fill_n(metrics, states, unreachable);
+    metrics[0] = 0;
+    for (size_t step = 0; step < steps; ++step, soft += 2) {
+        const int table[] = {soft[0] + soft[1], soft[0] - soft[1], soft[1] - soft[0],
+                             -soft[0] - soft[1]};
+        choices[step] = 0;
+        for (unsigned state = 0; state < states; ++state) {
+            const unsigned i = state / 2, bit = state % 2;
+            const int b = bit ? -table[branch(i)] : table[branch(i)];
+            const int low = metrics[i] + b, high = metrics[i + 32] - b;
+            choices[step] |= uint64_t{high > low} << (i + 32 * bit);
+            next[state] = std::max(low, high) - metrics[0];
+        }
+        std::copy_n(next, states, metrics);
+    }
+}
+#else
+void Forward(const int16_t* soft, size_t steps, uint64_t* choices) {
+    const hn::Full128<int16_t> d;
+    const hn::Full128<int8_t> narrow;
+    using V = hn::Vec<decltype(d)>;
+    HWY_ALIGN int16_t first[32], second[32];
+    for (unsigned i = 0; i < 32; ++i) {
+        first[i] = branch(i) & 2 ? -1 : 1;
+        second[i] = branch(i) & 1 ? -1 : 1;
+    }
+    V metrics[8];
+    std::fill_n(metrics, 8, hn::Set(d, unreachable));
+    metrics[0] = hn::IfThenZeroElse(hn::FirstN(d, 1), metrics[0]);
+    for (size_t step = 0; step < steps; ++step, soft += 2) {
+        const V a = hn::Set(d, soft[0]), c = hn::Set(d, soft[1]);
+        V next[8], chose[8];
+#pragma GCC unroll 4
+        for (size_t k = 0; k < 4; ++k) {
+            const V b = hn::Add(hn::Mul(a, hn::Load(d, first + 8 * k)),
+                                hn::Mul(c, hn::Load(d, second + 8 * k)));
+            const V low0 = hn::Add(metrics[k], b), high0 = hn::Sub(metrics[k + 4], b);
+            const V low1 = hn::Sub(metrics[k], b), high1 = hn::Add(metrics[k + 4], b);
+            const V even = hn::Max(low0, high0), odd = hn::Max(low1, high1);
+            chose[k] = hn::VecFromMask(d, hn::Gt(high0, low0));
+            chose[k + 4] = hn::VecFromMask(d, hn::Gt(high1, low1));
+            next[2 * k] = hn::InterleaveLower(d, even, odd);
+            next[2 * k + 1] = hn::InterleaveUpper(d, even, odd);
+        }
+        uint8_t* bits = reinterpret_cast<uint8_t*>(choices + step);
+#pragma GCC unroll 4
+        for (size_t k = 0; k < 4; ++k) {
+            const auto both = hn::ConcatOdd(narrow, hn::BitCast(narrow, chose[2 * k + 1]),
+                                            hn::BitCast(narrow, chose[2 * k]));
+            hn::StoreMaskBits(narrow, hn::MaskFromVec(both), bits + 2 * k);
+        }
+        const V base = step % 16 ? hn::Zero(d) : hn::Broadcast<0>(next[0]);
+#pragma GCC unroll 8
+        for (size_t k = 0; k < 8; ++k)
+            metrics[k] = step % 16 ? next[k] : hn::Sub(next[k], base);
+    }
+}
+#endif
+
+} // namespace oqam::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
 namespace oqam {
-namespace {
 
-// libfec keeps its generators in a global table, so they are set once. It numbers the register's
-// bits in the opposite order: these are 133 and 171.
-[[maybe_unused]] const bool generators_set = [] {
-    int generators[] = {0x6d, 0x4f};
-    set_viterbi27_polynomial(generators);
-    return true;
-}();
-
-} // namespace
+HWY_EXPORT(Quantize);
+HWY_EXPORT(Forward);
 
 void viterbi_decode(const float* llr, size_t bytes, uint8_t* out) {
     require(bytes >= 1 && bytes <= (size_t{1} << 20), "a code block holds 1 byte to 1 MiB");
     const size_t steps = 8 * bytes + code_tail;
+    std::vector<int16_t> soft(2 * steps);
+    std::vector<uint64_t> choices(steps + 1); // a mask's store may spill
+    HWY_DYNAMIC_DISPATCH(Quantize)(llr, soft.size(), soft.data());
+    HWY_DYNAMIC_DISPATCH(Forward)(soft.data(), steps, choices.data());
 
-    // Bytes from 0 (surely 0) to 255, with the mean magnitude at a quarter of full scale.
-    double sum = 0;
-    for (size_t i = 0; i < 2 * steps; ++i)
-        sum += std::isfinite(llr[i]) ? std::abs(llr[i]) : 0.0f;
-    const double scale = sum > 0 ? 32 * static_cast<double>(2 * steps) / sum : 0;
-    std::vector<unsigned char> soft(2 * steps);
-    for (size_t i = 0; i < soft.size(); ++i) {
-        const double value = std::isfinite(llr[i]) ? llr[i] * scale : 0;
-        soft[i] = static_cast<unsigned char>(std::clamp(128 - value, 0.0, 255.0));
+    // Each step back gives the bit that was sent six steps before it.
+    unsigned state = 0;
+    for (size_t byte = bytes; byte-- > 0;) {
+        unsigned value = 0;
+        for (unsigned bit = 0; bit < 8; ++bit) {
+            const uint64_t choice = choices[8 * byte + 7 - bit + code_tail];
+            const auto oldest = static_cast<unsigned>(choice >> (state / 2 + 32 * (state % 2)) & 1);
+            state = state / 2 + 32 * oldest;
+            value |= oldest << bit;
+        }
+        out[byte] = static_cast<uint8_t>(value);
     }
-
-    const std::unique_ptr<void, void (*)(void*)> decoder(
-        create_viterbi27(static_cast<int>(8 * bytes)), delete_viterbi27);
-    if (!decoder)
-        throw std::bad_alloc();
-    init_viterbi27(decoder.get(), 0);
-    update_viterbi27_blk(decoder.get(), soft.data(), static_cast<int>(steps));
-    chainback_viterbi27(decoder.get(), out, static_cast<unsigned>(8 * bytes), 0);
 }
 
 } // namespace oqam
+#endif

@@ -21,6 +21,15 @@ void scale(const cfloat* in, const cfloat* table, const cfloat& factor, cfloat* 
 // out[i] = in[i] * exp(2 pi j * cycles * (first + i))
 void rotate(const cfloat* in, double cycles, double first, cfloat* out, size_t n);
 
+// The sum of in[i] - offset, and of its squared magnitude.
+std::pair<std::complex<double>, double> moments(const cfloat* in, const cfloat& offset, size_t n);
+
+// out[i] = (in[i] - offset) * gain
+void shift(const cfloat* in, const cfloat& offset, float gain, cfloat* out, size_t n);
+
+// out[i] += |in[i]|^2
+void add_powers(const cfloat* in, float* out, size_t n);
+
 // re[i] + j im[i] = in[i] * gain[i] * factor
 void split(const cfloat* in, const float* gain, float factor, float* re, float* im, size_t n);
 

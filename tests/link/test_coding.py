@@ -1,5 +1,9 @@
+import ctypes
+import ctypes.util
+
 import numpy as np
 import pytest
+from gnuradio.oqam import _kernels
 from gnuradio.oqam.link import coding
 from scipy.special import erfc
 
@@ -46,3 +50,42 @@ def test_room_is_exact(rng, rate):
         assert sent[0] <= bits < sent[1]
         data = rng.bytes(size)
         assert coding.decode(1.0 - 2 * coding.encode(data, rate, bits), rate, size) == data
+
+
+def libfec_decode(ratios):
+    if not (name := ctypes.util.find_library("fec")):
+        pytest.skip("libfec is not installed")
+    fec, bits = ctypes.CDLL(name), len(ratios) // 2 - 6
+    # It numbers the register's bits the other way round: these are 133 and 171.
+    fec.set_viterbi27_polynomial((ctypes.c_int * 2)(0x6D, 0x4F))
+    fec.create_viterbi27.restype = ctypes.c_void_p
+    decoder, out = (
+        ctypes.c_void_p(fec.create_viterbi27(bits)),
+        ctypes.create_string_buffer(bits // 8),
+    )
+    fec.init_viterbi27(decoder, 0)
+    soft = np.clip(128 - 32 * ratios, 0, 255).astype(np.uint8)
+    fec.update_viterbi27_blk(decoder, soft.tobytes(), bits + 6)
+    fec.chainback_viterbi27(decoder, out, bits, 0)
+    fec.delete_viterbi27(decoder)
+    return out.raw
+
+
+def test_the_decoder_makes_libfecs_decisions(vector_path, rng):
+    def wrong(a, b):
+        return (int.from_bytes(a, "big") ^ int.from_bytes(b, "big")).bit_count()
+
+    data = rng.bytes(20000)
+    ratios = 1.0 - 2 * coding.encode(data, "1/2", 320012) + 0.8 * rng.standard_normal(320012)
+    ours, theirs = _kernels.viterbi(ratios), libfec_decode(ratios)
+    # They round the ratios differently, so near ties may fall either way.
+    assert wrong(theirs, data) > 500 and wrong(ours, theirs) < 0.25 * wrong(theirs, data)
+    assert wrong(ours, data) < 1.1 * wrong(theirs, data)
+
+
+@pytest.mark.parametrize("scale", [1e-20, 1, 1e20])
+def test_the_decoder_takes_any_scale_and_skips_nan(vector_path, rng, scale):
+    data = rng.bytes(3000)
+    ratios = (1.0 - 2 * coding.encode(data, "1/2", 48012)) * scale
+    ratios[::50], ratios[7::50], ratios[3000:3200] = np.nan, np.inf, ratios[3000:3200] * 1000
+    assert _kernels.viterbi(ratios) == data

@@ -146,6 +146,16 @@ def test_chunking_changes_nothing(rng):
     assert outcome([1, 0, 97]) == outcome([4096]) == outcome([23807, 5]) == whole
 
 
+def test_threads_change_nothing(rng):
+    packets = random_packets(LINK, 2, 16, rng, silent={(5, 0), (9, 0), (9, 1)})
+    y, _ = through(signals(LINK, packets), 4, snr_db=20, clock_offsets=5, doppler=5)
+    y[:, 12 * LINK.frame_length + 6000 :][:, :12000] = 0
+    one, three = (
+        [(r.packet, r.start, r.sinr_db) for r in receive_all(LINK, y, 2, threads=n)] for n in (1, 3)
+    )
+    assert one == three and [packet for packet, *_ in one].count(None) == 2 and len(one) == 29
+
+
 def test_ten_thousand_frames_lose_none(rng):
     link = oqam.Link(payload_symbols=16)
     channel = oqam.Channel(

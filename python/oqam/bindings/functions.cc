@@ -4,6 +4,7 @@
 #include "oqam/fft.h"
 #include "oqam/inverse.h"
 #include "oqam/resample.h"
+#include "oqam/simd.h"
 #include "oqam/vector_ops.h"
 #include "oqam/viterbi.h"
 
@@ -44,6 +45,51 @@ py::array spectra(const py::object& taps, size_t size) {
                 fft(folded.data(), spectrum.data());
                 std::copy(spectrum.begin(), spectrum.end(), result.rows[s]);
             }
+        }
+    }
+    return result.array;
+}
+
+// Rows less their means, at unit mean power; each row's power before that; and the mean of those.
+py::tuple centre(const py::object& samples) {
+    const Input<cfloat> in(samples, 2);
+    const size_t rows = in.rows.size(), n = extent(in.array, 1);
+    const Output<cfloat> result({rows, n});
+    const Output<float> powers({rows});
+    double mean = 0;
+    {
+        const py::gil_scoped_release release;
+        const simd::FlushDenormals flush;
+        std::vector<cfloat> means(rows);
+        for (size_t s = 0; s < rows; ++s) {
+            // About a sample of its own, so that a large DC does not swamp the sums.
+            const cfloat first = n ? in.rows[s][n / 2] : 0;
+            const auto [sum, power] = ops::moments(in.rows[s], first, n);
+            const double count = static_cast<double>(std::max(n, size_t{1}));
+            means[s] = first + cfloat(sum / count);
+            *powers.rows[s] =
+                static_cast<float>(std::max(power / count - std::norm(sum / count), 0.0));
+            mean += *powers.rows[s] / static_cast<double>(rows);
+        }
+        const auto gain = static_cast<float>(mean > 0 ? 1 / std::sqrt(mean) : 0);
+        for (size_t s = rows; s-- > 0;)
+            ops::shift(in.rows[s], means[s], gain, result.rows[s], n);
+    }
+    return py::make_tuple(result.array, powers.array, mean);
+}
+
+// |z|^2 of (groups, rows, n), summed over the rows.
+py::array powers(const py::object& samples) {
+    const Input<cfloat> in(samples, 3);
+    const size_t rows = extent(in.array, 1), n = extent(in.array, 2);
+    const Output<float> result({in.rows.size(), n});
+    {
+        const py::gil_scoped_release release;
+        const simd::FlushDenormals flush;
+        for (size_t g = 0; g < in.rows.size(); ++g) {
+            std::fill_n(result.rows[g], n, 0.0f);
+            for (size_t row = 0; row < rows; ++row)
+                ops::add_powers(in.rows[g] + row * n, result.rows[g], n);
         }
     }
     return result.array;
@@ -94,6 +140,8 @@ void bind_functions(py::module_& module) {
     using namespace py::literals;
 
     module.def("rotate", &rotate, "samples"_a, "cycles"_a, "first"_a, "out"_a = py::none());
+    module.def("centre", &centre, "samples"_a);
+    module.def("powers", &powers, "samples"_a);
     module.def("spectra", &spectra, "taps"_a, "size"_a);
     module.def("regularized_inverse", &invert, "h"_a, "loading"_a);
     module.def("resample", &resample_array, "samples"_a, "table"_a, "start"_a, "step"_a, "count"_a);

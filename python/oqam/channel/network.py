@@ -74,7 +74,9 @@ class Network:
         self._up = Channel(total, users, up, sample_rate=self._rate, frequency_offsets=hertz)
         # A channel takes only so many inputs.
         self._cuts = range(MAX_USERS, total, MAX_USERS)
-        self._down = [Channel(*part.shape[:2], part) for part in np.split(down, self._cuts, axis=1)]
+        self._down = [
+            Channel(users, part.shape[1], part) for part in np.split(down, self._cuts, axis=1)
+        ]
         self._cycles, self._time = hertz / self._rate, 0
         self._noises = Noise(total, self._noise_source), Noise(users, generators(hardware)[0])
 
@@ -120,7 +122,7 @@ class Network:
         """Fading taps (all antennas, others, taps), for gains (aps, others)."""
         gains = np.repeat(10 ** (gains_db / 20), self._shape[1], axis=0)
         taps = draw_channel(
-            *gains.shape, profile, sample_rate=self._rate, fractional=False, seed=rng
+            len(gains), gains.shape[1], profile, sample_rate=self._rate, fractional=False, seed=rng
         )
         return np.asarray(taps * gains[..., None])
 

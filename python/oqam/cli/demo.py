@@ -103,7 +103,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     antennas = whole("--antennas", args.antennas, 1, MAX_LINK_ANTENNAS)
-    sent = [Path(name) for name in args.files] or _sample_files()[:antennas]
+    sent = [Path(name) for name in args.files] or _sample_files()[
+        : antennas if args.downlink else None
+    ]
     users = whole("the number of files", len(sent), 1, MAX_LINK_USERS)
     sizes = [_size(path) for path in sent]
     # Without spare antennas, precoding leaves too much interference for a dense constellation.

@@ -79,7 +79,7 @@ def as_downlink(h: Array, calibration: Calibration) -> Array:
 
 
 def calibration_probe(wf: Waveform) -> Array:
-    """What each antenna sends in turn: a sweep over the active band, then a pause for its echoes."""
+    """What each antenna sends in turn: a sweep over the active band, then a pause for echoes."""
     m = wf.subcarriers
     size = m * max(20, 4096 // m)
     position = np.arange(size) * m / size

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._checks import Array, numeric, real, whole
 from ..downlink.calibration import Calibration, as_downlink
 from ..downlink.methods import design
-from .buffer import SampleBuffer
+from .buffer import normalized
 from .correlator import energy, padded
 from .estimation import Estimator
 from .layout import Layout
@@ -91,13 +91,10 @@ class AccessPoint:
             raise ValueError(
                 f"a slot has the shape {self._antennas, self.slot_length}, not {y.shape}"
             )
-        layout, buffer = self._layout, SampleBuffer(self._antennas, self.slot_length)
-        buffer.extend(y, 0)
+        layout, slot = self._layout, normalized(y[:, : self.slot_length])
         origin = layout.reach // 2 - self._estimator.anchor
-        excerpt = buffer.excerpt(
-            origin, self.slot_length - origin + layout.gap_rows * layout.wf.hop
-        )
-        fit = self._estimator.acquire(excerpt.samples) if excerpt.scale else None
+        length = self.slot_length - origin + layout.gap_rows * layout.wf.hop
+        fit = self._estimator.acquire(padded(slot.samples, origin, length)) if slot.scale else None
         self._heard = []
         if fit is None:
             return []

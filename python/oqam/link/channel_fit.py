@@ -1,13 +1,17 @@
 """The joint fit of all users' channel taps to a received preamble."""
 
+import statistics
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import cho_factor
+from scipy.linalg.lapack import cpotrs
 
 from .. import _kernels
 from .._checks import Array
 from .correlator import Correlator, energy, padded, power_of_two
+from .detection import Arrival
 
 
 class Prior(NamedTuple):
@@ -20,16 +24,33 @@ class Prior(NamedTuple):
     loading: Array  # noise power over the expected power of each
 
 
-class Fit(NamedTuple):
+@dataclass(eq=False)
+class Fit:
     model: "Model"
     taps: Array  # (antennas, users, span), each user's from its own first delay
     residual: Array  # (antennas, samples) up to the end of the preamble
     noise: Array  # the residual's power at each antenna
+    # What tells when a model has gone stale: the noise when it was new, and its age in frames.
+    first_noise: float = 0.0
+    age: int = 0
+
+    def __post_init__(self) -> None:
+        self.profiles = _kernels.powers(self.taps.swapaxes(0, 1)) / len(self.taps)
+        self.powers = self.profiles.sum(axis=1)
+        self.peaks = self.profiles.argmax(axis=1)
+        delays = (self.peaks + self.model.firsts).tolist()
+        self.arrivals = [
+            Arrival(prior.user, delay, prior.offset)
+            for prior, delay in zip(self.model.priors, delays, strict=True)
+        ]
+        # The delay of the strongest user's strongest path.
+        self.strongest: int = delays[self.powers.argmax()]
 
     @property
-    def powers(self) -> Array:
-        """Each user's tap energy, averaged over antennas."""
-        return energy(self.taps, "j") / len(self.taps)
+    def usual_noise(self) -> float:
+        """The median over the antennas that are not dead."""
+        noise = sorted(self.noise.tolist())
+        return max(statistics.median(n for n in noise if n >= 1e-4 * noise[-1]), 1e-7)
 
 
 class Model:
@@ -41,8 +62,6 @@ class Model:
     def __init__(self, priors: list[Prior], clean: slice) -> None:
         """`clean` is the samples that hold preambles and nothing else."""
         self.priors, self.clean = priors, clean
-        # What tells when a model has gone stale: its first residual, and its age in frames.
-        self.first_noise, self.uses = 0.0, 0
         self.firsts = np.array([prior.delays[0] for prior in priors])
         self.span = span = max(int(np.ptp(prior.delays)) for prior in priors) + 1
         length = int(self.firsts.max()) + len(priors[0].preamble)
@@ -60,13 +79,13 @@ class Model:
         # The floor keeps single precision stable where unused subcarriers leave S singular.
         loading = np.maximum(np.concatenate([prior.loading for prior in priors]), 2e-5)
         gram[np.diag_indices(len(gram))] += loading
-        self._factor = cho_factor(gram, overwrite_a=True, check_finite=False)
+        self._factor = cho_factor(gram, overwrite_a=True, check_finite=False)[0]
         self._spent = float(np.sum(1 / (1 + loading)))
 
     def fit(self, samples: Array) -> Fit:
         matches = self._correlate(samples)[self._owners, :, self._lags]
         taps = np.zeros((len(samples), len(self.priors), self.span), np.complex64)
-        taps[:, self._owners, self._lags] = cho_solve(self._factor, matches, check_finite=False).T
+        taps[:, self._owners, self._lags] = cpotrs(self._factor, matches)[0].T
         residual = samples[:, : self.clean.stop] - self._received(taps)
         residual[:, : self.clean.start] = 0
         freedom = self.clean.stop - self.clean.start - self._spent

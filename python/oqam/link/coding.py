@@ -1,5 +1,7 @@
 """The K = 7 convolutional code (133, 171), punctured, and repeated to fill its space."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from .. import _kernels
@@ -12,6 +14,7 @@ _TAIL = 6
 _GENERATORS = ((0, 2, 3, 5, 6), (0, 1, 2, 3, 6))
 
 
+@lru_cache(maxsize=16)
 def _sent(size: int, rate: str) -> Array:
     count = 2 * (8 * size + _TAIL)
     return np.tile(RATES[rate], -(-count // len(RATES[rate])))[:count]
@@ -27,11 +30,13 @@ def encode(data: bytes, rate: str, count: int) -> Array:
     """The code of `data`, repeated from its start until it is `count` bits long."""
     bits = np.pad(np.unpackbits(np.frombuffer(data, np.uint8)), _TAIL)
     steps = len(bits) - _TAIL
-    coded = np.zeros((2, steps), np.uint8)
+    coded = [np.zeros(steps, np.uint8) for _ in _GENERATORS]
     for output, delays in zip(coded, _GENERATORS, strict=True):
         for delay in delays:
             output ^= bits[_TAIL - delay :][:steps]
-    return np.resize(coded.T.ravel()[_sent(len(data), rate)], count)
+    stream = np.stack(coded, axis=1).ravel()
+    sent = stream if all(RATES[rate]) else stream.compress(_sent(len(data), rate))
+    return np.tile(sent, -(-count // len(sent)))[:count]
 
 
 def decode(ratios: Array, rate: str, size: int) -> bytes:
@@ -39,7 +44,11 @@ def decode(ratios: Array, rate: str, size: int) -> bytes:
     sent = _sent(size, rate)
     length = np.count_nonzero(sent)
     copies, rest = divmod(len(ratios), length)
-    total = ratios[: copies * length].reshape(copies, length).sum(axis=0)
+    total = (
+        ratios[: copies * length].reshape(copies, length).sum(axis=0)
+        if copies > 1
+        else ratios[:length].copy()
+    )
     total[:rest] += ratios[copies * length :]
     if length < len(sent):
         whole = np.zeros(len(sent), np.float32)

@@ -1,16 +1,18 @@
 """From a frame's samples and its fitted channel to packets and measurements."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from .. import _kernels
 from .._checks import Array, choice
 from ..uplink.combining import COMBINERS, frequency_response
 from ..uplink.equalizer import Problem, checked_problem, run
 from ..uplink.methods import checked_options, design
 from .channel_fit import Fit
-from .correlator import energy, padded, vertex
+from .correlator import padded, vertex
 from .layout import HEADER_SLOTS
 from .packets import Packet, capacity, decode_packet
 from .settings import Link, frame_layout
@@ -67,47 +69,48 @@ class Demodulator:
         link, layout, model = self._link, self._layout, fit.model
         users = [prior.user for prior in model.priors]
         # For unit-power symbols, where the fit was for preambles of unit energy.
-        taps = fit.taps / np.float32(np.sqrt(layout.preamble_rows * layout.used))
-        profiles = energy(taps, "jk")
-        problem, y = self._problem(samples, fit, taps, profiles.argmax(axis=1))
+        taps = fit.taps * np.float32((layout.preamble_rows * layout.used) ** -0.5)
+        problem, y = self._problem(samples, fit, taps)
         equalizer = design(self._method, problem, **self._options)
         z = run(equalizer, problem, y, layout.gap_rows + layout.body_rows)
-        tracked = self._track(z[:, layout.gap_rows :], equalizer.variance, users)
+        tracks = self._track(z[:, layout.gap_rows :], equalizer.variance, users)
+        m = layout.wf.subcarriers
+        spectra = _kernels.powers(frequency_response(taps.swapaxes(0, 1), m))
+        powers = spectra[:, layout.columns].sum(axis=1, dtype=float) * (
+            2 * scale**2 / m / len(taps)
+        )
+        taps *= np.float32(scale / amplitude(layout))
 
         receptions = []
-        for i, user in enumerate(users):
-            header, packet = decode_packet(tracked.values[i], tracked.variance[i], user)
-            if header is None and not tracked.heard[i]:
+        for i, (prior, tracked) in enumerate(zip(model.priors, tracks, strict=True)):
+            header, packet = decode_packet(tracked.values, tracked.variance, prior.user)
+            if header is None and not tracked.heard:
                 continue
             offset = None
             if header and packet:
                 size = capacity(layout.payload_slots, header.modulation, header.rate)
                 offset = packet.sequence * size
-            first = _first_path(profiles[i])
+            first = _first_path(fit.profiles[i])
             lead = round(first) - _LEAD
-            points = tracked.values[i, HEADER_SLOTS:][: layout.payload_slots // 2 * 2]
-            spacing = link.sample_rate / layout.wf.subcarriers
-            channel = padded(taps[:, i], lead, model.span - lead)
+            points = tracked.values[HEADER_SLOTS:][: layout.payload_slots // 2 * 2]
             receptions.append(
                 Reception(
-                    user=user,
+                    user=prior.user,
                     packet=packet,
                     offset=offset,
                     start=origin + int(model.firsts[i]) + first,
-                    sinr_db=-_decibels(tracked.error[i]),
-                    frequency_offset=(model.priors[i].offset + float(tracked.offset[i])) * spacing,
-                    power_db=_decibels(self._power(taps[:, i]) * scale**2),
-                    channel=channel * np.float32(scale / amplitude(layout)),
-                    symbols=points.view(np.complex64) * np.float32(0.5**0.5),
+                    sinr_db=-_decibels(tracked.error),
+                    frequency_offset=(prior.offset + tracked.offset) * link.sample_rate / m,
+                    power_db=_decibels(powers[i]),
+                    channel=padded(taps[:, i], lead, model.span - lead),
+                    symbols=(points * np.float32(0.5**0.5)).view(np.complex64),
                     modulation=header.modulation if header else None,
                     rate=header.rate if header else None,
                 )
             )
         return sorted(receptions, key=lambda reception: reception.user)
 
-    def _problem(
-        self, samples: Array, fit: Fit, taps: Array, peaks: Array
-    ) -> tuple[Problem, Array]:
+    def _problem(self, samples: Array, fit: Fit, taps: Array) -> tuple[Problem, Array]:
         """The equalizer's task, from the gap after the preamble on."""
         layout, model = self._layout, fit.model
         first, skipped = int(model.firsts.min()), layout.preamble_rows * layout.wf.hop
@@ -119,17 +122,11 @@ class Demodulator:
             h[:, i, shift : shift + model.span] = taps[:, i] * np.complex64(turns[i])
         y = samples[:, first + skipped :]
         # The combiner takes the noise as equal everywhere, so far noisier antennas are turned down.
-        noise = np.maximum(fit.noise, 1e-7)
-        usual = float(np.median(noise[noise > 1e-4 * noise.max()]))
-        if noise.max() > 2 * usual:
-            weights = np.sqrt(np.minimum(usual / noise, 1)).astype(np.float32)
+        usual = fit.usual_noise
+        if fit.noise.max() > 2 * usual:
+            weights = np.sqrt(usual / np.maximum(fit.noise, usual)).astype(np.float32)
             y, h = y * weights[:, None], h * weights[:, None, None]
-        return Problem(layout.wf, h, usual, self._combiner, shifts + peaks, offsets, True), y
-
-    def _power(self, taps: Array) -> float:
-        m = self._layout.wf.subcarriers
-        response = frequency_response(taps[:, None], m)[:, 0]
-        return 2 / m * float(energy(response, "j")[self._layout.columns].sum()) / len(taps)
+        return Problem(layout.wf, h, usual, self._combiner, shifts + fit.peaks, offsets, True), y
 
 
 def _first_path(profile: Array) -> float:
@@ -140,4 +137,4 @@ def _first_path(profile: Array) -> float:
 
 
 def _decibels(power: float) -> float:
-    return float(10 * np.log10(max(float(power), 1e-300)))
+    return 10 * math.log10(max(power, 1e-300))

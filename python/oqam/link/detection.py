@@ -61,8 +61,8 @@ class FrameSearch:
         samples = padded(samples, 0, self._pieces * self._lags + length - 1) * weights[:, None]
         pieces = sliding_window_view(samples, self._lags + length - 1, axis=1)[:, :: self._lags]
         matches = self._correlate(pieces)
-        matches = energy(matches.reshape(len(matches), len(samples), -1), "ik")[:, :positions]
-        running = np.cumsum(np.r_[0, energy(samples, "j")], dtype=float)
+        matches = _kernels.powers(matches.reshape(len(matches), len(samples), -1))[:, :positions]
+        running = np.cumsum(np.append(np.float32(0), _kernels.powers(samples[None])), dtype=float)
         windows = (running[length:] - running[:-length])[:positions].astype(np.float32)
         shares = matches / (windows + np.float32(1e-5 * length))
         level = threshold(shares[0, ::4], len(samples), 1e-7)
@@ -98,7 +98,7 @@ class UserSearch:
         part = padded(samples[chosen] * weights[:, None], first, samples.shape[1] - first)
         found = []
         for user in users:
-            surface = energy(self._correlator(user)(part), "ik")
+            surface = _kernels.powers(self._correlator(user)(part))
             row, lag = np.unravel_index(surface.argmax(), surface.shape)
             if surface[row, lag] > threshold(surface, len(part), 1e-4 / surface.size):
                 rows = np.arange(len(surface))

@@ -38,24 +38,22 @@ class Estimator:
 
     def follow(self, samples: Array, last: Fit, gain: float) -> Fit | None:
         """Starts from the frame before, whose samples were scaled to 1/`gain` of these."""
-        model = last.model
-        fit = model.fit(samples)
-        model.first_noise *= gain**2
-        model.uses += 1
-        slack = 1.03 + 4 / np.sqrt(fit.residual.size)
-        steady = np.all(fit.powers > 0.5 * gain**2 * last.powers)
-        if steady and fit.noise.mean() < slack * model.first_noise and model.uses < _MOST_REUSES:
+        fit = last.model.fit(samples)
+        fit.first_noise, fit.age = last.first_noise * gain**2, last.age + 1
+        slack = 1.03 + 4 / fit.residual.size**0.5
+        steady = (fit.powers > 0.5 * gain**2 * last.powers).all() and fit.age < _MOST_REUSES
+        if steady and fit.noise.sum() < slack * fit.first_noise:
             return self._complete(samples, fit)
-        return self._complete(samples, self.refit(samples, arrivals_of(fit), fit))
+        return self._complete(samples, self.refit(samples, fit.arrivals, fit))
 
     def _complete(self, samples: Array, fit: Fit | None) -> Fit | None:
         """Adds the users that were too weak to see until the others were taken away."""
         for _ in self._users:
             if fit is None or len(fit.model.priors) == len(self._users):
                 break
-            known = arrivals_of(fit)
+            known = fit.arrivals
             absent = sorted(set(self._users) - {arrival.user for arrival in known})
-            new = self._search.find(fit.residual, absent, known[int(fit.powers.argmax())].delay)
+            new = self._search.find(fit.residual, absent, fit.strongest)
             if not new:
                 break
             fit = self.refit(samples, known + new, fit)
@@ -65,7 +63,7 @@ class Estimator:
 
     def refit(self, samples: Array, arrivals: list[Arrival], fit: Fit | None = None) -> Fit | None:
         """Alternates between fitting the taps and reading better priors from the residual."""
-        layout = self._layout
+        layout, settled = self._layout, fit is not None and fit.age > 0
         for attempt in range(_MOST_PASSES):
             priors = self._priors(samples, arrivals, fit) if arrivals else []
             if not priors:
@@ -76,11 +74,11 @@ class Estimator:
             end = min(starts) + layout.centre(layout.body_row - layout.wf.overlap * 0.75 - 1)
             clean = slice(max(min(starts) + layout.centre(-2), 0), end)
             before, fit = fit, Model(priors, clean).fit(samples)
-            arrivals = arrivals_of(fit)
-            if attempt and before and fit.noise.mean() > 0.9 * before.noise.mean():
+            arrivals = fit.arrivals
+            if (attempt or settled) and before and fit.noise.mean() > 0.9 * before.noise.mean():
                 break
         assert fit is not None
-        fit.model.first_noise = float(fit.noise.mean())
+        fit.first_noise = float(fit.noise.sum())
         return fit
 
     def _priors(self, samples: Array, arrivals: list[Arrival], fit: Fit | None) -> list[Prior]:
@@ -149,11 +147,3 @@ class Estimator:
 
     def _unit_preamble(self, user: int) -> Array:
         return self._layout.modulate(self._layout.preamble(user)) / np.float32(self.norm)
-
-
-def arrivals_of(fit: Fit) -> list[Arrival]:
-    strongest = energy(fit.taps, "jk").argmax(axis=1) + fit.model.firsts
-    return [
-        Arrival(prior.user, int(delay), prior.offset)
-        for prior, delay in zip(fit.model.priors, strongest, strict=True)
-    ]

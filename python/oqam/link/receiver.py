@@ -1,28 +1,34 @@
 """The packet receiver: decides where in a stream to look, and what to try there."""
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, coefficients, numeric, whole
-from .buffer import SampleBuffer
+from ..uplink.switching import History
+from .buffer import excerpt
 from .cancellation import without_decoded
 from .channel_fit import Fit
 from .demodulation import Demodulator, Reception
 from .detection import FrameSearch, search_antennas
-from .estimation import Estimator, arrivals_of
+from .estimation import Estimator
 from .packets import user_numbers
 from .settings import MAX_LINK_ANTENNAS, Link, frame_layout
 
 
-class _Lock(NamedTuple):
-    """A frame that was received whole. The next is expected right after it."""
+class _Attempt(NamedTuple):
+    """A frame as far as its channel. Its receptions may still be in the making on a thread."""
 
-    fit: Fit
+    origin: int  # of the excerpt, in the stream
+    samples: Array
     scale: float
+    fit: Fit | None
+    receptions: Callable[[], list[Reception]]
 
 
 class Receiver:
@@ -36,6 +42,7 @@ class Receiver:
         method, options: The equalizer, its options and `combiner`, as in `receive`.
         cancel: Whether to try damaged packets again with the decoded users subtracted. SINR and
             symbols stay those of the first try.
+        threads: How many frames to decode at once, when a chunk holds several back to back.
     """
 
     def __init__(
@@ -46,6 +53,7 @@ class Receiver:
         *,
         method: str = "fast_convolution",
         cancel: bool = True,
+        threads: int = 1,
         **options: Any,
     ) -> None:
         self._link, self._cancel = link, cancel
@@ -62,43 +70,51 @@ class Receiver:
         self._demodulate = Demodulator(link, method, options)
         # An excerpt stops short of the frame's end, so a late user's frame needs nothing after it.
         self._span = self._estimator.anchor + layout.length - layout.reach
-        self._buffer = SampleBuffer(self._antennas, 2 * (self._span + self._search.span))
+        self._lookback = self._estimator.anchor + layout.wf.hop
+        self._threads = whole("threads", threads, 1, 256)
+        self._pool = ThreadPoolExecutor(self._threads) if self._threads > 1 else None
+        self._stream = History()
         self._position = 0  # the earliest sample at which a frame may still begin
         self._candidate: int | None = None
-        self._lock: _Lock | None = None
+        # The last frame, if it was whole: the next is expected right after it.
+        self._lock: _Attempt | None = None
+        self._ahead: deque[_Attempt] = deque()
 
     def process(self, samples: ArrayLike) -> list[Reception]:
         """Takes the next (antennas, n) samples. Returns the receptions of frames now complete."""
         rest = numeric("samples", samples, "antennas, samples")
         if len(rest) != self._antennas:
             raise ValueError(f"expected samples of {self._antennas} antennas, not {len(rest)}")
-        receptions = []
-        while rest.shape[1]:
-            rest = rest[:, self._buffer.extend(rest, self._position - self._estimator.anchor) :]
-            receptions += self._advance(ended=False)
-        return receptions
+        if not rest.size:
+            return []
+        self._stream.append(rest)
+        try:
+            return self._advance(ended=False)
+        finally:
+            self._stream.forget(min(self._position - self._lookback, self._stream.end))
+            self._stream.copy_last()
 
     def flush(self) -> list[Reception]:
         """Finishes what has come, at the end of a stream or before a gap in it."""
         receptions = self._advance(ended=True)
-        self._buffer.clear()
-        self._position, self._candidate, self._lock = self._buffer.end, None, None
+        self._stream.forget(self._stream.end)
+        self._position, self._candidate, self._lock = self._stream.end, None, None
         return receptions
 
     def _advance(self, ended: bool) -> list[Reception]:
-        search, buffer, receptions = self._search, self._buffer, []
-        while self._position < buffer.end:
+        search, stream, receptions = self._search, self._stream, []
+        while self._position < stream.end:
             if self._candidate is not None:
                 origin = self._candidate - self._estimator.anchor
-                if origin + self._span > buffer.end and not ended:
+                if origin + self._span > stream.end and not ended:
                     break
                 receptions += self._frame(origin)
                 continue
             # Half a symbol early, for a frame whose faint beginning was cut off.
             first = self._position + search.skip - self._layout.wf.hop
-            if first + search.span > buffer.end and not ended:
+            if first >= stream.end or (first + search.span > stream.end and not ended):
                 break
-            block = buffer.excerpt(first, search.span, search_antennas(self._antennas))
+            block = excerpt(stream, first, search.span, search_antennas(self._antennas))
             found = search.find(block.samples, block.powers) if block.scale else None
             if found is None:
                 self._position += search.step
@@ -106,41 +122,68 @@ class Receiver:
                 self._candidate = self._position = first + found - search.skip
         return receptions
 
+    def _attempt(self, origin: int, last: _Attempt | None) -> _Attempt:
+        """Starts on a frame, from the frame before it or from nothing."""
+        samples, scale, _ = excerpt(self._stream, origin, self._span)
+        if last and last.fit and scale:
+            fit = self._estimator.follow(samples, last.fit, last.scale / scale)
+        else:
+            fit = self._estimator.acquire(samples) if scale else None
+        work: Callable[[], list[Reception]] = list
+        if fit:
+            work = partial(self._demodulate, samples, fit, origin, scale)
+            work = self._pool.submit(work).result if self._pool and last else work
+        return _Attempt(origin, samples, scale, fit, work)
+
+    def _following(self, lock: _Attempt) -> _Attempt:
+        """The frame after a whole one. Threads start on later ones, in case it is whole too."""
+        ahead, length = self._ahead, self._layout.length
+        if not ahead:
+            ahead.append(self._attempt(lock.origin + length, lock))
+        while (
+            self._pool
+            and len(ahead) <= self._threads
+            and ahead[-1].origin + length + self._span <= self._stream.end
+            and self._steady(ahead[-1])
+        ):
+            ahead.append(self._attempt(ahead[-1].origin + length, ahead[-1]))
+        return ahead.popleft()
+
+    def _steady(self, attempt: _Attempt) -> bool:
+        """A model's delays count from the origin, so it serves only until the users drift."""
+        drift = attempt.fit.strongest - self._estimator.anchor if attempt.fit else self._span
+        return abs(drift) <= self._layout.reach // 4
+
     def _frame(self, origin: int) -> list[Reception]:
         """Receives the frame at the candidate, if there is one, and says where to go on."""
-        layout, estimator = self._layout, self._estimator
-        samples, scale, _ = self._buffer.excerpt(origin, self._span)
+        layout, anchor = self._layout, origin + self._estimator.anchor
         lock, self._lock, self._candidate = self._lock, None, None
-        receptions: list[Reception] = []
-        fit = None
-        if lock:
-            fit = estimator.follow(samples, lock.fit, lock.scale / scale) if scale else None
-            receptions = self._demodulate(samples, fit, origin, scale) if fit else []
+        attempt = self._following(lock) if lock else self._attempt(origin, None)
+        receptions = attempt.receptions()
+        if lock and not _whole(receptions, attempt.fit):
+            self._ahead.clear()
             if not _packets(receptions):
                 # The next frame may be anywhere.
                 return []
-        if not _whole(receptions, fit):
-            fresh = estimator.acquire(samples)
-            again = self._demodulate(samples, fresh, origin, scale) if fresh else []
+            fresh = self._attempt(origin, None)
+            again = fresh.receptions()
             if _packets(again) >= _packets(receptions):
-                fit, receptions = fresh, again
-        if fit and self._cancel:
-            receptions = self._rescued(samples, fit, receptions)
-
-        anchor = origin + estimator.anchor
-        if fit and receptions:
-            self._on_frame(fit, origin, scale, receptions)
-            anchor = origin + arrivals_of(fit)[int(np.argmax(fit.powers))].delay
-        if fit and _whole(receptions, fit):
-            self._position = anchor + layout.length - 2 * layout.reach
-            # A model's delays count from the origin, so it moves only when users have drifted.
-            if abs(anchor - origin - estimator.anchor) <= layout.reach // 4:
-                self._candidate = origin + estimator.anchor + layout.length
-                self._lock = _Lock(fit, scale)
-        else:
+                attempt, receptions = fresh, again
+        fit = attempt.fit
+        if fit is None or not receptions:
+            self._position = anchor + layout.reach
+            return []
+        if self._cancel:
+            receptions = self._rescued(attempt.samples, fit, receptions)
+        self._on_frame(fit, origin, attempt.scale, receptions)
+        if not _whole(receptions, fit):
             # Samples may have been lost, so the next frame may begin inside this one.
-            passed = layout.sync_rows * layout.wf.hop if receptions else 0
-            self._position = max(anchor, origin + estimator.anchor) + layout.reach + passed
+            passed = layout.reach + layout.sync_rows * layout.wf.hop
+            self._position = max(anchor, origin + fit.strongest) + passed
+            return receptions
+        self._position = origin + fit.strongest + layout.length - 2 * layout.reach
+        if self._steady(attempt):
+            self._candidate, self._lock = anchor + layout.length, attempt
         return receptions
 
     def _on_frame(self, fit: Fit, origin: int, scale: float, receptions: list[Reception]) -> None:
@@ -153,7 +196,7 @@ class Receiver:
             decoded = _packets(receptions)
             rest = without_decoded(self._link, samples, fit, receptions)
             lost = {got.user for got in receptions if got.packet is None}
-            again = self._estimator.refit(rest, [a for a in arrivals_of(fit) if a.user in lost])
+            again = self._estimator.refit(rest, [a for a in fit.arrivals if a.user in lost])
             found = {got.user: got for got in self._demodulate(rest, again, 0, 1)} if again else {}
             receptions = [_with_packet(got, found.get(got.user)) for got in receptions]
         return receptions

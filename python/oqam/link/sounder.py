@@ -68,6 +68,5 @@ class Sounder(Receiver):
             gain = scale / self._estimator.norm * np.exp(-2j * np.pi * (turns % 1))
             h[:, user, first : first + model.span] = taps * gain
             delays[user] = first + energy(taps, "j").argmax()
-        live = fit.noise[fit.noise >= 1e-4 * fit.noise.max()]
-        noise_var = max(float(np.median(live)), 1e-7) * scale**2
+        noise_var = fit.usual_noise * scale**2
         self.found.append(Sounding(sample, h, noise_var, delays, cycles))

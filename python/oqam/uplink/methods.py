@@ -37,7 +37,8 @@ METHODS: dict[str, type[Equalizer]] = {
 
 def checked_options(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """`options`, if the method exists and has them all."""
-    known = list(inspect.signature(METHODS[choice("receiver", method, METHODS)]).parameters)[1:]
+    kind = METHODS[choice("receiver", method, METHODS)]
+    known = list(inspect.signature(kind).parameters)[1:] if options else []
     if options and not known:
         raise ValueError(f"{method} has no options, but was given {', '.join(options)}")
     return {choice(f"{method} option", key, known): value for key, value in options.items()}

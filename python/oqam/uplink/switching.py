@@ -44,6 +44,12 @@ class History:
                 pieces.append(chunk[:, max(start - at, 0) : stop - at])
         return pieces[::-1]
 
+    def copy_last(self) -> None:
+        """Replaces the newest items with a copy of those still kept, so their owner is free."""
+        if self._chunks:
+            at, items = self._chunks.pop()
+            self._chunks.append((max(at, self.first), items[:, max(self.first - at, 0) :].copy()))
+
     def forget(self, before: int) -> None:
         self.first = max(self.first, before)
         while self._chunks and self._chunks[0][0] + self._chunks[0][1].shape[1] <= self.first:

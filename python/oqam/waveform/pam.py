@@ -19,8 +19,10 @@ def levels(bits: int) -> Array:
 
 def to_levels(bits: Array) -> Array:
     """Bits (..., bits of a level) to levels (...)."""
-    count = bits.shape[-1]
-    return levels(count)[bits @ (1 << np.arange(count)[::-1])]
+    labels = bits[..., 0]
+    for bit in range(1, bits.shape[-1]):
+        labels = labels << 1 | bits[..., bit]
+    return levels(bits.shape[-1]).take(labels)
 
 
 def likelihoods(values: Array, variance: Array | float, bits: int) -> Array:
