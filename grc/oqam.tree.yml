@@ -22,6 +22,11 @@
 - Link:
   - oqam_packet_transmitter
   - oqam_packet_receiver
+- Downlink:
+  - oqam_precoder
+  - oqam_access_point
+  - oqam_fronthaul_sink
+  - oqam_sounding_source
 - Files:
   - oqam_packet_file_sink
   - oqam_sigmf_source

@@ -15,6 +15,11 @@ parameters:
     label: Users
     dtype: int
     default: '1'
+-   id: first_user
+    label: First User
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if first_user else 'part' }
 -   id: method
     label: Equalizer
     dtype: enum
@@ -107,6 +112,7 @@ outputs:
 asserts:
 - ${ isinstance(link, oqam.Link) }
 - ${ 1 <= users <= 8 }
+- ${ 0 <= first_user <= 8 - users }
 - ${ users <= antennas <= 128 }
 
 templates:
@@ -116,6 +122,7 @@ templates:
             ${link},
             ${antennas},
             ${users},
+            first_user=${first_user},
             method='${method}',
             combiner='${combiner}',
         % if method in ['two_stage', 'single_tap_pdp', 'multi_tap'] and str(taps) != 'None':
@@ -153,7 +160,7 @@ documentation: |-
     reports: that dictionary alone, for each user heard in each frame. A damaged packet appears only here, with "damaged" true.
     qam: with Constellations, each user's equalized points, for a QT GUI Constellation Sink. A user who was not heard in a frame gets zeros.
 
-    Users: listens for users 0 to Users - 1.
+    Users: listens for so many, numbered from First User. In a downlink, each user has one antenna and listens for itself.
     Equalizer: an option left at None has the method's default; docs/receivers.md describes them.
     Inputs: one vector stream is faster for many antennas.
 

@@ -14,6 +14,7 @@ from gnuradio import oqam
 from gnuradio.oqam.blocks import BLOCKS
 from gnuradio.oqam.channel.fading import DELAY_SPREAD
 from gnuradio.oqam.channel.profiles import PROFILES
+from gnuradio.oqam.downlink.methods import METHODS as PRECODERS
 from gnuradio.oqam.files import RecordingWriter
 from gnuradio.oqam.link.coding import RATES
 from gnuradio.oqam.link.settings import guarded_waveform
@@ -219,6 +220,42 @@ def graphs(folder):
         },
         "symbols:0>tx:0 tx:0>rx:0 rx:0>rows:0",
     )
+    yield document(
+        "precode",
+        {
+            "file": sent,
+            "unpack": unpack,
+            "mapping": ("oqam_mapper", {}),
+            "tx": ("oqam_precoder", one),
+            "turn": ("blocks_multiply_const_vxx", {"const": "2j"}),
+            "lead": ("blocks_skiphead", {"num_items": 512}),
+            "analysis": ("oqam_ppn_analysis", {}),
+            "hard": ("oqam_demapper", {}),
+            "bits": ("blocks_vector_sink_x", bits),
+        },
+        """file:0>unpack:0 unpack:0>mapping:0 mapping:0>tx:0 tx:0>turn:0 turn:0>lead:0
+        lead:0>analysis:0 analysis:0>hard:0 hard:0>bits:0""",
+    )
+    cycle = {"frames": 2, "gap": 500}
+    fronthaul = cycle | ports | {"address": f"ipc://{folder}/fronthaul"}
+    yield document(
+        "downlink",
+        {
+            "file": sent,
+            "centre": (
+                "oqam_fronthaul_sink",
+                fronthaul | {"source": "bytes", "clock": "lambda: self.ap.time", "lead_time": 0},
+            ),
+            "user": ("oqam_sounding_source", cycle | {"first_user": 1, "cycles": 12}),
+            "ap": (
+                "oqam_access_point",
+                fronthaul | {"antennas": 1, "method": "multi_tap", "options": "{'taps': 5}"},
+            ),
+            "rx": ("oqam_packet_receiver", {"antennas": 1, "first_user": 1}),
+            "files": ("oqam_packet_file_sink", ports | {"folder": folder / "down"}),
+        },
+        "file:0>centre:0 file:0>centre:1 user:0>ap:0 ap:0>rx:0 rx:pdus>files:pdus",
+    )
 
 
 @pytest.fixture(scope="module")
@@ -258,6 +295,12 @@ def test_the_lists_follow_the_library():
     assert float(parameter("mimo_channel", "delay_spread")["default"]) == DELAY_SPREAD
     assert set(parameter("waveform", "prototype")["options"]) == {*PROTOTYPES, "custom"}
     assert set(parameter("link", "rate")["options"]) == set(RATES)
+    for block in ("precoder", "access_point"):
+        assert parameter(block, "method")["options"] == list(PRECODERS)
+    for block in ("access_point", "fronthaul_sink", "sounding_source"):
+        defaults = inspect.signature(getattr(oqam, block)).parameters
+        for name in ("frames", "gap"):
+            assert int(parameter(block, name)["default"]) == defaults[name].default
     for block in ("link", "mapper", "demapper"):
         assert parameter(block, "modulation")["options"] == list(MODULATIONS)
 
@@ -293,6 +336,20 @@ def test_symbols_cross_the_ofdm_blocks(folder):
     graph = instantiate(folder, "ofdm")
     run(graph)
     assert np.allclose(graph.rows.data(), np.tile(1j * graph.oqam_waveform_0.mask, 2), atol=1e-4)
+
+
+def test_bits_cross_the_precoder(folder):
+    graph = instantiate(folder, "precode")
+    run(graph)
+    bits = np.unpackbits(np.fromfile(folder / "sent.bin", np.uint8))
+    assert np.array_equal(graph.bits.data()[: len(bits)], bits)
+
+
+def test_a_file_crosses_an_access_point(folder):
+    graph = instantiate(folder, "downlink")
+    run(graph)
+    assert graph.rx.packets == [3]
+    assert (folder / "down/user1.bin").read_bytes() == (folder / "sent.bin").read_bytes()
 
 
 def test_bits_cross_the_waveform_blocks(folder):
@@ -351,6 +408,11 @@ def platform(folder):
         ("equalizer", {"antennas": 2, "response": "[[[1]]]"}),
         ("channel_estimator", {"antennas": 2, "users": 3}),
         ("sigmf_source", {"path": ""}),
+        ("packet_receiver", {"users": 2, "first_user": 7}),
+        ("precoder", {"antennas": 2, "users": 3}),
+        ("access_point", {"antennas": 2, "users": 3, "combiner": "zf"}),
+        ("fronthaul_sink", {"clock": 5}),
+        ("sounding_source", {"frames": 0}),
     ],
 )
 def test_asserts_catch_bad_settings(platform, key, parameters):

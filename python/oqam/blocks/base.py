@@ -33,17 +33,27 @@ class Block(gr.hier_block2):
 
     A subclass writes `_work`, which hands any amount of output to `_emit`. The underscore methods
     all run in the block's own thread.
+
+    `feed` is a stock source of bytes inside the block, which `_work` sees as one more input.
+    `drain` is a stock sink inside the block, which takes the output in place of a port.
     """
 
-    def __init__(self, inputs: Ports = NO_PORTS, outputs: Ports = NO_PORTS) -> None:
+    def __init__(
+        self,
+        inputs: Ports = NO_PORTS,
+        outputs: Ports = NO_PORTS,
+        *,
+        feed: Any = None,
+        drain: Any = None,
+    ) -> None:
         name = f"oqam_{type(self).__name__}"
-        super().__init__(name, _signature(inputs), _signature(outputs))
+        super().__init__(name, _signature(inputs), _signature(NO_PORTS if drain else outputs))
         self._inputs, self._outputs = inputs, outputs
         self._log = gr.logger(name)
         self._error: Exception | None = None
         self._dropped = 0
         self._finished = False
-        self._engine = _Engine(name, self)
+        self._engine = _Engine(name, self, feed, drain)
 
     def check(self) -> None:
         """Raises the error that ended this block, if one did. Call it after the flowgraph's run."""
@@ -96,10 +106,7 @@ class Block(gr.hier_block2):
                 if self._error is None:
                     handler(message)
             except ValueError as error:
-                self._dropped += 1
-                # A flood of bad messages must not flood the log.
-                if self._dropped <= 10 or self._dropped.bit_count() == 1:
-                    self._log.warn(f"dropped a message on {port} ({self._dropped} so far): {error}")
+                self._drop(f"a message on {port}", error)
             except Exception as error:
                 self._fail(error)
 
@@ -107,6 +114,12 @@ class Block(gr.hier_block2):
         self._engine.listen(port, handle)
         self.message_port_register_hier_in(port)
         self.msg_connect(self, port, self._engine, port)
+
+    def _drop(self, what: str, why: object) -> None:
+        self._dropped += 1
+        # A flood of bad input must not flood the log.
+        if self._dropped <= 10 or self._dropped.bit_count() == 1:
+            self._log.warn(f"dropped {what} ({self._dropped} so far): {why}")
 
     def _offer(self, port: str) -> None:
         """Adds a message output."""
@@ -133,26 +146,28 @@ def _signature(ports: Ports) -> Any:
 class _Engine(gr.basic_block):
     """The one Python block inside a `Block`, which the scheduler calls."""
 
-    def __init__(self, name: str, owner: Block) -> None:
+    def __init__(self, name: str, owner: Block, feed: Any, drain: Any) -> None:
         inputs, outputs = owner._inputs, owner._outputs
         # The scheduler ends a sink when any one input ends, so a sink gets an unused output.
         sink = inputs.count and not outputs.count
         out_sig = [np.uint8] if sink else [outputs.item] * outputs.count
-        super().__init__(name, [inputs.item] * inputs.count, out_sig)
+        ends = [((owner, port), inputs) for port in range(inputs.count)]
+        ends += [((feed, 0), Ports(1, np.uint8))] if feed else []
+        super().__init__(name, [ports.item for _, ports in ends], out_sig)
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.owner = owner
+        self.owner, self.feed = owner, feed
         self.pending: deque[Array] = deque()
         self.tags: list[tuple[Any, ...]] = []
         self.order = itertools.count()
         self.queued = self.sent = 0
         self.handlers: dict[str, Callable[[Any], None]] = {}
 
-        self.relays = [blocks.copy(inputs.item.itemsize) for _ in range(inputs.count)]
-        for port, relay in enumerate(self.relays):
-            _enlarge(relay, inputs.depth)
-            owner.connect((owner, port), relay, (self, port))
+        self.relays = [blocks.copy(ports.item.itemsize) for _, ports in ends]
+        for port, (origin, ports) in enumerate(ends):
+            _enlarge(self.relays[port], ports.depth)
+            owner.connect(origin, self.relays[port], (self, port))
         for port in range(outputs.count):
-            owner.connect((self, port), (owner, port))
+            owner.connect((self, port), (drain or owner, port))
         if sink:
             owner.connect(self, blocks.null_sink(1))
         elif outputs.count:
@@ -184,6 +199,9 @@ class _Engine(gr.basic_block):
         return True
 
     def stop(self) -> bool:
+        if self.feed and self.detail().done():
+            # A source learns that its reader has ended only from a full buffer, so tell it.
+            self.feed._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
         try:
             self.take_messages()
             self.owner._stop(self.detail().done() or self.finished())

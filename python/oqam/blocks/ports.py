@@ -37,6 +37,10 @@ class Ports:
         values = min(max(1_000_000 // max(self.streams, 1), 4000), 60_000)
         return max(values // math.prod(self.shape), 8)
 
+    def zeros(self, n: int) -> Array:
+        """n items of silence, which take no memory."""
+        return np.broadcast_to(np.zeros((), self.dtype), (self.streams, n, *self.shape))
+
     def gather(self, buffers: Sequence[Array], n: int) -> Array:
         """A copy of the first n items of each port, with zeros where a port has fewer."""
         array: Array = np.empty((self.streams, n, *self.shape), self.dtype)

@@ -23,6 +23,7 @@ class packet_receiver(StreamBlock):
 
     Args:
         method, options: The equalizer, its options and `combiner`, as in `receive`.
+        first_user: Listens for users `first_user`, `first_user` + 1, ...
         vector: Takes the antennas on one input, instead of one each.
         constellations: Adds an output for each user, with its equalized QAM points. All get as
             many for each frame, so a user who was not heard gets zeros.
@@ -39,13 +40,16 @@ class packet_receiver(StreamBlock):
         users: int,
         *,
         method: str = "fast_convolution",
+        first_user: int = 0,
         vector: bool = False,
         constellations: bool = False,
         callback: Callable[[Reception], None] | None = None,
         **options: Any,
     ) -> None:
         users = whole("users", users, 1, MAX_LINK_USERS)
-        receiver = Receiver(link, antennas, users, method=method, **options)
+        self._first_user = whole("first_user", first_user, 0, MAX_LINK_USERS - users)
+        numbers = range(self._first_user, self._first_user + users)
+        receiver = Receiver(link, antennas, numbers, method=method, **options)
         if not (callback is None or callable(callback)):
             raise ValueError(f"callback must be a function, not {type(callback).__name__}")
         super().__init__(
@@ -70,9 +74,9 @@ class packet_receiver(StreamBlock):
     def _hand_on(self, receptions: Sequence[Reception]) -> None:
         for reception in receptions:
             if reception.packet is None:
-                self.damaged[reception.user] += 1
+                self.damaged[reception.user - self._first_user] += 1
             else:
-                self.packets[reception.user] += 1
+                self.packets[reception.user - self._first_user] += 1
                 self._publish("pdus", partial(_pdu, reception, reception.packet.payload))
             self._publish("reports", partial(measurements, reception))
             if self._callback:
@@ -82,7 +86,8 @@ class packet_receiver(StreamBlock):
                 size = max(reception.symbols.size for reception in frame)
                 points = np.zeros((self._outputs.streams, size), np.complex64)
                 for reception in frame:
-                    points[reception.user, : reception.symbols.size] = reception.symbols.ravel()
+                    row = reception.user - self._first_user
+                    points[row, : reception.symbols.size] = reception.symbols.ravel()
                 self._emit(points)
 
 

@@ -1,0 +1,138 @@
+id: oqam_access_point
+label: OQAM Access Point
+flags: [python]
+
+parameters:
+-   id: link
+    label: Link
+    dtype: raw
+    default: oqam_link_0
+-   id: antennas
+    label: Antennas
+    dtype: int
+    default: '4'
+-   id: users
+    label: Users
+    dtype: int
+    default: '1'
+-   id: address
+    label: Address
+    dtype: string
+    default: tcp://127.0.0.1:5600
+-   id: frames
+    label: Frames a Cycle
+    dtype: int
+    default: '4'
+-   id: gap
+    label: Gap (samples)
+    dtype: int
+    default: '1024'
+-   id: calibration
+    label: Calibration
+    dtype: file_open
+    default: ''
+-   id: index
+    label: Index in Calibration
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if calibration else 'all' }
+-   id: method
+    label: Precoder
+    dtype: enum
+    default: fast_convolution
+    options: [fast_convolution, multiple_interpolation, multi_tap, single_tap]
+    option_labels: [Fast convolution, Multiple interpolation, Multi-tap, Single tap]
+-   id: combiner
+    label: Combiner
+    dtype: enum
+    default: rzf
+    options: [rzf, zf, mrc]
+    option_labels: [Regularised ZF, ZF, MRC]
+-   id: power
+    label: Power Limit
+    dtype: real
+    default: '0.0225'
+-   id: options
+    label: Precoder Options
+    dtype: raw
+    default: '{}'
+    hide: part
+-   id: wait
+    label: Wait for Records (s)
+    dtype: real
+    default: '2'
+    hide: part
+-   id: bursts
+    label: Output
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Continuous, Timed bursts]
+-   id: vector
+    label: Ports
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [A port each, One vector stream]
+    hide: part
+
+inputs:
+-   label: rx
+    domain: stream
+    dtype: complex
+    vlen: ${ antennas if vector else 1 }
+    multiplicity: ${ 1 if vector else antennas }
+
+outputs:
+-   label: tx
+    domain: stream
+    dtype: complex
+    vlen: ${ antennas if vector else 1 }
+    multiplicity: ${ 1 if vector else antennas }
+
+asserts:
+- ${ isinstance(link, oqam.Link) }
+- ${ 1 <= users <= 8 }
+- ${ 1 <= frames <= 64 }
+- ${ 0 <= gap <= 2**24 }
+- ${ 1 <= antennas <= 128 }
+- ${ combiner != 'zf' or users <= antennas }
+- ${ power > 0 and wait >= 0 and index >= 0 }
+- ${ isinstance(options, dict) }
+
+templates:
+    imports: from gnuradio import oqam
+    make: |-
+        oqam.access_point(
+            ${link},
+            ${antennas},
+            ${users},
+            address=${address},
+            frames=${frames},
+            gap=${gap},
+            calibration=${calibration} or None,
+            index=${index},
+            method='${method}',
+            combiner='${combiner}',
+            power=${power},
+            wait=${wait},
+            bursts=${bursts},
+            vector=${vector},
+            **${options},
+        )
+
+documentation: |-
+    One access point of a TDD downlink. In each cycle it measures the users' soundings, and precodes the packets that an OQAM Fronthaul Sink has published for the cycle's frames. Its channel estimates stay inside it. See docs/fronthaul.md.
+
+    The input's samples count the clock that all access points share, from 0 or from the time in an rx_time tag.
+
+    Address: that of the Fronthaul Sink.
+    Frames a Cycle, Gap: a cycle is the uplink slot, the gap to turn around, and the downlink frames. They must be the same at the centre, the access points and the users.
+    Calibration: a file from oqam.Calibration.save, and this access point's row in it. Without one, the radio's chains are taken as reciprocal.
+    Power Limit: the most mean sample power, summed over the antennas.
+    Precoder Options: a dictionary, such as {'taps': 5}.
+    Wait for Records: how long the samples are held for a cycle's packets. Use 0 after a radio.
+    Output, Continuous: output sample i is sent at the time of input sample i, with zeros outside the frames.
+    Output, Timed bursts: only the frames, with the tags tx_sob, tx_time and tx_eob.
+
+file_format: 1

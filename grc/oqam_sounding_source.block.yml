@@ -1,0 +1,75 @@
+id: oqam_sounding_source
+label: OQAM Sounding Source
+flags: [python]
+
+parameters:
+-   id: link
+    label: Link
+    dtype: raw
+    default: oqam_link_0
+-   id: users
+    label: Users
+    dtype: int
+    default: '1'
+-   id: first_user
+    label: First User
+    dtype: int
+    default: '0'
+    hide: ${ 'none' if first_user else 'part' }
+-   id: frames
+    label: Frames a Cycle
+    dtype: int
+    default: '4'
+-   id: gap
+    label: Gap (samples)
+    dtype: int
+    default: '1024'
+-   id: cycles
+    label: Cycles
+    dtype: raw
+    default: None
+    hide: part
+-   id: vector
+    label: Outputs
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [A port each, One vector stream]
+    hide: part
+
+outputs:
+-   label: user
+    domain: stream
+    dtype: complex
+    vlen: ${ users if vector else 1 }
+    multiplicity: ${ 1 if vector else users }
+
+asserts:
+- ${ isinstance(link, oqam.Link) }
+- ${ 1 <= users <= 8 }
+- ${ 1 <= frames <= 64 }
+- ${ 0 <= gap <= 2**24 }
+- ${ 0 <= first_user <= 8 - users }
+- ${ cycles is None or cycles >= 1 }
+
+templates:
+    imports: from gnuradio import oqam
+    make: |-
+        oqam.sounding_source(
+            ${link},
+            ${users},
+            first_user=${first_user},
+            frames=${frames},
+            gap=${gap},
+            cycles=(${cycles}),
+            vector=${vector},
+        )
+
+documentation: |-
+    The users' side of a TDD downlink: each user's preamble in every uplink slot, and zeros between. Its first sample is the first of a cycle. See docs/fronthaul.md.
+
+    First User: the number of the user on the first port.
+    Frames a Cycle, Gap: a cycle is the uplink slot, the gap to turn around, and the downlink frames. They must be the same at the centre, the access points and the users.
+    Cycles: ends after so many. None never ends.
+
+file_format: 1

@@ -1,0 +1,201 @@
+"""An access point as a block."""
+
+import os
+import time
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .._checks import Array, coefficients, real
+from .._output import PathLike
+from ..downlink.calibration import Calibration
+from ..link import Link
+from ..link.access_point import AccessPoint
+from ..link.fronthaul import Schedule
+from ..link.packets import user_numbers
+from ..link.tdd import FRAMES, GAP, Cycle
+from .base import Block
+from .fronthaul import ADDRESS, subscriber
+from .ports import Ports
+from .stream import TIME_TAG
+
+
+class access_point(Block):
+    """`AccessPoint` in a TDD cycle: antennas in, antennas out, packets from a `fronthaul_sink`.
+
+    The input's samples count the shared clock, from 0 or from the time in an `rx_time` tag. As soon
+    as an uplink slot is in, the block gives that cycle's frames, ahead of its input.
+
+    Args:
+        address: Of the `fronthaul_sink`.
+        frames, gap: A cycle has the uplink slot, `gap` samples to turn around, and `frames` frames.
+        calibration: This access point's part, or the whole network's with `index` to pick it. A
+            `Calibration` or the path of one.
+        wait: Seconds to hold the samples for a cycle's records. Use 0 after a radio.
+        bursts: Gives only the cycles' frames, with the tags `tx_sob`, `tx_time` and `tx_eob`.
+            Otherwise output sample i is sent at the time of input sample i, and the rest is zeros.
+        vector: Puts the antennas on one input and one output, instead of one each.
+        options: `method`, `power` and the precoder's options, as in `AccessPoint`.
+
+    Attributes:
+        cycle_length: In samples.
+        time: Of the next input sample, in seconds.
+        heard: The users of the last slot.
+        packets: How many have been sent, to all users.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        antennas: int,
+        users: int,
+        *,
+        address: str = ADDRESS,
+        frames: int = FRAMES,
+        gap: int = GAP,
+        calibration: Calibration | PathLike | None = None,
+        index: int | None = None,
+        wait: float = 2.0,
+        bursts: bool = False,
+        vector: bool = False,
+        **options: Any,
+    ) -> None:
+        self._cycle = cycle = Cycle(link, frames, gap)
+        if "lead" in options:
+            raise ValueError("the TDD cycle fixes the precoder's lead, so `lead` cannot be set")
+        own = _own_part(calibration, index)
+        self._users = user_numbers(users)
+        self._radio = AccessPoint(link, antennas, self._users, calibration=own, **options)
+        coefficients(antennas * cycle.frames * cycle.frame_length, f"a cycle of {frames} frames")
+        self._wait, self._bursts = real("wait", wait, 0, 3600), bursts
+        ports = Ports(int(antennas), vector=vector)
+        super().__init__(ports, ports, feed=subscriber(address))
+        self._schedule = Schedule(cycle, partial(self._drop, "fronthaul data"))
+        self._slot = np.zeros((ports.streams, cycle.slot_length), np.complex64)
+        # Input samples so far, the shared clock at the next, and how many of them fill the slot.
+        self._taken = self._now = self._filled = 0
+        self._deadline: float | None = None
+        self.cycle_length, self.packets = cycle.length, 0
+        self.heard: list[int] = []
+
+    @property
+    def time(self) -> float:
+        return self._now / self._cycle.link.sample_rate
+
+    def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
+        *antennas, fronthaul = buffers
+        n = 0
+        if self._filled < self._cycle.slot_length:
+            n = self._take_samples(antennas)
+            if any(end and not len(b) for b, end in zip(antennas, ended, strict=False)):
+                self._fill_up_to(self._taken)
+                self._finished = True
+        # Until the first sample has told the time, no record can be placed.
+        read = len(fronthaul) if self._taken else 0
+        if read:
+            self._schedule.add(fronthaul.tobytes())
+        if self._filled == self._cycle.slot_length and not self._waiting():
+            self._answer()
+        return [n] * len(antennas) + [read]
+
+    def _take_samples(self, buffers: Sequence[Array]) -> int:
+        """Takes samples up to the next edge of a slot, and keeps those inside it."""
+        cycle = self._cycle
+        n = self._follow_clock(min(map(len, buffers)))
+        place = self._now % cycle.length
+        if place == self._filled:
+            n = min(n, cycle.slot_length - place)
+            self._slot[:, place : place + n] = self._inputs.gather(buffers, n)
+            self._filled += n
+        else:
+            n = min(n, cycle.length - place)
+        self._taken, self._now = self._taken + n, self._now + n
+        self._schedule.move_to(cycle.first_from(self._now - self._filled) * cycle.frames)
+        return n
+
+    def _follow_clock(self, n: int) -> int:
+        """Obeys a time tag on the next sample, and says how many of n follow it unbroken."""
+        engine, rate = self._engine, self._cycle.link.sample_rate
+        for tag in engine.get_tags_in_window(0, 0, n, pmt.intern(TIME_TAG)):
+            if ahead := tag.offset - engine.nitems_read(0):
+                n = min(n, ahead)
+            elif (now := _sample_at(pmt.to_python(tag.value), rate)) != self._now:
+                self._now, self._filled = now, 0
+        return n
+
+    def _frames(self) -> range:
+        first = (self._now - self._filled) // self._cycle.length * self._cycle.frames
+        return range(first, first + self._cycle.frames)
+
+    def _waiting(self) -> bool:
+        if self._wait and self._schedule.awaits(self._frames()[-1]):
+            self._deadline = self._deadline or time.monotonic() + self._wait
+            if time.monotonic() < self._deadline:
+                return True
+            self._log.warn(
+                f"no record in {self._wait:g} s; going on without waiting for the centre"
+            )
+            self._schedule.live = False
+        self._deadline = None
+        return False
+
+    def _answer(self) -> None:
+        """Measures the slot, and sends its cycle's frames as one burst."""
+        frames, gap = self._frames(), self._cycle.gap
+        self._filled = 0
+        self.heard = self._radio.listen(self._slot)
+        given = [[p for p in self._schedule.packets(n) if p.user in self._users] for n in frames]
+        self._schedule.move_to(frames.stop)
+        for user in {p.user for load in given for p in load}.difference(self.heard):
+            self._drop(f"a cycle's packets for user {user}", "it was not heard in the slot")
+        count = sum(p.user in self.heard for load in given for p in load)
+        if not self._bursts and self._engine.queued > self._taken + gap:
+            self._drop("a cycle", "after the clock's jump it would overlap the one before")
+            return
+        self._fill_up_to(self._taken + gap)
+        if count:
+            self._send(np.hstack([self._radio.transmit(load) for load in given]), self._now + gap)
+            self.packets += count
+        self._fill_up_to(self._taken + self.cycle_length - self._cycle.slot_length)
+
+    def _send(self, burst: Array, sample: int) -> None:
+        if self._bursts:
+            first, ports = self._engine.queued, range(self._outputs.count)
+            seconds, fraction = divmod(sample / Fraction(self._cycle.link.sample_rate), 1)
+            when = pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(float(fraction)))
+            for offset, key, value in (
+                (first, "tx_sob", pmt.PMT_T),
+                (first, "tx_time", when),
+                (first + burst.shape[1] - 1, "tx_eob", pmt.PMT_T),
+            ):
+                self._tag(ports, offset, pmt.intern(key), value, pmt.PMT_F)
+        self._emit(burst)
+
+    def _fill_up_to(self, sample: int) -> None:
+        if not self._bursts:
+            self._emit(self._outputs.zeros(max(sample - self._engine.queued, 0)))
+
+
+def _own_part(calibration: Calibration | PathLike | None, index: int | None) -> Calibration | None:
+    if isinstance(calibration, str | os.PathLike):
+        calibration = Calibration.load(calibration)
+    if calibration is None:
+        return None
+    if not isinstance(calibration, Calibration):
+        raise ValueError(f"calibration must be a Calibration or a path, not {calibration!r}")
+    if index is None and len(calibration.gains) > 1:
+        raise ValueError(
+            f"the calibration is of {len(calibration.gains)} access points: say which with `index`"
+        )
+    return calibration[index or 0]
+
+
+def _sample_at(when: Any, rate: float) -> int:
+    """Exact, since a float cannot count the samples since 1970."""
+    if not (isinstance(when, tuple) and len(when) == 2):
+        raise ValueError(f"an {TIME_TAG} tag must hold whole seconds and a fraction, not {when!r}")
+    return round((Fraction(when[0]) + Fraction(when[1])) * Fraction(rate))

@@ -1,0 +1,112 @@
+"""The centre's end of the fronthaul, and the ZeroMQ blocks of both ends."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from gnuradio import zeromq
+
+from .._checks import Array, real, whole
+from ..link import Link
+from ..link.fronthaul import Codec, Record
+from ..link.settings import MAX_LINK_USERS
+from ..link.tdd import FRAMES, GAP, Cycle
+from .packet_queues import PacketQueues
+from .ports import Ports
+
+ADDRESS = "tcp://127.0.0.1:5600"
+# The messages that ZeroMQ queues for one access point. Beyond that, it alone loses them.
+_QUEUE = 1000
+_POLL_MS = 10
+
+
+def _socket(make: Any, address: str) -> Any:
+    if not (isinstance(address, str) and address.startswith(("tcp://", "ipc://"))):
+        raise ValueError(f"address must be like {ADDRESS!r} or 'ipc://PATH', not {address!r}")
+    try:
+        # With tags on, GNU Radio would deserialize PMTs from the socket.
+        return make(1, 1, address, timeout=_POLL_MS, pass_tags=False, hwm=_QUEUE)
+    except RuntimeError as error:
+        raise OSError(f"cannot use the fronthaul address {address}: {error}") from None
+
+
+def subscriber(address: str) -> Any:
+    source = _socket(zeromq.sub_source, address)
+    # After an empty poll the scheduler would let it sleep for longer than a record's lead.
+    source.set_blkd_input_timer_value(1)
+    return source
+
+
+class fronthaul_sink(PacketQueues):
+    """Gives each user's packets their frames, and publishes them to every `access_point`.
+
+    It never waits for an access point, and ends when its inputs have ended and all is sent.
+
+    Args:
+        address: Where to bind. A port of * takes a free one.
+        source, queue: As in `packet_transmitter`.
+        frames, gap: The TDD cycle, as at the access points.
+        clock: Returns the time on the access points' clock, in seconds. By default the host's.
+        lead_time: A cycle's records leave between once and twice this many seconds before it.
+        settle: Seconds between the start and the first record, for access points to connect.
+
+    Attributes:
+        address: As bound.
+        packets: How many have been published, for each user.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        users: int = 1,
+        *,
+        address: str = ADDRESS,
+        source: str = "pdus",
+        queue: int = 1024,
+        frames: int = FRAMES,
+        gap: int = GAP,
+        clock: Callable[[], float] | None = None,
+        lead_time: float = 0.1,
+        settle: float = 0.5,
+    ) -> None:
+        self._cycle = cycle = Cycle(link, frames, gap)
+        users = whole("users", users, 1, MAX_LINK_USERS)
+        if not (clock is None or callable(clock)):
+            raise ValueError(f"clock must be a function, not {type(clock).__name__}")
+        self._clock, self._codec = clock or time.time, Codec(cycle)
+        self._lead = round(real("lead_time", lead_time, 0, 60) * link.sample_rate)
+        self._settle = real("settle", settle, 0, 3600)
+        publisher = _socket(zeromq.pub_sink, address)
+        outputs = Ports(1, np.uint8)
+        super().__init__(link, users, outputs, source=source, queue=queue, drain=publisher)
+        self.address: str = publisher.last_endpoint()
+        self.packets = [0] * users
+        self._frame, self._opens = 0, math.inf
+        # The clock moves on without any input to wake us.
+        self._engine.set_blkd_input_timer_value(_POLL_MS)
+
+    def _start(self) -> None:
+        super()._start()
+        self._opens = min(self._opens, time.monotonic() + self._settle)
+
+    def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
+        counts, over = self._fill(buffers, ended)
+        if time.monotonic() < self._opens:
+            return counts
+        cycle = self._cycle
+        now = round(real("the clock's time", self._clock(), 0, 1e10) * self._link.sample_rate)
+        first = cycle.first_from(now + self._lead)
+        last = max(cycle.first_from(now + 2 * self._lead), first + 1)
+        # Frames that it is too late for stay empty, and their packets go in later ones.
+        self._frame = max(self._frame, first * cycle.frames)
+        if self._frame // cycle.frames <= last:
+            packets = [queue.popleft() for queue in self._queues if queue]
+            for packet in packets:
+                self.packets[packet.user] += 1
+            self._finished = over and not packets
+            record = self._codec.write(Record(self._frame, packets, self._finished))
+            self._emit(np.frombuffer(record, np.uint8)[None])
+            self._frame += 1
+        return counts

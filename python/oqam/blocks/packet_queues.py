@@ -1,0 +1,107 @@
+"""The base of blocks that turn users' byte streams or PDUs into packets."""
+
+import functools
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array, choice, whole
+from ..link import Link, Packet
+from ..link.settings import MAX_LINK_USERS
+from .base import Block
+from .pdus import read_flag, read_pdu
+from .ports import NO_PORTS, Ports
+
+_MAX_QUEUE = 2**16
+
+
+class PacketQueues(Block):
+    """A queue of packets for each user. A subclass calls `_fill`, and empties them."""
+
+    def __init__(
+        self,
+        link: Link,
+        users: int,
+        outputs: Ports,
+        *,
+        source: str,
+        queue: int,
+        first_user: int = 0,
+        drain: Any = None,
+    ) -> None:
+        self._link = link
+        self._first_user = whole("first_user", first_user, 0, MAX_LINK_USERS - users)
+        self._limit = whole("queue", queue, 1, _MAX_QUEUE)
+        streams = choice("source", source, ("pdus", "bytes")) == "bytes"
+        super().__init__(Ports(users, np.uint8) if streams else NO_PORTS, outputs, drain=drain)
+        self._queues: list[deque[Packet]] = [deque() for _ in range(users)]
+        self._sequences = [0] * users
+        self._partial = [bytearray() for _ in range(users)]
+        self._closed = [False] * users
+        self._senders_ended = 0
+        self._interrupted = False
+        if not streams:
+            for index in range(users):
+                port = f"pdus{index}" if users > 1 else "pdus"  # As GRC names them.
+                self._accept(port, functools.partial(self._take_pdu, index))
+            # GNU Radio's own handler would end us with the first sender that ends.
+            self._engine.listen("system", self._count_ended_sender)
+
+    def _start(self) -> None:
+        self._senders_ended = 0  # After `unlock` they say so again.
+
+    def _stop(self, ended: bool) -> None:
+        self._interrupted = not ended
+
+    def _mark_lost_bytes(self) -> None:
+        """GNU Radio empties its buffers at a restart. A file so cut must not arrive as whole."""
+        self._interrupted = False
+        for index, closed in enumerate(self._closed):
+            if not closed:
+                self._sequences[index] += 1
+                user = self._first_user + index
+                self._log.warn(f"the restart may have lost bytes of user {user}; marking a gap")
+
+    def _count_ended_sender(self, _: Any) -> None:
+        self._senders_ended += 1
+
+    def _packet(self, index: int, payload: bytes, last: bool) -> Packet:
+        sequence = self._sequences[index]
+        self._sequences[index] = 0 if last else sequence + 1
+        return Packet(payload, user=self._first_user + index, sequence=sequence, last=last)
+
+    def _take_pdu(self, index: int, message: Any) -> None:
+        metadata, payload = read_pdu(message, self._link.capacity)
+        packet = self._packet(index, payload, read_flag(metadata, "last"))
+        if len(self._queues[index]) >= self._limit:
+            raise ValueError(f"the queue of {self._limit} packets is full")
+        self._queues[index].append(packet)
+
+    def _take_bytes(self, index: int, buffer: Array, ended: bool) -> int:
+        """Takes at most a packet and one more byte, which shows that the packet is not the last."""
+        if self._queues[index]:
+            return 0
+        partial, capacity = self._partial[index], self._link.capacity
+        count = min(len(buffer), capacity + 1 - len(partial))
+        if count:
+            partial += buffer[:count].tobytes()
+            self._closed[index] = False
+        more = len(partial) > capacity
+        if more or (ended and not self._closed[index]):
+            self._queues[index].append(self._packet(index, bytes(partial[:capacity]), not more))
+            del partial[:capacity]
+            self._closed[index] = not more
+        return count
+
+    def _fill(self, buffers: Sequence[Array], ended: Sequence[bool]) -> tuple[list[int], bool]:
+        """Returns the items taken of each input, and whether no more will come."""
+        if buffers and self._interrupted:
+            self._mark_lost_bytes()
+        counts = [self._take_bytes(i, buffers[i], ended[i]) for i in range(len(buffers))]
+        if buffers:
+            return counts, all(ended)
+        over = self._senders_ended >= len(self._queues)
+        self._engine.take_messages()
+        return counts, over
