@@ -38,9 +38,15 @@ HWY_INLINE void MultiplyGroup(const float* w, const float* x, size_t inputs, cfl
 }
 
 void Multiply(const float* w, size_t outputs, size_t inputs, size_t bins, const cfloat* const* x,
-              size_t batch, cfloat* const* y, float* scratch) {
+              size_t batch, cfloat* const* y, float* scratch, const std::vector<bool>& used) {
     const TileTag d;
     for (size_t bin = 0; bin < bins; bin += tile) {
+        if (!used[bin / tile]) {
+            for (size_t row = 0; row < batch * outputs; ++row)
+                std::fill_n(y[row] + bin, tile, cfloat());
+            w += outputs * inputs * entry;
+            continue;
+        }
         for (size_t row = 0; row < batch * inputs; ++row) {
             // There are too many rows for the processor to follow by itself.
             __builtin_prefetch(x[row] + bin + 2 * tile);
@@ -101,16 +107,21 @@ BinMatrix::BinMatrix(size_t outputs, size_t inputs, size_t bins)
                 static_cast<double>(size_t{1} << 28),
             "outputs x inputs x bins is above the limit of 2^28 coefficients");
     w_.resize(2 * outputs * inputs * round_up(bins, tile));
+    used_.resize(round_up(bins, tile) / tile);
 }
 
 void BinMatrix::set(const cfloat* w, float factor) {
     HWY_DYNAMIC_DISPATCH(Arrange)(w, outputs_ * inputs_, bins_, factor, w_.data());
+    const auto step = static_cast<std::ptrdiff_t>(w_.size() / used_.size());
+    auto first = w_.begin();
+    for (size_t i = 0; i < used_.size(); ++i, first += step)
+        used_[i] = std::any_of(first, first + step, [](float value) { return value != 0; });
 }
 
 void BinMatrix::apply(const cfloat* const* x, size_t batch, cfloat* const* y) {
     scratch_.resize(std::max(scratch_.size(), batch * inputs_ * 2 * tile));
     HWY_DYNAMIC_DISPATCH(Multiply)
-    (w_.data(), outputs_, inputs_, bins_, x, batch, y, scratch_.data());
+    (w_.data(), outputs_, inputs_, bins_, x, batch, y, scratch_.data(), used_);
 }
 
 } // namespace oqam

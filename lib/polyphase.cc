@@ -16,8 +16,9 @@ Bank::Bank(const std::vector<float>& prototype, size_t subcarriers, size_t hop, 
     require(hop >= 1 && (m_ / 2) % hop == 0, "the hop must divide half the subcarriers");
     require(taps_ >= m_ && taps_ % m_ == 0, "the prototype must span whole symbols");
     require(streams >= 1 && streams <= 65536, "a bank takes 1 to 65536 streams");
-    for (const float tap : prototype)
-        window_.insert(window_.end(), 2, tap);
+    window_.resize(2 * taps_);
+    for (size_t i = 0; i < taps_; ++i)
+        window_[2 * i] = window_[2 * i + 1] = prototype[i];
     terms_.resize(taps_ / hop_);
     for (size_t at = 0; at < 2 * m_; at += hop_) {
         const double turns = static_cast<double>(at) / static_cast<double>(2 * m_);

@@ -176,18 +176,31 @@ void Correct(const Tracker::Grid& grid, const Places& at, const Fit& fit, size_t
     const size_t used = grid.columns.size(), first = grid.knots[g],
                  rows = grid.knots[g + 1] - first;
     Buffer<cfloat> gathered(used);
-    Buffer<float> line(used);
+    Buffer<float> line(used), re(used), im(used), step_re(used), step_im(used);
+    // Within a group each column turns by the same step from row to row.
+    const float tick = grid.time.size() > 1 ? grid.time[1] - grid.time[0] : 0;
+    const float rise = (fit.phase[g + 1] - fit.phase[g]) / static_cast<float>(rows);
+    for_lanes<float>(used, [&](auto d, size_t c) HWY_ATTR {
+        const auto put = [&](float theta, float delay, float* real, float* imaginary) HWY_ATTR {
+            const auto phase = hn::MulAdd(hn::LoadU(d, &at.column_frequency[c]), hn::Set(d, delay),
+                                          hn::Set(d, theta));
+            hn::StoreU(hn::Cos(d, phase), d, real);
+            hn::StoreU(hn::Sin(d, phase), d, imaginary);
+        };
+        put(fit.phase[g], fit.delay(grid.time[first]), &re[c], &im[c]);
+        put(rise, fit.phase.back() * tick, &step_re[c], &step_im[c]);
+    });
     for (size_t row = first, pilot = at.starts[g]; row < first + rows; ++row) {
         for (size_t c = 0; c < used; ++c)
             gathered[c] = z[row * grid.subcarriers + grid.columns[c]];
-        const float along = static_cast<float>(row - first) / static_cast<float>(rows);
-        const float theta = fit.phase[g] + along * (fit.phase[g + 1] - fit.phase[g]);
-        const float delay = fit.delay(grid.time[row]), scale = 1 / fit.size(grid.time[row]);
+        const float scale = 1 / fit.size(grid.time[row]);
         for_lanes<float>(used, [&](auto d, size_t c) HWY_ATTR {
-            const auto phase = hn::MulAdd(hn::LoadU(d, &at.column_frequency[c]), hn::Set(d, delay),
-                                          hn::Set(d, theta));
-            hn::StoreU(hn::Mul(turn_back(d, load(d, &gathered[c]), phase).re, hn::Set(d, scale)), d,
-                       &line[c]);
+            const Complex<decltype(d)> turn{hn::LoadU(d, &re[c]), hn::LoadU(d, &im[c])};
+            const auto value = times(load(d, &gathered[c]), conjugate(turn)).re;
+            hn::StoreU(hn::Mul(value, hn::Set(d, scale)), d, &line[c]);
+            const auto next = times(turn, {hn::LoadU(d, &step_re[c]), hn::LoadU(d, &step_im[c])});
+            hn::StoreU(next.re, d, &re[c]);
+            hn::StoreU(next.im, d, &im[c]);
         });
         for (size_t c = 0; c < used;) {
             const bool more = pilot < at.row.size() && at.row[pilot] == row;

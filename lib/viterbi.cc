@@ -47,7 +47,7 @@ void Quantize(const float* llr, size_t n, int16_t* soft) {
     });
 }
 
-// For each step, bit i + 32 * b of `choices` says that state 2i + b came from i + 32.
+// For each step, bit s of `choices` says that state s came from s / 2 + 32.
 #if HWY_TARGET == HWY_SCALAR
 void Forward(const int16_t* soft, size_t steps, uint64_t* choices) {
     int metrics[states], next[states];
@@ -61,7 +61,7 @@ void Forward(const int16_t* soft, size_t steps, uint64_t* choices) {
             const unsigned i = state / 2, bit = state % 2;
             const int b = bit ? -table[branch(i)] : table[branch(i)];
             const int low = metrics[i] + b, high = metrics[i + 32] - b;
-            choices[step] |= uint64_t{high > low} << (i + 32 * bit);
+            choices[step] |= uint64_t{high > low} << state;
             next[state] = std::max(low, high) - metrics[0];
         }
         std::copy_n(next, states, metrics);
@@ -69,43 +69,50 @@ void Forward(const int16_t* soft, size_t steps, uint64_t* choices) {
 }
 #else
 void Forward(const int16_t* soft, size_t steps, uint64_t* choices) {
-    const hn::Full128<int16_t> d;
-    const hn::Full128<int8_t> narrow;
+    const hn::CappedTag<int16_t, 16> d;
+    const hn::Repartition<int8_t, decltype(d)> narrow;
     using V = hn::Vec<decltype(d)>;
+    constexpr size_t lanes = hn::MaxLanes(d), half = 32 / lanes;
     HWY_ALIGN int16_t first[32], second[32];
     for (unsigned i = 0; i < 32; ++i) {
         first[i] = branch(i) & 2 ? -1 : 1;
         second[i] = branch(i) & 1 ? -1 : 1;
     }
-    V metrics[8];
-    std::fill_n(metrics, 8, hn::Set(d, unreachable));
+    V metrics[2 * half];
+    std::fill_n(metrics, 2 * half, hn::Set(d, unreachable));
     metrics[0] = hn::IfThenZeroElse(hn::FirstN(d, 1), metrics[0]);
     for (size_t step = 0; step < steps; ++step, soft += 2) {
         const V a = hn::Set(d, soft[0]), c = hn::Set(d, soft[1]);
-        V next[8], chose[8];
-#pragma GCC unroll 4
-        for (size_t k = 0; k < 4; ++k) {
-            const V b = hn::Add(hn::Mul(a, hn::Load(d, first + 8 * k)),
-                                hn::Mul(c, hn::Load(d, second + 8 * k)));
-            const V low0 = hn::Add(metrics[k], b), high0 = hn::Sub(metrics[k + 4], b);
-            const V low1 = hn::Sub(metrics[k], b), high1 = hn::Add(metrics[k + 4], b);
-            const V even = hn::Max(low0, high0), odd = hn::Max(low1, high1);
-            chose[k] = hn::VecFromMask(d, hn::Gt(high0, low0));
-            chose[k + 4] = hn::VecFromMask(d, hn::Gt(high1, low1));
-            next[2 * k] = hn::InterleaveLower(d, even, odd);
-            next[2 * k + 1] = hn::InterleaveUpper(d, even, odd);
-        }
         uint8_t* bits = reinterpret_cast<uint8_t*>(choices + step);
+        V next[2 * half];
 #pragma GCC unroll 4
-        for (size_t k = 0; k < 4; ++k) {
-            const auto both = hn::ConcatOdd(narrow, hn::BitCast(narrow, chose[2 * k + 1]),
-                                            hn::BitCast(narrow, chose[2 * k]));
-            hn::StoreMaskBits(narrow, hn::MaskFromVec(both), bits + 2 * k);
+        for (size_t k = 0; k < half; ++k) {
+            const V b = hn::Add(hn::Mul(a, hn::Load(d, first + lanes * k)),
+                                hn::Mul(c, hn::Load(d, second + lanes * k)));
+            const V low0 = hn::Add(metrics[k], b), high0 = hn::Sub(metrics[k + half], b);
+            const V low1 = hn::Sub(metrics[k], b), high1 = hn::Add(metrics[k + half], b);
+            const V even = hn::Max(low0, high0), odd = hn::Max(low1, high1);
+            // The two bytes of a lane take the choices of its two states.
+            const V chose =
+                hn::IfVecThenElse(hn::Set(d, 0xff), hn::VecFromMask(d, hn::Gt(high0, low0)),
+                                  hn::VecFromMask(d, hn::Gt(high1, low1)));
+            hn::StoreMaskBits(narrow, hn::MaskFromVec(hn::BitCast(narrow, chose)),
+                              bits + k * lanes / 4);
+            // Interleaving works on each 128 bits apart.
+            const V lower = hn::InterleaveLower(d, even, odd),
+                    upper = hn::InterleaveUpper(d, even, odd);
+            next[2 * k] = lanes == 8 ? lower : hn::ConcatLowerLower(d, upper, lower);
+            next[2 * k + 1] = lanes == 8 ? upper : hn::ConcatUpperUpper(d, upper, lower);
         }
-        const V base = step % 16 ? hn::Zero(d) : hn::Broadcast<0>(next[0]);
+        if (step % 16 == 0) {
+            const V base = hn::Set(d, hn::GetLane(next[0]));
 #pragma GCC unroll 8
-        for (size_t k = 0; k < 8; ++k)
-            metrics[k] = step % 16 ? next[k] : hn::Sub(next[k], base);
+            for (V& metric : next)
+                metric = hn::Sub(metric, base);
+        }
+#pragma GCC unroll 8
+        for (size_t k = 0; k < 2 * half; ++k)
+            metrics[k] = next[k];
     }
 }
 #endif
@@ -133,7 +140,7 @@ void viterbi_decode(const float* llr, size_t bytes, uint8_t* out) {
         unsigned value = 0;
         for (unsigned bit = 0; bit < 8; ++bit) {
             const uint64_t choice = choices[8 * byte + 7 - bit + code_tail];
-            const auto oldest = static_cast<unsigned>(choice >> (state / 2 + 32 * (state % 2)) & 1);
+            const auto oldest = static_cast<unsigned>(choice >> state & 1);
             state = state / 2 + 32 * oldest;
             value |= oldest << bit;
         }

@@ -23,7 +23,8 @@ public:
 
 private:
     size_t outputs_, inputs_, bins_;
-    Buffer<float> w_; // [tile][output][input][real or imaginary][bin in tile]
+    Buffer<float> w_;        // [tile][output][input][real or imaginary][bin in tile]
+    std::vector<bool> used_; // tiles of zeros, as in a guard band, are skipped
     Buffer<float> scratch_;
 };
 

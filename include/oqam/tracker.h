@@ -14,7 +14,7 @@ public:
     struct Grid {
         size_t subcarriers;
         std::vector<size_t> columns; // the subcarrier of each column
-        std::vector<float> time;     // of each row: 0 where the channel was measured, 1 at the end
+        std::vector<float> time;     // of each row, evenly from 0 at the preamble to 1 at the end
         std::vector<size_t> knots;   // rows, from 0 to their count
         std::vector<size_t> pilots;  // places in the grid of rows by columns, ascending
         std::vector<float> drifts;   // the values of tau1 to start from

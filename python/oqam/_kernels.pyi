@@ -1,4 +1,7 @@
-"""The C++ kernels; include/oqam has their equations. The first axis of an array counts streams."""
+"""The C++ kernels; include/oqam has their equations. The first axis of an array counts streams.
+
+A result goes to the front of `out` if it fits there, and is returned in any case.
+"""
 
 from typing import Any
 
@@ -27,7 +30,7 @@ class SlidingFft:
         self, outputs: int, inputs: int, size: int, hop: int, lead: int, skip: int, keep: int
     ) -> None: ...
     def set_response(self, response: ArrayLike) -> None: ...
-    def process(self, samples: ArrayLike) -> _Array: ...
+    def process(self, samples: ArrayLike, out: _Array | None = None) -> _Array: ...
 
 class TapFilter:
     def __init__(

@@ -79,20 +79,26 @@ py::array aligned_array(const std::vector<size_t>& shape) {
     return py::array_t<T>(shape, reinterpret_cast<T*>(first), memory);
 }
 
-// A new array, or the caller's if it is given and fits.
+// The front of the caller's array, along its second axis, if the result fits there. Otherwise a new
+// array.
 template <class T>
 struct Output {
     Output(std::vector<size_t> shape, const py::object& given = py::none()) {
-        if (given.is_none()) {
-            array = aligned_array<T>(shape);
-        } else {
+        if (!given.is_none()) {
             if (!py::isinstance<py::array_t<T>>(given))
                 throw py::type_error("out must be an array of " +
                                      std::string(py::str(py::dtype::of<T>())));
             array = given;
-            require_shape(array, shape, "out");
-            require(array.writeable() && has_dense_rows(array),
+            require(array.ndim() >= 2 && array.writeable() && has_dense_rows(array),
                     "out must be writable, with contiguous rows");
+        }
+        if (given.is_none() || extent(array, 1) < shape[1]) {
+            array = aligned_array<T>(shape);
+        } else {
+            const py::slice all(0, array.shape(0), 1),
+                front(0, static_cast<py::ssize_t>(shape[1]), 1);
+            array = array[py::make_tuple(all, front)];
+            require_shape(array, shape, "out");
         }
         rows = row_pointers<T>(array);
     }

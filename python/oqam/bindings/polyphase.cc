@@ -5,6 +5,13 @@
 namespace oqam::bindings {
 namespace {
 
+template <class Kernel, class... Sizes>
+std::unique_ptr<Guarded<Kernel>> make(const Dense<float>& taps, Sizes... sizes) {
+    require(taps.ndim() == 1, "the prototype must have one axis");
+    return std::make_unique<Guarded<Kernel>>(std::vector(taps.data(), taps.data() + taps.size()),
+                                             sizes...);
+}
+
 template <class Kernel>
 void set_gains(Guarded<Kernel>& bank, const Dense<float>& gains) {
     const Claim claim(bank);
@@ -43,11 +50,10 @@ py::array synthesize(Guarded<Synthesis>& bank, const py::object& symbols, const 
 
 void bind_polyphase(py::module_& module) {
     using namespace py::literals;
-    using Taps = const std::vector<float>&;
 
     py::class_<Guarded<Analysis>>(module, "Analysis")
-        .def(py::init<Taps, size_t, size_t, size_t, size_t>(), "prototype"_a, "subcarriers"_a,
-             "hop"_a, "streams"_a, "stride"_a)
+        .def(py::init(&make<Analysis, size_t, size_t, size_t, size_t>), "prototype"_a,
+             "subcarriers"_a, "hop"_a, "streams"_a, "stride"_a)
         .def("set_gains", &set_gains<Analysis>, "gains"_a)
         .def(
             "count", [](const Guarded<Analysis>& bank, size_t n) { return bank.count(n); }, "n"_a)
@@ -55,8 +61,8 @@ void bind_polyphase(py::module_& module) {
         .def("complex", &analyze<cfloat>, "samples"_a, "out"_a = py::none());
 
     py::class_<Guarded<Synthesis>>(module, "Synthesis")
-        .def(py::init<Taps, size_t, size_t, size_t>(), "prototype"_a, "subcarriers"_a, "hop"_a,
-             "streams"_a)
+        .def(py::init(&make<Synthesis, size_t, size_t, size_t>), "prototype"_a, "subcarriers"_a,
+             "hop"_a, "streams"_a)
         .def("set_gains", &set_gains<Synthesis>, "gains"_a)
         .def("real", &synthesize<float>, "symbols"_a, "out"_a = py::none())
         .def("complex", &synthesize<cfloat>, "symbols"_a, "out"_a = py::none());

@@ -13,11 +13,11 @@ void set_response(Guarded<SlidingFft>& kernel, const Dense<cfloat>& response) {
     kernel.set_response(response.data());
 }
 
-py::array process(Guarded<SlidingFft>& kernel, const py::object& samples) {
+py::array process(Guarded<SlidingFft>& kernel, const py::object& samples, const py::object& out) {
     const Claim claim(kernel);
     const Input<cfloat> in(samples, 2);
     const size_t n = extent(in.array, 1);
-    const Output<cfloat> result({kernel.matrix().outputs(), kernel.count(n)});
+    const Output<cfloat> result({kernel.matrix().outputs(), kernel.count(n)}, out);
     {
         const py::gil_scoped_release release;
         kernel.process(in.rows, n, result.rows);
@@ -34,7 +34,7 @@ void bind_sliding_fft(py::module_& module) {
         .def(py::init<size_t, size_t, size_t, size_t, size_t, size_t, size_t>(), "outputs"_a,
              "inputs"_a, "size"_a, "hop"_a, "lead"_a, "skip"_a, "keep"_a)
         .def("set_response", &set_response, "response"_a)
-        .def("process", &process, "samples"_a);
+        .def("process", &process, "samples"_a, "out"_a = py::none());
 }
 
 } // namespace oqam::bindings

@@ -51,13 +51,13 @@ class FastConvolution(Method):
         delays = self._lead - self._advances
         held = np.zeros((users, delays.max()), np.complex64)
 
-        def process(symbols: Array) -> Array:
+        def process(symbols: Array, room: Array | None) -> Array:
             count = symbols.shape[1] * self._wf.hop
             line = np.empty((users, count + held.shape[1]), np.complex64)
             line[:, : held.shape[1]] = held
             for user, (bank, delay) in enumerate(zip(banks, delays, strict=True)):
                 bank.real(symbols[user, None], line[user, None, delay : delay + count])
             held[:] = line[:, count:]
-            return blocks.process(line[:, :count])
+            return blocks.process(line[:, :count], room)
 
         return process

@@ -76,8 +76,8 @@ class MultipleInterpolation(Method):
         bank = _kernels.Synthesis(self._wf.taps, m, self._hop, antennas)
         waiting = [np.zeros((antennas, self._silence), np.complex64)]
 
-        def process(symbols: Array) -> Array:
-            x = bank.complex(taps.process(symbols))
+        def process(symbols: Array, room: Array | None) -> Array:
+            x = bank.complex(taps.process(symbols), None if waiting else room)
             return np.hstack([waiting.pop(), x]) if waiting else x
 
         return process

@@ -12,8 +12,9 @@ from ..waveform.cmt import HalfShift, Signs, as_oqam, lowered_channel
 from .power import Budget
 from .task import Task
 
-# Half-symbols (users, n, M) in; out, the samples (antennas, samples) that they complete.
-Stream = Callable[[Array], Array]
+# Half-symbols (users, n, M) in; out, the samples (antennas, samples) that they complete. They may be
+# written to the front of the second argument, if there is one.
+Stream = Callable[[Array, Array | None], Array]
 
 
 class Method:
@@ -74,7 +75,7 @@ class Precoder:
     def run(self, symbols: Array, out: Array) -> None:
         """A whole signal, into `out`."""
         done = 0
-        for pieces in self._pieces(symbols), self._tail():
+        for pieces in self._pieces(symbols, out), self._tail():
             for piece in pieces:
                 out[:, done : done + piece.shape[1]] = piece
                 done += piece.shape[1]
@@ -83,13 +84,15 @@ class Precoder:
         parts = list(pieces) or [np.zeros((len(self.powers), 0), np.complex64)]
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
-    def _pieces(self, symbols: ArrayLike) -> Iterator[Array]:
+    def _pieces(self, symbols: ArrayLike, out: Array | None = None) -> Iterator[Array]:
         a = real_symbols(self._wf, symbols, "users")
         if len(a) != len(self.gains):
             raise ValueError(f"symbols has {len(a)} user(s), but the channel has {len(self.gains)}")
         self._rows += a.shape[1]
         for first in range(0, a.shape[1], self._step):
-            yield self._feed(a[:, first : first + self._step])
+            yield self._feed(
+                a[:, first : first + self._step], None if out is None else out[:, self._made :]
+            )
 
     def _tail(self) -> Iterator[Array]:
         wf, total = self._wf, self.length(self._rows)
@@ -100,10 +103,10 @@ class Precoder:
             ]
         self._stream, self._rows, self._made = None, 0, 0
 
-    def _feed(self, symbols: Array) -> Array:
+    def _feed(self, symbols: Array, room: Array | None = None) -> Array:
         if self._stream is None:
             self._stream = self._start()
-        x = self._stream(symbols)
+        x = self._stream(symbols, room)
         self._made += x.shape[1]
         return x
 
@@ -112,7 +115,7 @@ class Precoder:
         if not self._wf.cmt:
             return plain
         signs, up = Signs(), HalfShift(self._wf, 1)
-        return lambda symbols: up.process(plain(signs.flip(np.array(symbols, np.float32))))
+        return lambda symbols, _: up.process(plain(signs.flip(np.array(symbols, np.float32)), None))
 
 
 def _lowered(task: Task) -> Task:

@@ -1,7 +1,7 @@
 """Correlation of signals with fixed templates, and how to tell a peak from chance."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 from scipy.special import gammainccinv
 
 from .. import _kernels
@@ -51,8 +51,9 @@ class Correlator:
 
     def __call__(self, signals: Array) -> Array:
         signals = padded(signals, 0, (self._pieces - 1) * self._step + self._size)
-        windows = sliding_window_view(signals, self._size, axis=-1)[..., :: self._step, :]
-        result = self._kernel.process(np.moveaxis(windows, -2, 0).reshape(self._pieces, -1))
+        shape = (self._pieces, *signals.shape[:-1], self._size)
+        windows = as_strided(signals, shape, (self._step * signals.strides[-1], *signals.strides))
+        result = self._kernel.process(windows.reshape(self._pieces, -1))
         return result.reshape(len(result), -1, self._lags)
 
 

@@ -17,14 +17,16 @@ class Aligner:
     def process(self, samples: Array) -> Array:
         if not self._delays.any() and not self._cycles.any():
             return samples
-        if self._held.size:
-            samples = np.concatenate([self._held, samples], axis=1)
-        count = max(samples.shape[1] - int(self._delays.max()), 0)
+        held, latest = self._held.shape[1], int(self._delays.max())
+        count = max(held + samples.shape[1] - latest, 0)
         out = np.empty((len(samples), count), np.complex64)
-        for user, delay in enumerate(self._delays):
-            row = slice(user, user + 1)
-            part = samples[row, delay : delay + count]
-            _kernels.rotate(part, -self._cycles[row], self._position, out[row])
-        self._held = samples[:, count:].copy()
+        for user, delay in enumerate(self._delays.tolist()):
+            row, done = slice(user, user + 1), 0
+            for part in self._held[row, delay:], samples[row, max(delay - held, 0) :]:
+                if done < count and part.size:
+                    first, room = self._position + done, out[row, done:]
+                    part = part[:, : count - done]
+                    done += _kernels.rotate(part, -self._cycles[row], first, room).shape[1]
+        self._held = np.hstack([self._held[:, count:], samples[:, max(count - held, 0) :]])
         self._position += count
         return out

@@ -35,9 +35,12 @@ def frequency_response(h: Array, size: int, advance: Array | None = None) -> Arr
     antennas, users, taps = h.shape
     coefficients(antennas * users * size, f"{antennas} antennas × {users} users × {size} bins")
     if advance is not None and advance.any():
-        padded = np.zeros((antennas, users, -(-taps // size) * size), np.complex64)
-        for user, shift in enumerate(advance):
-            padded[:, user, (np.arange(taps) - shift) % padded.shape[-1]] = h[:, user]
+        length = -(-taps // size) * size
+        padded = np.zeros((antennas, users, length), np.complex64)
+        for user, shift in enumerate((advance % length).tolist()):
+            early = min(shift, taps)
+            padded[:, user, : taps - early] = h[:, user, early:]
+            padded[:, user, length - shift :][:, :early] = h[:, user, :early]
         h = padded
     return _kernels.spectra(h.reshape(antennas * users, -1), size).reshape(antennas, users, size)
 
@@ -119,4 +122,5 @@ def passband(wf: Waveform, size: int) -> Array:
     edges = near[np.rint(np.arange(size) * m / size).astype(int) % m]
     distance = np.fft.fftfreq(size, 1 / m)
     taper = np.where(np.abs(distance) < 3, np.cos(np.pi * distance / 6) ** 2, 0)
-    return np.fft.ifft(np.fft.fft(edges) * np.fft.fft(taper / taper.sum())).real.astype(np.float32)
+    smooth = np.fft.ifft(np.fft.fft(edges) * np.fft.fft(taper / taper.sum())).real
+    return np.round(smooth, 9).astype(np.complex64)

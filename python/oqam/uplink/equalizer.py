@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .. import _checks, _kernels
 from .._checks import Array
 from ..waveform.settings import Waveform, require_waveform
 from .combining import COMBINERS, Combiner, combine, frequency_response, passband
@@ -102,7 +102,7 @@ def _warn_of_lost_users(wf: Waveform, h: Array) -> None:
 
 def arrivals(h: Array) -> tuple[Array, int]:
     """Each user's mean delay, and the most taps that any user's channel spreads over."""
-    profile = np.sum(h.real**2 + h.imag**2, axis=0, dtype=float)
+    profile = _kernels.powers(h.swapaxes(0, 1)).astype(float)
     profile /= np.maximum(profile.sum(axis=1, keepdims=True), 1e-300)
     total = np.cumsum(profile, axis=1)
     spread = np.sum((total > 1e-3) & (total < 1 - 1e-3), axis=1).max() + 1
@@ -132,22 +132,27 @@ class Equalizer:
         """(antennas, samples) to (users, half_symbols, M)."""
         raise NotImplementedError
 
+    def process_into(self, y: Array, room: Array) -> Array:
+        """`process`, which may save a copy by returning the front of `room`."""
+        return self.process(y)
+
 
 def run(equalizer: Equalizer, problem: Problem, y: Array, n: int) -> Array:
     """The first n half-symbols of a whole signal, which counts as zero after its end."""
     wf = problem.wf
     kind = np.complex64 if problem.keep_imaginary else np.float32
-    result = np.empty((problem.outputs, n, wf.subcarriers), kind)
+    # A few spare rows let the last chunk, too, be written in place.
+    result = np.empty((problem.outputs, n + 16 * problem.keep_imaginary, wf.subcarriers), kind)
     # Chunks that stay in the cache from one kernel to the next.
-    step = max(16 // problem.users, 2) * max(12 * wf.subcarriers, 3072)
+    step = max(32 // problem.users, 2) * max(12 * wf.subcarriers, 3072)
     done, end = 0, wf.length(n) + equalizer.latency
     for first in range(0, end, step):
         size = min(step, end - first)
         chunk = y[:, first : first + size]
         for part in chunk, np.zeros((len(y), size - chunk.shape[1]), np.complex64):
             if part.size and done < n:
-                rows = equalizer.process(part)[:, : n - done]
+                rows = equalizer.process_into(part, result[:, done:])[:, : n - done]
                 result[:, done : done + rows.shape[1]] = rows
                 done += rows.shape[1]
     assert done == n
-    return result
+    return result[:, :n]

@@ -34,3 +34,6 @@ class SampleRateEqualizer(Equalizer):
 
     def process(self, y: Array) -> Array:
         return self._analyze(self._aligner.process(self._filter.process(y)))
+
+    def process_into(self, y: Array, room: Array) -> Array:
+        return self._analyze(self._aligner.process(self._filter.process(y)), room)
