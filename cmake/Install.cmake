@@ -25,6 +25,14 @@ print(os.path.relpath((searched + [plain])[0], prefix))
   file(RELATIVE_PATH packages_from_bin "${CMAKE_INSTALL_PREFIX}/bin" "${full_python_dir}")
   configure_file(cmake/oqam.in oqam @ONLY)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/oqam" DESTINATION bin)
+
+  # pip would fetch the Python packages; here the user must.
+  execute_process(COMMAND "${Python_EXECUTABLE}" "${CMAKE_CURRENT_LIST_DIR}/advise.py"
+    "${full_python_dir}" "${CMAKE_INSTALL_PREFIX}/${data_dir}/gnuradio/grc/blocks"
+    OUTPUT_VARIABLE advice OUTPUT_STRIP_TRAILING_WHITESPACE)
+  if(advice)
+    message(WARNING "${advice}")
+  endif()
 endif()
 
 install(TARGETS _kernels LIBRARY DESTINATION "${python_dir}/gnuradio/oqam")
