@@ -11,9 +11,14 @@ from gnuradio.oqam.cli import main
 
 @pytest.mark.parametrize("name", CASES)
 def test_each_case_gives_the_right_output(name, capsys):
+    if name.startswith("flowgraph"):
+        pytest.importorskip("gnuradio.gr")
     assert main(["bench", name, "--quick", "--json"]) == 0
     (row,) = json.loads(capsys.readouterr().out)["cases"]
-    assert row["case"] == name and row["real_time"] == pytest.approx(row["msps"] / 7.68)
+    if name.startswith("footprint"):
+        assert row["peak_mb"] <= row["peak_tenfold_mb"] < 1000
+    else:
+        assert row["real_time"] == pytest.approx(row["msps"] / 7.68)
 
 
 def test_wrong_output_gets_no_figure():

@@ -1,11 +1,19 @@
 """Speed, measured beside a peer in the same run and on checked output."""
 
+import importlib
 from collections.abc import Callable
 from functools import partial
 
 from ..uplink.methods import METHODS
-from . import banks, precoders, receivers
+from . import banks, link, precoders, receivers
 from .timing import Case
+
+
+def _flowgraph(name: str, *arguments: float) -> Case:
+    # Only these cases need GNU Radio.
+    case: Case = getattr(importlib.import_module(".flowgraphs", __name__), name)(*arguments)
+    return case
+
 
 # Each makes its case for an amount of work, of which 1 is the usual.
 CASES: dict[str, Callable[[float], Case]] = {
@@ -25,4 +33,13 @@ CASES: dict[str, Callable[[float], Case]] = {
     "precoder-multiple_interpolation-16x4": partial(
         precoders.case, "multiple_interpolation", 16, 4
     ),
+    "flowgraph-equalizer-16x8": partial(_flowgraph, "equalizer_case", 16, 8),
+    "flowgraph-link-1x1": partial(_flowgraph, "link_case"),
+    **{
+        f"link-{antennas}x{users}{suffix}": partial(link.case, antennas, users, threads)
+        for antennas, users in ((1, 1), (8, 4), (16, 8), (64, 8))
+        for suffix, threads in (("-one-core", 1), ("", 2))
+    },
+    "search-16": partial(link.search, 16),
+    "footprint-64x8": partial(link.footprint, 64, 8),
 }

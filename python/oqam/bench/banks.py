@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import Array
 from ..waveform import Waveform, analyze, synthesize
+from . import limits
 from .timing import Case, Runner, close_to
 
 _PEER = "liquid-dsp firpfbch2"
@@ -43,11 +44,11 @@ def _liquid(wf: Waveform, x: Array, analysis: bool) -> Runner | None:
 def analysis(work: float) -> Case:
     wf, symbols, x = _signal(work)
     ours = Runner(partial(analyze, wf, x), close_to(symbols, 64), len(x))
-    return Case(ours, _liquid(wf, x, analysis=True))
+    return Case(ours, _liquid(wf, x, analysis=True), limit=limits.bank)
 
 
 def synthesis(work: float) -> Case:
     wf, symbols, x = _signal(work)
     check = close_to(symbols, 64)
     ours = Runner(partial(synthesize, wf, symbols), lambda out: check(analyze(wf, out)), len(x))
-    return Case(ours, _liquid(wf, x, analysis=False))
+    return Case(ours, _liquid(wf, x, analysis=False), limit=limits.bank)

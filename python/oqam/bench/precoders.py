@@ -8,8 +8,8 @@ from .._checks import Array
 from ..channel import Channel
 from ..downlink.methods import design, precode
 from ..waveform import Waveform, analyze
-from . import numpy_peers
-from .timing import Case, Runner, close_to, seconds
+from . import limits, numpy_peers
+from .timing import Case, Runner, close_to, design_time
 
 
 def case(method: str, antennas: int, users: int, work: float) -> Case:
@@ -33,5 +33,6 @@ def case(method: str, antennas: int, users: int, work: float) -> Case:
     return Case(
         Runner(run, partial(check, decibels=60 if fast else 35), wf.length(n)),
         Runner(peer, check, wf.length(n), "NumPy overlap-save") if fast else None,
-        {"design_ms": lambda: 1e3 * min(seconds(build) for _ in range(3))},
+        partial(design_time, build),
+        partial(limits.fast_convolution, antennas, users) if fast else None,
     )

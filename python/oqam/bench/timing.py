@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,14 +17,19 @@ class Runner(NamedTuple):
     check: Callable[[Any], None]  # raises ValueError if the output is wrong
     samples: int  # that one run stands for, at each antenna
     name: str = "gr-oqam"
+    prepare: Callable[[], Any] = tuple  # comes before each run, and is not timed
+
+    def rate(self) -> float:
+        self.prepare()
+        return self.samples / seconds(self.run)
 
 
 @dataclass
 class Case:
-    ours: Runner
+    ours: Runner | None
     peer: Runner | None = None
-    # Further figures, by name and unit.
-    extras: dict[str, Callable[[], float]] = field(default_factory=dict)
+    extras: Callable[[], dict[str, float]] = dict  # further figures, named with their units
+    limit: Callable[[], float] | None = None  # the least seconds a sample that this machine allows
 
 
 def seconds(run: Callable[[], Any]) -> float:
@@ -35,10 +40,13 @@ def seconds(run: Callable[[], Any]) -> float:
 
 def measure(case: Case, repeats: int) -> dict[str, Any]:
     """Medians of some runs. The two sides take turns, so each pair sees the same machine."""
+    if case.ours is None:
+        return dict(case.extras())
     runners = [runner for runner in (case.ours, case.peer) if runner]
     for runner in runners:
+        runner.prepare()
         runner.check(runner.run())
-    rates = np.array([[r.samples / seconds(r.run) for r in runners] for _ in range(repeats)])
+    rates = np.array([[r.rate() for r in runners] for _ in range(repeats)])
     ours, *peer = np.median(rates, axis=0)
     return {
         "msps": ours / 1e6,
@@ -46,8 +54,18 @@ def measure(case: Case, repeats: int) -> dict[str, Any]:
         "peer": case.peer.name if case.peer else None,
         "peer_msps": peer[0] / 1e6 if peer else None,
         "ratio": np.median(rates[:, 0] / rates[:, 1]) if peer else None,
-        **{name: figure() for name, figure in case.extras.items()},
+        "limit_percent": 100 * ours * case.limit() if case.limit else None,
+        **case.extras(),
     }
+
+
+def expect(wanted: Any, got: Any) -> None:
+    if got != wanted:
+        raise ValueError("a benchmark's output is wrong: it is not what was sent")
+
+
+def design_time(build: Callable[[], Any]) -> dict[str, float]:
+    return {"design_ms": 1e3 * min(seconds(build) for _ in range(3))}
 
 
 def close_to(wanted: Array, decibels: float) -> Callable[[Array], None]:

@@ -9,6 +9,7 @@
 #include "oqam/viterbi.h"
 
 #include <algorithm>
+#include <chrono>
 
 namespace oqam::bindings {
 namespace {
@@ -95,6 +96,16 @@ py::array powers(const py::object& samples) {
     return result.array;
 }
 
+double fft_seconds(size_t size, size_t repeats) {
+    const Fft fft(size, Fft::forward);
+    Buffer<cfloat> in(size, 1), out(size);
+    const auto start = std::chrono::steady_clock::now();
+    for (size_t i = 0; i < repeats; ++i)
+        fft(in.data(), out.data());
+    const std::chrono::duration<double> time = std::chrono::steady_clock::now() - start;
+    return time.count() / static_cast<double>(repeats);
+}
+
 py::tuple invert(const Dense<cfloat>& h, const Dense<double>& loading) {
     require(h.ndim() == 3 && h.size() > 0, "h must have the shape (rows, columns, bins)");
     const size_t rows = extent(h, 0), columns = extent(h, 1), bins = extent(h, 2);
@@ -142,6 +153,7 @@ void bind_functions(py::module_& module) {
     module.def("rotate", &rotate, "samples"_a, "cycles"_a, "first"_a, "out"_a = py::none());
     module.def("centre", &centre, "samples"_a);
     module.def("powers", &powers, "samples"_a);
+    module.def("fft_seconds", &fft_seconds, "size"_a, "repeats"_a);
     module.def("spectra", &spectra, "taps"_a, "size"_a);
     module.def("regularized_inverse", &invert, "h"_a, "loading"_a);
     module.def("resample", &resample_array, "samples"_a, "table"_a, "start"_a, "step"_a, "count"_a);

@@ -1,0 +1,142 @@
+"""Our blocks beside stock ones, in flowgraphs that may use every core."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, digital, filter, gr
+
+from .._checks import Array
+from ..blocks.equalizers import equalizer
+from ..blocks.receiver import packet_receiver
+from ..link import Link, Packet
+from ..uplink.equalizer import checked_problem
+from ..uplink.high_rate import high_rate_taps
+from ..waveform import analyze
+from . import link, receivers
+from .timing import Case, Runner, close_to, expect
+
+
+class _Graph(gr.top_block):
+    """Plays each row of `y` so many times."""
+
+    def __init__(self, y: Array, turns: int) -> None:
+        super().__init__()
+        self.sources = [blocks.head(gr.sizeof_gr_complex, turns * y.shape[1]) for _ in y]
+        for row, head in zip(y, self.sources, strict=True):
+            player = blocks.vector_source_c(row.tolist(), True)
+            self.connect(player, head)
+            player.set_min_output_buffer(0, 2**16)
+            head.set_min_output_buffer(0, 2**16)
+
+
+def _runner(
+    build: Callable[[_Graph], Any],
+    y: Array,
+    turns: float,
+    check: Callable[[Any], None],
+    name: str = "gr-oqam",
+) -> Runner:
+    """A restarted graph gets small buffers, so each run has a new one, built off the clock.
+
+    `check` gets what `build` returned.
+    """
+    count, ready = round(turns) + 1, []
+
+    def prepare() -> None:
+        graph = _Graph(y, count)
+        ready[:] = [graph, build(graph)]
+
+    def run() -> Any:
+        ready[0].run()
+        return ready[1]
+
+    return Runner(run, check, count * y.shape[1], name, prepare)
+
+
+def equalizer_case(antennas: int, users: int, work: float) -> Case:
+    """The peer only filters: it is spared the users' filter banks, which ours includes."""
+    wf, symbols, y, h = receivers.scene(antennas, users, 250 * work)
+    n, m = symbols.shape[1], wf.subcarriers
+    taps, delay, _ = high_rate_taps(checked_problem(wf, h), None, None)
+
+    def ours(graph: _Graph, sinks: list[Any]) -> _Graph:
+        block = equalizer(wf, antennas, users, h)
+        for port, source in enumerate(graph.sources):
+            graph.connect(source, (block, port))
+        for port, sink in enumerate(sinks):
+            graph.connect((block, port), sink)
+        return graph
+
+    def stock(graph: _Graph, sinks: list[Any]) -> _Graph:
+        for rows, sink in zip(taps, sinks, strict=True):
+            total = blocks.add_cc()
+            for port, (source, row) in enumerate(zip(graph.sources, rows, strict=True)):
+                graph.connect(source, filter.fft_filter_ccc(1, row), (total, port))
+            graph.connect(total, sink)
+        return graph
+
+    # Keeping the output would slow the runs, so the same graph is checked once with other sinks.
+    def check_ours(_: object) -> None:
+        sinks = [blocks.vector_sink_f(m) for _ in range(users)]
+        ours(_Graph(y, 1), sinks).run()
+        close_to(symbols, 60)(np.reshape([sink.data() for sink in sinks], symbols.shape))
+
+    def check_stock(_: object) -> None:
+        sinks = [blocks.vector_sink_c() for _ in range(users)]
+        stock(_Graph(np.pad(y, ((0, 0), (0, 4096))), 1), sinks).run()
+        close_to(symbols, 55)(np.array([analyze(wf, sink.data()[delay:], n) for sink in sinks]))
+
+    def nowhere(size: int) -> list[Any]:
+        return [blocks.null_sink(size) for _ in range(users)]
+
+    name = f"{antennas * users} fft_filter_ccc"
+    return Case(
+        _runner(lambda graph: ours(graph, nowhere(4 * m)), y, 120 * work, check_ours),
+        _runner(lambda graph: stock(graph, nowhere(8)), y, 8 * work, check_stock, name),
+    )
+
+
+def link_case(work: float) -> Case:
+    """One antenna, QPSK. Ours is coded and crosses multipath; the peer's signal is clean."""
+    packets, y = link.scene(1, 1, round(14 * work) + 2)
+    turns = round(24 * work)
+
+    def ours(graph: _Graph) -> list[Packet | None]:
+        heard: list[Packet | None] = []
+        receiver = packet_receiver(
+            Link(), 1, 1, callback=lambda got: heard.append(got.packet), threads=2
+        )
+        graph.connect(graph.sources[0], receiver)
+        return heard
+
+    pilots = (-84, -28, 28, 84)
+    layout = {
+        "fft_len": 256,
+        "cp_len": 18,
+        "occupied_carriers": ([k for k in range(-96, 97) if k and k not in pilots],),
+        "pilot_carriers": (pilots,),
+        "pilot_symbols": ((1, 1, 1, -1),),
+        "bps_payload": 2,
+    }
+    # Much longer packets would not fit in its buffers.
+    data = np.random.default_rng(0).integers(0, 256, 400 * (round(200 * work) + 2)).tolist()
+    sender, signal = gr.top_block(), blocks.vector_sink_c()
+    framer = blocks.stream_to_tagged_stream(1, 1, 400, "packet_length")
+    sender.connect(blocks.vector_source_b(data), framer, digital.ofdm_tx(**layout), signal)
+    sender.run()
+    # It misses packets that follow each other at once, or that come with no noise at all.
+    bursts = np.pad(np.reshape(signal.data(), (len(data) // 400, -1)), ((0, 0), (274, 0)))
+    x = np.pad(bursts.ravel(), (1000, 8000))[None]
+    x += 1e-3 * x.std() * np.random.default_rng(0).standard_normal(2 * x.size).view(complex)
+
+    def stock(graph: _Graph) -> Any:
+        sink = blocks.vector_sink_b()
+        graph.connect(graph.sources[0], digital.ofdm_rx(**layout), sink)
+        return sink
+
+    return Case(
+        _runner(ours, y, turns, partial(expect, packets * (turns + 1))),
+        _runner(stock, x, 0, lambda sink: expect(data, list(sink.data())), "digital.ofdm_rx"),
+    )
