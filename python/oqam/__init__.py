@@ -1,4 +1,4 @@
-"""Multi-antenna FBMC/OQAM links. Only the names in `__all__` and the blocks are public.
+"""Multi-antenna FBMC/OQAM links. Only `__all__`, the blocks and `calibrate_radio` are public.
 
 The array interface needs no GNU Radio. Blocks load on first use, as `oqam.<block>`.
 """
@@ -39,6 +39,13 @@ _ARRAYS = {
     "transmit": "link",
     "Receiver": "link",
     "Reception": "link",
+    "Radio": "radio.presets",
+}
+# These need GNU Radio, as the blocks do.
+_USRP = {
+    "usrp_array_source": "radio.source",
+    "usrp_array_sink": "radio.sink",
+    "calibrate_radio": "radio.calibration",
 }
 
 __all__ = ["__version__", *_ARRAYS]
@@ -49,6 +56,8 @@ def __getattr__(name: str) -> Any:
         module = _ARRAYS[name]
     elif name in _BLOCKS:
         module = f"blocks.{_BLOCKS[name]}"
+    elif name in _USRP:
+        module = _USRP[name]
     else:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     value = globals()[name] = getattr(importlib.import_module(f".{module}", __name__), name)
@@ -56,4 +65,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted([*__all__, *_BLOCKS])
+    return sorted([*__all__, *_BLOCKS, *_USRP])

@@ -123,7 +123,7 @@ class access_point(Block):
         for tag in engine.get_tags_in_window(0, 0, n, pmt.intern(TIME_TAG)):
             if ahead := tag.offset - engine.nitems_read(0):
                 n = min(n, ahead)
-            elif (now := _sample_at(pmt.to_python(tag.value), rate)) != self._now:
+            elif (now := sample_at(pmt.to_python(tag.value), rate)) != self._now:
                 self._now, self._filled = now, 0
         return n
 
@@ -194,8 +194,8 @@ def _own_part(calibration: Calibration | PathLike | None, index: int | None) -> 
     return calibration[index or 0]
 
 
-def _sample_at(when: Any, rate: float) -> int:
+def sample_at(when: Any, rate: float) -> int:
     """Exact, since a float cannot count the samples since 1970."""
     if not (isinstance(when, tuple) and len(when) == 2):
-        raise ValueError(f"an {TIME_TAG} tag must hold whole seconds and a fraction, not {when!r}")
+        raise ValueError(f"a time tag must hold whole seconds and a fraction, not {when!r}")
     return round((Fraction(when[0]) + Fraction(when[1])) * Fraction(rate))

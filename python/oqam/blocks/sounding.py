@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pmt
 
 from .._checks import Array, whole
 from ..link import Link
@@ -11,6 +12,9 @@ from ..link.settings import MAX_LINK_USERS
 from ..link.tdd import FRAMES, GAP, Cycle
 from .base import Block
 from .ports import Ports
+
+# On a burst's first sample: it must begin at a multiple of so many samples on the radio's clock.
+GRID_TAG = "oqam_grid"
 
 
 class sounding_source(Block):
@@ -21,6 +25,8 @@ class sounding_source(Block):
     Args:
         frames, gap: The TDD cycle, as at the access points.
         cycles: Ends after so many. By default it never ends.
+        bursts: Gives only the slots, tagged `tx_sob` and `tx_eob`. A `usrp_array_sink` then sends
+            each at the start of a cycle on the radio's clock.
         vector: Puts the users' samples on one output, instead of one each.
 
     Attributes:
@@ -36,6 +42,7 @@ class sounding_source(Block):
         frames: int = FRAMES,
         gap: int = GAP,
         cycles: int | None = None,
+        bursts: bool = False,
         vector: bool = False,
     ) -> None:
         length = Cycle(link, frames, gap).length
@@ -44,12 +51,24 @@ class sounding_source(Block):
         self._left = 2**62 if cycles is None else whole("cycles", cycles, 1, 2**62)
         super().__init__(outputs=Ports(users, vector=vector))
         self._slot = np.stack([sounding(link, first + index) for index in range(users)])
-        self.cycle_length = length
+        self.cycle_length, self._bursts = length, bursts
 
     def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
         if self._left:
             self._left -= 1
+            if self._bursts:
+                self._mark_burst()
             self._emit(self._slot)
-            self._emit(self._outputs.zeros(self.cycle_length - self._slot.shape[1]))
+            if not self._bursts:
+                self._emit(self._outputs.zeros(self.cycle_length - self._slot.shape[1]))
         self._finished = not self._left
         return ()
+
+    def _mark_burst(self) -> None:
+        first, ports = self._engine.queued, range(self._outputs.count)
+        for offset, key, value in (
+            (first, "tx_sob", pmt.PMT_T),
+            (first, GRID_TAG, pmt.from_long(self.cycle_length)),
+            (first + self._slot.shape[1] - 1, "tx_eob", pmt.PMT_T),
+        ):
+            self._tag(ports, offset, pmt.intern(key), value, pmt.PMT_F)

@@ -1,0 +1,4 @@
+"""USRP X310 and N310.
+
+Debian's `uhd` and `gnuradio.uhd` cannot both be loaded in one process, so this file loads neither.
+"""

@@ -1,0 +1,96 @@
+"""Reciprocity calibration of a USRP array, over the air between its own antennas."""
+
+import gc
+import time
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+
+from .._checks import Array, whole
+from ..downlink.calibration import Calibration, calibrate
+from ..waveform.settings import Waveform, require_waveform
+from .device import Device, device_of, stream_args
+from .presets import TRANSMIT_PORT, Radio
+from .sink import burst_tags
+from .source import FULL_SCALE, usrp_array_source
+
+# Seconds from the order to the first sample, and of quiet before each probe.
+_LEAD, _PAUSE = 0.5, 0.002
+# Closing a radio would end its calibration, so these stay open.
+_CALIBRATED: set[Device] = set()
+
+
+def calibrate_radio(wf: Waveform, radio: Radio, *, aps: int = 1, rounds: int = 1) -> Calibration:
+    """`calibrate` for a radio. It transmits: each channel sends a probe, and the others listen.
+
+    A USRP's phases change whenever it is opened or tuned. So call this in the process that runs the
+    access point, before its flowgraph starts, and give the blocks the same `radio`. The radio then
+    stays open until Python exits.
+
+    Args:
+        radio: With `antenna="TX/RX"`, since only a shared antenna is reciprocal.
+        aps: Splits the channels, in order, into so many access points of equal size.
+        rounds: Each doubling reaches links that are 3 dB fainter.
+    """
+    wf, device, total = require_waveform(wf), device_of(radio), len(radio.channels)
+    antennas, rest = divmod(total, whole("aps", aps, 1, total))
+    if rest:
+        raise ValueError(f"{total} channels do not make {aps} access points of equal size")
+    if radio.antenna != TRANSMIT_PORT:
+        raise ValueError(f"TDD must receive where it sends: set the antenna to {TRANSMIT_PORT!r}")
+    heard = np.empty(0)
+
+    def overhear(ap: int, antenna: int, probe: Array) -> Array:
+        nonlocal heard
+        if ap == antenna == 0:  # All probes go within milliseconds, before any phase can drift.
+            try:
+                with device.errors():
+                    heard = _round(device, radio, probe)
+            finally:
+                gc.collect()  # Frees the probes' streamers, since a channel can have only one.
+        return heard[:, ap * antennas + antenna].reshape(total // antennas, antennas, -1)
+
+    calibration = calibrate(wf, aps, antennas, overhear, rounds=rounds)
+    _CALIBRATED.add(device)
+    return calibration
+
+
+def _round(device: Device, radio: Radio, probe: Array) -> Array:
+    """What each channel hears of each, as (receivers, senders, samples)."""
+    rate, total = radio.sample_rate, len(radio.channels)
+    device.block(radio, transmit=False)
+    device.block(radio, transmit=True).set_stream_args(stream_args(radio.channels))
+    # A sink for each: one that sent zeros on the other channels would switch their receivers off.
+    senders = [device.bare_block([channel], transmit=True) for channel in radio.channels]
+    for sender in senders:
+        sender.set_samp_rate(rate)
+    pause = round(_PAUSE * rate)
+    step, second = pause + len(probe), int(device.now() + _LEAD) + 1
+    source = usrp_array_source(radio, samples=total * step, start=second, vector=True)
+    graph, store = gr.top_block(), blocks.vector_sink_c(total)
+    graph.connect(source, store)
+    for index, sender in enumerate(senders):
+        start = round(second * rate) + index * step + pause
+        tags = [
+            gr.python_to_tag((0, *tag, pmt.PMT_F)) for tag in burst_tags(start, len(probe), rate)
+        ]
+        graph.connect(blocks.vector_source_c(probe.tolist(), False, 1, tags), sender)
+    graph.start()
+    try:
+        deadline = time.monotonic() + 10 + total * step / rate
+        while store.nitems_read(0) < total * step and time.monotonic() < deadline:
+            time.sleep(0.01)
+    finally:
+        graph.stop()
+        graph.wait()
+    source.check()
+    samples = np.array(store.data(), np.complex64)
+    graph.disconnect_all()
+    if source.overflows or samples.size < total * total * step:
+        raise OSError(f"the USRP at {device.name} lost samples during the calibration; try again")
+    heard = samples.reshape(total, step, total).transpose(2, 0, 1)[..., pause:]
+    heard[range(total), range(total)] = 0  # A sender hears only its own leakage.
+    if max(np.abs(heard.real).max(), np.abs(heard.imag).max()) >= FULL_SCALE:
+        raise ValueError("the calibration's probes clip at the other antennas: lower a gain")
+    return heard

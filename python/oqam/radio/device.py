@@ -1,0 +1,229 @@
+"""Opens USRPs through gr-uhd and sets them up: clock, time, rate, gain and frequency."""
+
+import contextlib
+import gc
+import time
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from gnuradio import gr, uhd
+
+from .._checks import real
+from .presets import TRANSMIT_PORT, Radio
+
+# With a length tag named, gr-uhd's sink does not key the transmitter before the first burst.
+LENGTH_TAG = "tx_length"
+# Seconds by which a timed command is sent ahead.
+_COMMAND_LEAD = 0.1
+# Hertz by which a synthesizer's steps may miss the carrier.
+_TUNING_ERROR = 5e3
+
+_OPEN: "weakref.WeakValueDictionary[tuple[str, ...], Device]" = weakref.WeakValueDictionary()
+
+
+def sleep(seconds: float) -> None:
+    """Lets the radio's clock move on."""
+    time.sleep(max(seconds, 0))
+
+
+def split_time(sample: int, rate: float) -> tuple[int, float]:
+    """Whole seconds and a fraction, since one float cannot count the samples since 1970."""
+    seconds, fraction = divmod(sample / Fraction(rate), 1)
+    return seconds, float(fraction)
+
+
+def device_of(radio: Radio) -> "Device":
+    """The one `Device` at these addresses, which a source and a sink share."""
+    if not isinstance(radio, Radio):
+        raise ValueError(f"expected an oqam.Radio, not {type(radio).__name__}")
+
+    def clash() -> bool:
+        return any(
+            set(addresses) & set(radio.addresses) and device.args != radio.device_args
+            for addresses, device in _OPEN.items()
+        )
+
+    if clash():
+        gc.collect()  # A flowgraph that is no longer used may still hold it.
+        if clash():
+            raise ValueError(
+                f"{', '.join(radio.addresses)} is already open with other boards, another clock or "
+                "another master clock; a source and a sink must agree on these"
+            )
+    return _OPEN.setdefault(radio.addresses, Device(radio))
+
+
+class Device:
+    """An array's gr-uhd source and sink, each opened and tuned once.
+
+    Every tuning changes the channels' phases. So a later flowgraph with the same settings gets the
+    same blocks untouched, and a calibration made before it still holds.
+    """
+
+    def __init__(self, radio: Radio) -> None:
+        self.args, self.name = radio.device_args, ", ".join(radio.addresses)
+        self._boards, self._clock = radio.addresses, radio.clock
+        self._blocks: dict[bool, tuple[Radio, Any]] = {}
+        self._timekeeper: Any = None
+
+    def now(self) -> float:
+        """The radio's time, in seconds since 1970."""
+        return float(self._timekeeper.get_time_now().get_real_secs())
+
+    def block(self, radio: Radio, *, transmit: bool) -> Any:
+        """The gr-uhd sink or source, ready to stream."""
+        settings, usrp = self._blocks.get(transmit, (None, None))
+        if settings != radio:
+            self._blocks.pop(transmit, None)
+            with self.errors():
+                if usrp is not None:  # Frees its streamer, since a channel can have only one.
+                    usrp.set_stream_args(stream_args(settings.channels if settings else ()))
+                usrp = self.bare_block(radio.channels, transmit=transmit)
+                if self._timekeeper is None:
+                    self._lock(usrp)
+                    self._set_time(usrp)
+                self._timekeeper = usrp
+                self._configure(usrp, radio, transmit)
+                self._tune(usrp, radio)
+            self._blocks[transmit] = radio, usrp
+        return usrp
+
+    def bare_block(self, channels: Sequence[int], *, transmit: bool) -> Any:
+        """A new gr-uhd block, which changes no setting."""
+        if transmit:
+            return uhd.usrp_sink(self.args, stream_args(channels), LENGTH_TAG)
+        return uhd.usrp_source(self.args, stream_args(channels))
+
+    @contextlib.contextmanager
+    def errors(self) -> Iterator[None]:
+        """Turns what UHD raises into one line."""
+        try:
+            yield
+        except (RuntimeError, LookupError) as error:
+            words = " ".join(str(error).split())
+            raise OSError(f"cannot use the USRP at {self.name}: {words}") from None
+
+    def _lock(self, usrp: Any) -> None:
+        for board in range(len(self._boards)):
+            usrp.set_clock_source(self._clock, board)
+            usrp.set_time_source(self._clock, board)
+        needs = {
+            "internal": {},
+            "external": {"ref_locked": "is not locked to 10 MHz: check the cable at REF IN"},
+            "gpsdo": {
+                "gps_locked": "has no GPS fix: check its antenna, and give it some minutes",
+                "ref_locked": "is not locked to its GPSDO",
+            },
+        }[self._clock]
+        for board, address in enumerate(self._boards):
+            for sensor, trouble in needs.items():
+                if not _within(5, _reads_true(usrp.get_mboard_sensor, sensor, board)):
+                    raise OSError(f"the USRP at {address} {trouble}")
+
+    def _set_time(self, usrp: Any) -> None:
+        """To Unix time, so that hosts which share only a PPS agree on which second it is."""
+        if self._clock == "internal":
+            usrp.set_time_now(uhd.time_spec(time.time()), 0)
+            return
+        for board in range(len(self._boards)):
+            self._await_pps(usrp, board)
+        if self._clock == "gpsdo":
+            second = usrp.get_mboard_sensor("gps_time", 0).to_int()
+        else:
+            second = round(host := time.time())
+            if abs(host - second) > 0.4:
+                gr.logger("oqam_radio").warn(
+                    "the PPS comes halfway between this host's seconds, so another host may number "
+                    "it differently and miss the common grid; restart the PPS source or use GPS"
+                )
+        # UHD waits for one more pulse, and sets the time at the one after it.
+        usrp.set_time_unknown_pps(uhd.time_spec(second + 2, 0.0))
+        sleep(0.1)
+        for board, address in enumerate(self._boards[1:], 1):
+            first, own = (usrp.get_time_now(b).get_real_secs() for b in (0, board))
+            if abs(own - first) > 0.1:
+                raise OSError(f"the USRP at {address} does not share the first board's PPS")
+
+    def _await_pps(self, usrp: Any, board: int) -> None:
+        last = usrp.get_time_last_pps(board).get_real_secs()
+        if not _within(1.5, lambda: usrp.get_time_last_pps(board).get_real_secs() != last):
+            raise OSError(
+                f"the USRP at {self._boards[board]} gets no PPS: check the cable at PPS IN"
+            )
+
+    def _configure(self, usrp: Any, radio: Radio, transmit: bool) -> None:
+        for board in range(len(self._boards)):
+            usrp.set_subdev_spec(radio.subdev, board)
+        usrp.set_samp_rate(radio.sample_rate)
+        if abs((rate := usrp.get_samp_rate()) - radio.sample_rate) > 1e-3:
+            raise OSError(
+                f"the USRP at {self.name} runs at {rate / 1e6:.10g} MS/s in place of "
+                f"{radio.sample_rate / 1e6:.10g}, from a master clock of "
+                f"{usrp.get_clock_rate() / 1e6:g} MHz"
+            )
+        port = TRANSMIT_PORT if transmit else radio.antenna
+        for channel in range(len(radio.channels)):
+            if port not in (ports := usrp.get_antennas(channel)):
+                raise ValueError(f"the radio has no port {port!r}, only {', '.join(ports)}")
+            usrp.set_antenna(port, channel)
+        set_gain(usrp, len(radio.channels), radio.gain if transmit else radio.receive_gain)
+
+    def _tune(self, usrp: Any, radio: Radio) -> None:
+        # No digital shift: its phase would start anew with every burst, and spoil a calibration.
+        request = uhd.tune_request(
+            radio.frequency, dsp_freq=0.0, dsp_freq_policy=uhd.tune_request.POLICY_MANUAL
+        )
+        when = self.now() + _COMMAND_LEAD
+        usrp.set_command_time(uhd.time_spec(when), uhd.ALL_MBOARDS)
+        try:
+            for channel in range(len(radio.channels)):
+                usrp.set_center_freq(request, channel)
+        finally:
+            usrp.clear_command_time(uhd.ALL_MBOARDS)
+        sleep(when + 0.01 - self.now())
+        for channel, number in enumerate(radio.channels):
+            if abs((got := usrp.get_center_freq(channel)) - radio.frequency) > _TUNING_ERROR:
+                raise ValueError(
+                    f"channel {number} cannot tune to {radio.frequency / 1e6:.10g} MHz; "
+                    f"the nearest is {got / 1e6:.10g} MHz"
+                )
+            if "lo_locked" in usrp.get_sensor_names(channel) and not _within(
+                1, _reads_true(usrp.get_sensor, "lo_locked", channel)
+            ):
+                raise OSError(f"the oscillator of channel {number} at {self.name} does not lock")
+
+    def set_gain(self, gain: float, *, transmit: bool) -> None:
+        radio, usrp = self._blocks[transmit]
+        with self.errors():
+            set_gain(usrp, len(radio.channels), gain)
+        changed: dict[str, Any] = {"gain" if transmit else "receive_gain": gain}
+        self._blocks[transmit] = replace(radio, **changed), usrp
+
+
+def stream_args(channels: Sequence[int]) -> Any:
+    return uhd.stream_args(cpu_format="fc32", otw_format="sc16", channels=list(channels))
+
+
+def set_gain(usrp: Any, channels: int, gain: float) -> None:
+    """UHD would clip a gain that is out of range without a word."""
+    for channel in range(channels):
+        span = usrp.get_gain_range(channel)
+        real("this radio's gain in dB", gain, span.start(), span.stop())
+    for channel in range(channels):
+        usrp.set_gain(float(gain), channel)
+
+
+def _reads_true(sensor: Any, name: str, index: int) -> Callable[[], bool]:
+    return lambda: bool(sensor(name, index).to_bool())
+
+
+def _within(seconds: float, condition: Callable[[], bool]) -> bool:
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() > deadline:
+            return False
+        sleep(0.01)
+    return True

@@ -1,0 +1,167 @@
+"""What an X310 and an N310 can do, and the settings of an array of them. Opens no device."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from .._checks import choice, real, whole
+
+MAX_BOARDS = 8
+CLOCKS = ("internal", "external", "gpsdo")
+TRANSMIT_PORT = "TX/RX"
+# Master clock over sample rate: a CIC filter of up to 255, and a half-band filter.
+RATIOS = (*range(1, 256), *range(256, 511, 2))
+
+
+@dataclass(frozen=True)
+class Preset:
+    device_type: str  # as UHD calls the family
+    master_clocks: tuple[float, ...]
+    subdev: str
+
+
+PRESETS = {
+    "x310": Preset("x300", (200e6, 184.32e6), "A:0 B:0"),
+    "n310": Preset("n3xx", (122.88e6, 125e6, 153.6e6), "A:0 A:1 B:0 B:1"),
+}
+
+
+def master_clock(model: str, sample_rate: float) -> float:
+    """The master clock that divides to exactly this rate. UHD would round any other rate.
+
+    An even ratio is preferred: an odd one has no half-band filter, and its passband droops.
+    """
+    model = choice("radio model", model, PRESETS)
+    rate = real("sample_rate", sample_rate, 1)
+    pairs = [(clock, ratio) for clock in PRESETS[model].master_clocks for ratio in RATIOS]
+    exact = [pair for pair in pairs if math.isclose(pair[0] / pair[1], rate, rel_tol=1e-12)]
+    if exact:
+        return min(exact, key=lambda pair: pair[1] % 2)[0]
+    # Only rates in whole hertz can be typed exactly.
+    rates = sorted({clock / ratio for clock, ratio in pairs if clock % ratio == 0})
+    near = [r for r in rates if r < rate][-2:] + [r for r in rates if r > rate][:2]
+    raise ValueError(
+        f"an {model.upper()} cannot run at exactly {rate / 1e6:.10g} MS/s; the nearest rates are "
+        f"{', '.join(f'{r / 1e6:.10g}' for r in near)} MS/s"
+    )
+
+
+@dataclass(frozen=True, init=False)
+class Radio:
+    """The settings of one USRP, or of several of one model that act as one array.
+
+    Args:
+        model: "x310" or "n310".
+        addresses: Each board's IP address or host name, as a list or with commas. Up to 8.
+        channels: How many, from the first; or a list of their numbers. Numbers run through the
+            first board, then the second: with X310s, channel 2 is the second board's A:0.
+        sample_rate: In samples a second. One that no master clock gives exactly is refused.
+        frequency: Of the carrier, in hertz.
+        gain: In dB, from 0 up to what the radio has.
+        receive_gain: For a source, where it differs from a sink's `gain`.
+        clock: "internal"; "external", for 10 MHz and PPS at the back; or "gpsdo".
+        antenna: The port that receives: "RX2" by default, or "TX/RX", which TDD needs.
+        subdev: Each board's front ends, if not the preset's; "A:0 A:1 B:0 B:1" for two TwinRX.
+        args: More device arguments for UHD, such as "second_addr=192.168.40.2".
+    """
+
+    model: str
+    addresses: tuple[str, ...]
+    channels: tuple[int, ...]
+    sample_rate: float
+    frequency: float
+    gain: float
+    receive_gain: float
+    clock: str
+    antenna: str
+    subdev: str
+    args: str
+
+    def __init__(
+        self,
+        model: str,
+        addresses: str | Sequence[str],
+        channels: int | Sequence[int],
+        sample_rate: float,
+        frequency: float,
+        gain: float,
+        *,
+        receive_gain: float | None = None,
+        clock: str = "internal",
+        antenna: str | None = None,
+        subdev: str | None = None,
+        args: str = "",
+    ) -> None:
+        model, boards = choice("radio model", model, PRESETS), _addresses(addresses)
+        master_clock(model, sample_rate)
+        subdev = subdev or PRESETS[model].subdev
+        if not (isinstance(subdev, str) and re.fullmatch(r"\w+:\w+( \w+:\w+)*", subdev)):
+            raise ValueError(f"subdev must be like {PRESETS[model].subdev!r}, not {subdev!r}")
+        if not isinstance(args, str) or _RESERVED.search(args):
+            raise ValueError(f"args must be text that sets no address, type or clock, not {args!r}")
+        clock = choice("clock", clock, CLOCKS)
+        if len(boards) > 1 and clock == "internal":
+            raise ValueError("several boards need one 10 MHz and PPS: set the clock to 'external'")
+        frequency = real("the frequency in hertz", frequency, 10e6, 6e9)
+        gain = real("the gain in dB", gain, 0, 100)
+        vars(self).update(
+            model=model,
+            addresses=boards,
+            channels=_channels(channels, len(boards) * len(subdev.split())),
+            sample_rate=float(sample_rate),
+            frequency=frequency,
+            gain=gain,
+            receive_gain=real(
+                "receive_gain", gain if receive_gain is None else receive_gain, 0, 100
+            ),
+            clock=clock,
+            antenna=str(antenna or "RX2").upper(),
+            subdev=subdev,
+            args=args.strip(", "),
+        )
+
+    @property
+    def master_clock(self) -> float:
+        return master_clock(self.model, self.sample_rate)
+
+    @property
+    def device_args(self) -> str:
+        """For UHD. An X310 takes its master clock only here."""
+        several = len(self.addresses) > 1
+        parts = [f"addr{i if several else ''}={a}" for i, a in enumerate(self.addresses)]
+        parts += [
+            f"type={PRESETS[self.model].device_type}",
+            f"master_clock_rate={self.master_clock:.0f}",
+            f"clock_source={self.clock}",
+            f"time_source={self.clock}",
+        ]
+        return ",".join([*parts, self.args] if self.args else parts)
+
+
+_RESERVED = re.compile(r"(^|,)\s*(addr|type|master_clock_rate|clock_source|time_source)\d*\s*=")
+
+
+def _addresses(given: str | Sequence[str]) -> tuple[str, ...]:
+    if isinstance(given, str):
+        given = given.replace(",", " ").split()
+    # With no address UHD would search the network, and use whichever radio answers.
+    if not (isinstance(given, Sequence) and given):
+        raise ValueError("give the radio's address, such as 192.168.10.2; there is no default")
+    for address in given:
+        if not (isinstance(address, str) and re.fullmatch(r"[A-Za-z0-9][\w.-]*", address, re.A)):
+            raise ValueError(
+                f"a radio's address is a bare IP address or host name, not {address!r}"
+            )
+    if len(set(given)) < len(given) or len(given) > MAX_BOARDS:
+        raise ValueError(f"give up to {MAX_BOARDS} addresses, each once, not {', '.join(given)}")
+    return tuple(given)
+
+
+def _channels(given: int | Sequence[int], available: int) -> tuple[int, ...]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return tuple(range(whole("the number of channels on these boards", given, 1, available)))
+    numbers = tuple(whole("a channel of these boards", n, 0, available - 1) for n in given)
+    if not numbers or len(set(numbers)) < len(numbers):
+        raise ValueError(f"list at least one channel, and each once, not {list(numbers)}")
+    return numbers

@@ -1,0 +1,218 @@
+"""The transmitting side of a USRP array, as a block."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .._checks import MAX_COEFFICIENTS, Array, real, whole
+from ..blocks.access_point import sample_at
+from ..blocks.base import Block
+from ..blocks.ports import Ports
+from ..blocks.sounding import GRID_TAG
+from ..link.transmitter import PEAK
+from .device import LENGTH_TAG, device_of, sleep, split_time
+from .presets import Radio
+
+# Samples of each channel between this block and the radio. A burst of half that goes in one piece.
+_BUFFER = 2**21
+# Zeros that push a burst's end through the radio's filters.
+_TAIL = 32
+# Seconds ahead beyond which a burst's time must be from another clock.
+_HORIZON = 60
+_EVENTS = pmt.intern("async_msgs")
+_UNDERRUN = "underrun", "the radio ran out of samples inside a burst; lower the rate or the load"
+_TROUBLE = {
+    "time_error": ("late", "a burst missed its time and was dropped; raise `lead` or the TDD gap"),
+    "underflow": _UNDERRUN,
+    "underflow_in_packet": _UNDERRUN,
+    "seq_error": ("packet loss", "samples were lost on the way to the radio; check the network"),
+}
+_TROUBLE["seq_error_in_burst"] = _TROUBLE["seq_error"]
+
+
+class usrp_array_sink(Block):
+    """Sends timed bursts on the channels of a `Radio`. Making the block opens and tunes the radio.
+
+    A burst is collected whole, and goes to the radio `lead` seconds before its time. One with a
+    peak above 0.7 is scaled down, on all channels alike. Between bursts the transmitter is off. The
+    block ends with its input, once the last burst is on the air.
+
+    Args:
+        grid: Cuts the input into bursts of so many samples, and begins each at a multiple of that
+            on the radio's clock. With `link.frame_length`, users whose radios share a PPS send
+            their frames in step. A burst that comes too late for its place takes a later one.
+            Without a grid, input 0 must mark bursts with `tx_sob` and `tx_eob`, as `access_point`
+            and `sounding_source` do with `bursts=True`. A `tx_time` then fixes a burst's time.
+        lead: More survives longer stalls of the host, and delays live traffic by as much.
+        vector: Takes the channels on one input, instead of one each.
+
+    Attributes:
+        bursts: How many have gone to the radio.
+        late: Bursts that missed their time, and were dropped.
+        underruns: How often the radio ran out of samples inside a burst.
+    """
+
+    def __init__(
+        self, radio: Radio, *, grid: int | None = None, lead: float = 0.1, vector: bool = False
+    ) -> None:
+        self._device = device_of(radio)
+        channels, self._rate = len(radio.channels), radio.sample_rate
+        self._longest = MAX_COEFFICIENTS // channels
+        self._grid = None if grid is None else whole("grid", grid, 1, self._longest)
+        self._lead = round(real("lead", lead, 0.001, 1) * self._rate)
+        self._usrp = self._device.block(radio, transmit=True)
+        super().__init__(Ports(channels, vector=vector), Ports(channels), drain=self._usrp)
+        for channel in range(channels):
+            self._engine.gateway.set_min_output_buffer(channel, _BUFFER)
+        self._engine.message_port_register_in(_EVENTS)
+        self._engine.listen(str(_EVENTS), self._take_event)
+        self.msg_connect(self._usrp, _EVENTS, self._engine, _EVENTS)
+        # The burst in the making, with the tags on its first sample.
+        self._pieces: list[Array] = []
+        self._length, self._whole = 0, False
+        self._marks: dict[str, Any] = {}
+        self._free = 0  # the radio's clock at the end of the last burst
+        self._events: Counter[tuple[str, int]] = Counter()
+        self.bursts = 0
+
+    @property
+    def late(self) -> int:
+        return self._count("late")
+
+    @property
+    def underruns(self) -> int:
+        return self._count("underrun")
+
+    def now(self) -> float:
+        """The radio's time in seconds."""
+        return self._device.now()
+
+    def set_gain(self, gain: float) -> None:
+        """In dB, for all channels. It changes their phases, so calibrate again."""
+        self._device.set_gain(gain, transmit=True)
+
+    def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
+        n = 0
+        if not self._whole:
+            live = [len(buffer) for buffer, end in zip(buffers, ended, strict=True) if not end]
+            n = min(live) if live else max(map(len, buffers))
+            if n:
+                n = self._collect(buffers, n)
+            elif not live and self._pieces:
+                self._whole = True
+            elif not live:
+                # Closing the radio would cut off what it still holds, and its last reports.
+                self._finished = self._reached(self._free + round(0.05 * self._rate))
+        if self._whole:
+            self._place()
+        return [min(n, len(buffer)) for buffer in buffers]
+
+    def _collect(self, buffers: Sequence[Array], n: int) -> int:
+        """Takes up to n samples, but none past the end of a burst."""
+        if self._grid:
+            n = min(n, self._grid - self._length)
+            self._whole = self._length + n == self._grid
+        else:
+            n = self._follow_tags(n)
+        self._pieces.append(self._inputs.gather(buffers, n))
+        self._length += n
+        if self._length > self._longest:
+            raise ValueError(f"a burst has no tx_eob within {self._longest} samples, the limit")
+        return n
+
+    def _follow_tags(self, n: int) -> int:
+        first = self._engine.nitems_read(0)
+        tags = [
+            (t.offset - first, str(t.key), t.value)
+            for t in self._engine.get_tags_in_window(0, 0, n)
+        ]
+        if not self._length:
+            self._marks = {key: value for at, key, value in tags if at == 0}
+            if "tx_sob" not in self._marks:
+                raise ValueError(
+                    "samples came outside a burst: set `grid`, to link.frame_length after a packet "
+                    "transmitter, or tag the bursts with tx_sob and tx_eob"
+                )
+        ends = [at + 1 for at, key, _ in tags if key == "tx_eob"]
+        self._whole = bool(ends)
+        return min(ends, default=n)
+
+    def _place(self) -> None:
+        """Gives the whole burst its time and sends it, unless that is still far off."""
+        now = round(self.now() * self._rate)
+        if "tx_time" in self._marks:
+            start = sample_at(pmt.to_python(self._marks["tx_time"]), self._rate)
+        else:
+            tag = self._marks.get(GRID_TAG)
+            grid = self._grid or (whole(GRID_TAG, pmt.to_python(tag), 1, 2**40) if tag else 1)
+            start = -(-self._free // grid) * grid
+            if start < now + self._lead // 4:
+                start = -(-(now + self._lead) // grid) * grid
+        if start < max(now, self._free):
+            self._report(*_TROUBLE["time_error"])
+        elif "tx_time" in self._marks and start > now + _HORIZON * self._rate:
+            self._drop("a burst", f"its tx_time is over {_HORIZON} s ahead of the radio's clock")
+        elif start - self._lead <= now or self._reached(start - self._lead):
+            self._free = start + self._length
+            self._send(np.hstack(self._pieces), start)
+        else:
+            return
+        self._pieces, self._length, self._whole = [], 0, False
+
+    def _reached(self, sample: int) -> bool:
+        """Waits for the radio's clock, though never so long that the block cannot be stopped."""
+        wait = sample / self._rate - self.now()
+        sleep(wait if wait <= 0.2 else 0.05)
+        return wait <= 0.2
+
+    def _send(self, burst: Array, start: int) -> None:
+        levels = np.abs(burst).max(axis=0)
+        peak = float(levels.max())
+        if not np.isfinite(peak):
+            self._drop("a burst", "it holds NaN or infinity")
+        elif peak:
+            if peak > PEAK * 1.001:
+                self._report("too loud", f"a burst's peak of {peak:.3g} was scaled down to {PEAK}")
+                burst *= np.float32(PEAK / peak)
+            # Silence at the end is not sent, which frees the antenna to receive.
+            burst = burst[:, : np.flatnonzero(levels)[-1] + 1 + _TAIL]
+            for key, value in burst_tags(start, burst.shape[1], self._rate):
+                self._tag([0], self._engine.queued, key, value, pmt.PMT_F)
+            self._emit(burst)
+            self.bursts += 1
+
+    def _take_event(self, message: Any) -> None:
+        try:
+            fields = pmt.cdr(message)
+            codes = pmt.dict_ref(fields, pmt.intern("event_code"), pmt.PMT_NIL)
+            channel = pmt.to_python(pmt.dict_ref(fields, pmt.intern("channel"), pmt.from_long(0)))
+            found = {_TROUBLE[code] for code in _TROUBLE if pmt.list_has(codes, pmt.intern(code))}
+            for kind, words in found:
+                self._report(kind, words, channel)
+        except Exception as error:  # It would leave the flowgraph waiting for ever.
+            self._fail(error)
+
+    def _count(self, kind: str) -> int:
+        """Each channel reports the same event, so the worst one counts. Channel -1 is the host."""
+        channels = [n for (k, c), n in list(self._events.items()) if k == kind and c >= 0]
+        return self._events[kind, -1] + max(channels, default=0)
+
+    def _report(self, kind: str, words: str, channel: int = -1) -> None:
+        before = self._count(kind)
+        self._events[kind, channel] += 1
+        if (count := self._count(kind)) > before and (count <= 10 or count.bit_count() == 1):
+            self._log.warn(f"{kind} ({count} so far): {words}")
+
+    def _stop(self, ended: bool) -> None:
+        # The gr-uhd sink outlives this block, and must not report to one that is gone.
+        self._usrp.message_port_unsub(_EVENTS, pmt.cons(self._engine.alias_pmt(), _EVENTS))
+
+
+def burst_tags(start: int, length: int, rate: float) -> list[tuple[Any, Any]]:
+    """The keys and values that gr-uhd's sink needs on a burst's first sample, on input 0."""
+    seconds, fraction = split_time(start, rate)
+    when = pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
+    return [(pmt.intern("tx_time"), when), (pmt.intern(LENGTH_TAG), pmt.from_long(length))]
