@@ -42,7 +42,7 @@ def _runner(
 
     `check` gets what `build` returned.
     """
-    count, ready = round(turns) + 1, []
+    count, ready = round(turns) + 1, list[Any]()
 
     def prepare() -> None:
         graph = _Graph(y, count)

@@ -24,6 +24,18 @@ class Prior(NamedTuple):
     loading: Array  # noise power over the expected power of each
 
 
+def evened(noise: Array, tolerance: float = 2) -> tuple[float, Array | None]:
+    """The live antennas' median noise, and a column of gains that turns louder ones down to it.
+
+    The gains are None if no antenna is `tolerance` times louder.
+    """
+    levels = sorted(noise.tolist())
+    usual = max(statistics.median_low(n for n in levels if n >= 1e-9 * levels[-1]), 1e-10)
+    if levels[-1] <= tolerance * usual:
+        return usual, None
+    return usual, np.sqrt(usual / np.maximum(noise, usual)).astype(np.float32)[:, None]
+
+
 @dataclass(eq=False)
 class Fit:
     model: "Model"
@@ -35,7 +47,9 @@ class Fit:
     age: int = 0
 
     def __post_init__(self) -> None:
-        self.profiles = _kernels.powers(self.taps.swapaxes(0, 1)) / len(self.taps)
+        self.usual_noise, self.weights = evened(self.noise)
+        taps = self.taps if self.weights is None else self.taps * self.weights[..., None]
+        self.profiles = _kernels.powers(taps.swapaxes(0, 1)) / len(taps)
         self.powers = self.profiles.sum(axis=1)
         self.peaks = self.profiles.argmax(axis=1)
         delays = (self.peaks + self.model.firsts).tolist()
@@ -45,12 +59,6 @@ class Fit:
         ]
         # The delay of the strongest user's strongest path.
         self.strongest: int = delays[self.powers.argmax()]
-
-    @property
-    def usual_noise(self) -> float:
-        """The median over the antennas that are not dead."""
-        noise = sorted(self.noise.tolist())
-        return max(statistics.median(n for n in noise if n >= 1e-4 * noise[-1]), 1e-7)
 
 
 class Model:

@@ -122,10 +122,9 @@ class Demodulator:
             h[:, i, shift : shift + model.span] = taps[:, i] * np.complex64(turns[i])
         y = samples[:, first + skipped :]
         # The combiner takes the noise as equal everywhere, so far noisier antennas are turned down.
-        usual = fit.usual_noise
-        if fit.noise.max() > 2 * usual:
-            weights = np.sqrt(usual / np.maximum(fit.noise, usual)).astype(np.float32)
-            y, h = y * weights[:, None], h * weights[:, None, None]
+        if fit.weights is not None:
+            y, h = y * fit.weights, h * fit.weights[..., None]
+        usual = max(fit.usual_noise, 1e-7 * float(fit.powers.sum()) / layout.length, 1e-10)
         return Problem(layout.wf, h, usual, self._combiner, shifts + fit.peaks, offsets, True), y
 
 

@@ -57,14 +57,14 @@ class FrameSearch:
         """Where a sync begins among the first `step` samples of (antennas, span), if one does."""
         length, positions = self._length, self.step + self._length
         # Equal weights, so that one loud antenna cannot deafen the rest.
-        weights = (1 / np.sqrt(np.maximum(powers, 1e-6))).astype(np.float32)
+        weights = (1 / np.sqrt(np.maximum(powers, 1e-9))).astype(np.float32)
         samples = padded(samples, 0, self._pieces * self._lags + length - 1) * weights[:, None]
         pieces = sliding_window_view(samples, self._lags + length - 1, axis=1)[:, :: self._lags]
         matches = self._correlate(pieces)
         matches = _kernels.powers(matches.reshape(len(matches), len(samples), -1))[:, :positions]
         running = np.cumsum(np.append(np.float32(0), _kernels.powers(samples[None])), dtype=float)
         windows = (running[length:] - running[:-length])[:positions].astype(np.float32)
-        shares = matches / (windows + np.float32(1e-5 * length))
+        shares = matches / (windows + np.float32(1e-8 * length))
         level = threshold(shares[0, ::4], len(samples), 1e-7)
         # Silence in the block would pull the level below what noise reaches.
         level *= max(self._floor / max(float(shares[0, ::4].mean()), 1e-30), 1)

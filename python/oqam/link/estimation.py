@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import convolve1d, maximum_filter1d
 
 from .._checks import Array
-from .channel_fit import Fit, Model, Prior
+from .channel_fit import Fit, Model, Prior, evened
 from .correlator import Correlator, chance_level, energy, padded
 from .detection import MAX_OFFSET, Arrival, UserSearch, shifted
 from .layout import Layout
@@ -95,6 +95,9 @@ class Estimator:
             templates.append(padded(both, reach - delay, length + 2 * self.anchor))
         rest = samples if fit is None else fit.residual
         matches = Correlator(np.concatenate(templates), lags)(rest)
+        gains = evened(energy(rest, "i") / rest.shape[1], 10)[1] if fit is None else fit.weights
+        weights = np.ones(1, np.float32) if gains is None else gains
+        matches *= weights
         fitted = {} if fit is None else {p.user: i for i, p in enumerate(fit.model.priors)}
         # The mean of time² over the preamble.
         spread = (layout.preamble_rows / 2) ** 2 / 12
@@ -108,7 +111,7 @@ class Estimator:
             floor = float(np.median(energy(taps, "j"))) / len(taps) / chance_level(len(taps), 0.5)
             if fit is not None and user in fitted:
                 first = fit.model.firsts[fitted[user]]
-                known = padded(fit.taps[:, fitted[user]], delay - reach - first, lags)
+                known = padded(fit.taps[:, fitted[user]], delay - reach - first, lags) * weights
                 taps += known
                 slope = np.vdot(known, ramped).imag * band / max(energy(known, ""), 1e-30)
                 offset += float(np.clip(slope / (2 * np.pi * spread), -0.02, 0.02))

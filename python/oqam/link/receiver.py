@@ -17,6 +17,7 @@ from .channel_fit import Fit
 from .demodulation import Demodulator, Reception
 from .detection import FrameSearch, search_antennas
 from .estimation import Estimator
+from .losses import Losses
 from .packets import user_numbers
 from .settings import MAX_LINK_ANTENNAS, Link, frame_layout
 
@@ -73,12 +74,17 @@ class Receiver:
         self._lookback = self._estimator.anchor + layout.wf.hop
         self._threads = whole("threads", threads, 1, 256)
         self._pool = ThreadPoolExecutor(self._threads) if self._threads > 1 else None
-        self._stream = History()
+        self._stream, self._losses = History(), Losses(numbers)
         self._position = 0  # the earliest sample at which a frame may still begin
         self._candidate: int | None = None
         # The last frame, if it was whole: the next is expected right after it.
         self._lock: _Attempt | None = None
         self._ahead: deque[_Attempt] = deque()
+
+    @property
+    def lost(self) -> dict[int, int]:
+        """For each user, the packets so far that were damaged, or missing from its sequence."""
+        return dict(self._losses.counts)
 
     def process(self, samples: ArrayLike) -> list[Reception]:
         """Takes the next (antennas, n) samples. Returns the receptions of frames now complete."""
@@ -104,6 +110,8 @@ class Receiver:
     def _advance(self, ended: bool) -> list[Reception]:
         search, stream, receptions = self._search, self._stream, []
         while self._position < stream.end:
+            if ended and self._candidate is not None and self._candidate >= stream.end:
+                self._candidate = self._lock = None
             if self._candidate is not None:
                 origin = self._candidate - self._estimator.anchor
                 if origin + self._span > stream.end and not ended:
@@ -120,6 +128,8 @@ class Receiver:
                 self._position += search.step
             else:
                 self._candidate = self._position = first + found - search.skip
+        for reception in receptions:
+            self._losses.add(reception)
         return receptions
 
     def _attempt(self, origin: int, last: _Attempt | None) -> _Attempt:
@@ -176,13 +186,10 @@ class Receiver:
         if self._cancel:
             receptions = self._rescued(attempt.samples, fit, receptions)
         self._on_frame(fit, origin, attempt.scale, receptions)
-        if not _whole(receptions, fit):
-            # Samples may have been lost, so the next frame may begin inside this one.
-            passed = layout.reach + layout.sync_rows * layout.wf.hop
-            self._position = max(anchor, origin + fit.strongest) + passed
-            return receptions
-        self._position = origin + fit.strongest + layout.length - 2 * layout.reach
-        if self._steady(attempt):
+        # Samples may have been lost, so the next frame may begin inside this one.
+        passed = layout.reach + layout.sync_rows * layout.wf.hop
+        self._position = max(anchor, origin + fit.strongest) + passed
+        if _whole(receptions, fit) and self._steady(attempt):
             self._candidate, self._lock = anchor + layout.length, attempt
         return receptions
 

@@ -43,8 +43,9 @@ class Sounder(Receiver):
 
     @property
     def settled(self) -> int:
-        """No sounding that is still to come has a `sample` before this."""
-        return max(self._position - self._estimator.anchor - self._layout.wf.hop, 0)
+        """No sounding that is still to come has a `sample` before this, unless samples are lost."""
+        expected = self._candidate - self._layout.reach if self._candidate else 0
+        return max(max(self._position, expected) - self._estimator.anchor - self._layout.wf.hop, 0)
 
     def _on_frame(self, fit: Fit, origin: int, scale: float, receptions: list[Reception]) -> None:
         layout, model = self._layout, fit.model
@@ -68,5 +69,5 @@ class Sounder(Receiver):
             gain = scale / self._estimator.norm * np.exp(-2j * np.pi * (turns % 1))
             h[:, user, first : first + model.span] = taps * gain
             delays[user] = first + energy(taps, "j").argmax()
-        noise_var = fit.usual_noise * scale**2
+        noise_var = max(fit.usual_noise, 1e-7) * scale**2
         self.found.append(Sounding(sample, h, noise_var, delays, cycles))

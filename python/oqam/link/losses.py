@@ -1,0 +1,23 @@
+"""Counts lost packets, those too whose frames were never seen."""
+
+from collections.abc import Iterable
+
+from .demodulation import Reception
+
+
+class Losses:
+    """A damaged packet counts at once. A gap in the sequence numbers adds those missed."""
+
+    def __init__(self, users: Iterable[int]) -> None:
+        self.counts = dict.fromkeys(users, 0)
+        self._next: dict[int, int] = {}
+
+    def add(self, reception: Reception) -> None:
+        user, packet = reception.user, reception.packet
+        if packet is None:
+            self.counts[user] += 1
+            if user in self._next:
+                self._next[user] += 1
+            return
+        self.counts[user] += max(packet.sequence - self._next.get(user, packet.sequence), 0)
+        self._next[user] = 0 if packet.last else packet.sequence + 1
