@@ -27,15 +27,28 @@ parameters:
     label: Gap (samples)
     dtype: int
     default: '1024'
+-   id: calibrate
+    label: Calibrate
+    dtype: enum
+    default: file
+    options: [file, air]
+    option_labels: [From a file or not at all, Over the air at the start]
+    hide: ${ 'part' if calibrate == 'file' else 'none' }
+-   id: radio
+    label: Radio
+    dtype: raw
+    default: None
+    hide: ${ 'none' if calibrate == 'air' else 'all' }
 -   id: calibration
     label: Calibration
     dtype: file_open
     default: ''
+    hide: ${ 'none' if calibrate == 'file' else 'all' }
 -   id: index
     label: Index in Calibration
     dtype: int
     default: '0'
-    hide: ${ 'none' if calibration else 'all' }
+    hide: ${ 'none' if calibration and calibrate == 'file' else 'all' }
 -   id: method
     label: Precoder
     dtype: enum
@@ -92,6 +105,7 @@ outputs:
 
 asserts:
 - ${ isinstance(link, oqam.Link) }
+- ${ calibrate == 'file' or len(radio.channels) == antennas and radio.antenna == 'TX/RX' }
 - ${ 1 <= users <= 8 }
 - ${ 1 <= frames <= 64 }
 - ${ 0 <= gap <= 2**24 }
@@ -110,8 +124,12 @@ templates:
             address=${address},
             frames=${frames},
             gap=${gap},
+        % if calibrate == 'air':
+            calibration=oqam.calibrate_radio(${link}.waveform, ${radio}),
+        % else:
             calibration=${calibration} or None,
             index=${index},
+        % endif
             method='${method}',
             combiner='${combiner}',
             power=${power},
@@ -128,6 +146,7 @@ documentation: |-
 
     Address: that of the Fronthaul Sink.
     Frames a Cycle, Gap: a cycle is the uplink slot, the gap to turn around, and the downlink frames. They must be the same at the centre, the access points and the users.
+    Calibrate, Over the air: before the flowgraph starts, each channel of Radio, an OQAM Radio that receives on TX/RX, sends a probe to the others. A USRP needs this at every start, since its phases change.
     Calibration: a file from oqam.Calibration.save, and this access point's row in it. Without one, the radio's chains are taken as reciprocal.
     Power Limit: the most mean sample power, summed over the antennas.
     Precoder Options: a dictionary, such as {'taps': 5}.

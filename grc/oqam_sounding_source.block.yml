@@ -29,8 +29,14 @@ parameters:
     dtype: raw
     default: None
     hide: part
+-   id: bursts
+    label: Output
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Continuous, Timed bursts]
 -   id: vector
-    label: Outputs
+    label: Ports
     dtype: bool
     default: 'False'
     options: ['False', 'True']
@@ -62,6 +68,7 @@ templates:
             frames=${frames},
             gap=${gap},
             cycles=(${cycles}),
+            bursts=${bursts},
             vector=${vector},
         )
 
@@ -71,5 +78,6 @@ documentation: |-
     First User: the number of the user on the first port.
     Frames a Cycle, Gap: a cycle is the uplink slot, the gap to turn around, and the downlink frames. They must be the same at the centre, the access points and the users.
     Cycles: ends after so many. None never ends.
+    Output, Timed bursts: only the slots. An OQAM USRP Array Sink sends each at the start of a cycle on the radio's clock.
 
 file_format: 1

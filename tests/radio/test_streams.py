@@ -127,7 +127,7 @@ def test_an_overflow_costs_its_frames_and_no_more(usrp, capfd, cut, seen, lost):
     expected = [0, 1, *range(3 + lost // N, 7)]
     assert [r.packet.sequence for r in got if r.packet] == expected
     assert (receiver.damaged, block.overflows, block.lost) == ([seen], 1, lost)
-    assert receiver.missing == [7 - len(expected)]
+    assert receiver.lost == [7 - len(expected)]
     assert "the host fell behind" in "".join(capfd.readouterr())
 
 

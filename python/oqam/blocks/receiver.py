@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, whole
-from ..link import Link, Packet, Receiver, Reception
+from ..link import Link, Receiver, Reception
 from ..link.settings import MAX_LINK_USERS
 from .pdus import make_pdu, measurements
 from .ports import NO_PORTS, Ports
@@ -32,8 +32,7 @@ class packet_receiver(StreamBlock):
     Attributes:
         packets, damaged: How many of each there have been, for each user. A frame that a gap cuts
             is damaged, unless the gap took its preamble or the code made up for it.
-        missing: For each user, the packets that its sequence numbers have skipped. This counts
-            frames that were never seen, too.
+        lost: For each user, the damaged packets and those that its sequence numbers skipped.
     """
 
     def __init__(
@@ -62,10 +61,12 @@ class packet_receiver(StreamBlock):
         )
         self._link, self._receiver, self._callback = link, receiver, callback
         self.packets, self.damaged = [0] * users, [0] * users
-        self.missing = [0] * users
-        self._expected: dict[int, int] = {}
         self._offer("pdus")
         self._offer("reports")
+
+    @property
+    def lost(self) -> list[int]:
+        return list(self._receiver.lost.values())
 
     def _process(self, array: Array) -> None:
         self._hand_on(self._receiver.process(array))
@@ -82,7 +83,6 @@ class packet_receiver(StreamBlock):
                 self.damaged[reception.user - self._first_user] += 1
             else:
                 self.packets[reception.user - self._first_user] += 1
-                self._count_missing(reception.packet)
                 self._publish("pdus", partial(_pdu, reception, reception.packet.payload))
             self._publish("reports", partial(measurements, reception))
             if self._callback:
@@ -95,11 +95,6 @@ class packet_receiver(StreamBlock):
                     row = reception.user - self._first_user
                     points[row, : reception.symbols.size] = reception.symbols.ravel()
                 self._emit(points)
-
-    def _count_missing(self, packet: Packet) -> None:
-        skipped = packet.sequence - self._expected.get(packet.user, packet.sequence)
-        self.missing[packet.user - self._first_user] += max(skipped, 0)
-        self._expected[packet.user] = 0 if packet.last else packet.sequence + 1
 
 
 def _pdu(reception: Reception, payload: bytes) -> Any:

@@ -1,0 +1,101 @@
+id: oqam_radio
+label: OQAM Radio
+flags: [python, show_id, not_dsp, disable_bypass]
+
+parameters:
+-   id: model
+    label: Model
+    dtype: enum
+    default: x310
+    options: [x310, n310]
+    option_labels: [USRP X310, USRP N310]
+-   id: addresses
+    label: Addresses
+    dtype: string
+    default: ''
+-   id: channels
+    label: Channels
+    dtype: raw
+    default: '1'
+-   id: sample_rate
+    label: Sample Rate
+    dtype: real
+    default: oqam_link_0.sample_rate
+-   id: frequency
+    label: Frequency (Hz)
+    dtype: raw
+    default: None
+-   id: gain
+    label: Gain (dB)
+    dtype: raw
+    default: None
+-   id: receive_gain
+    label: Receive Gain (dB)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if receive_gain is None else 'none' }
+-   id: clock
+    label: Clock
+    dtype: string
+    default: internal
+    options: [internal, external, gpsdo]
+    option_labels: [Internal, External 10 MHz and PPS, GPSDO]
+-   id: antenna
+    label: Receive Port
+    dtype: string
+    default: RX2
+    options: [RX2, TX/RX]
+    hide: ${ 'part' if antenna == 'RX2' else 'none' }
+-   id: subdev
+    label: Front Ends
+    dtype: string
+    default: ''
+    hide: ${ 'none' if subdev else 'part' }
+-   id: args
+    label: Device Arguments
+    dtype: string
+    default: ''
+    hide: ${ 'none' if args else 'part' }
+
+# Only GRC's checks see this. It fills in what a Parameter block may leave for the command line;
+# the generated code does not, and refuses to run without it.
+value: >-
+    ${ oqam.Radio(model, addresses or 'unset', channels, sample_rate, frequency or 1e9,
+    max(gain or 0, 0), receive_gain=max(receive_gain or 0, 0), clock=clock, antenna=antenna,
+    subdev=subdev, args=args) }
+
+asserts:
+- ${ frequency is not None }
+- ${ gain is not None }
+
+templates:
+    imports: from gnuradio import oqam
+    var_make: |-
+        self.${id} = ${id} = oqam.Radio(
+            '${model}',
+            ${addresses},
+            (${channels}),
+            ${sample_rate},
+            (${frequency}),
+            (${gain}),
+            receive_gain=(${receive_gain}),
+            clock=${clock},
+            antenna=${antenna},
+            subdev=${subdev},
+            args=${args},
+        )
+
+documentation: |-
+    The settings of a USRP X310 or N310, or of up to 8 that act as one array. Give this block's ID to OQAM USRP Array Source and Sink. This has not run on hardware. See docs/usrp.md.
+
+    Addresses: each board's IP address, with commas between. The address, the frequency and the gain have no default.
+    Channels: how many, or a list such as [0, 2]. Numbers run through the first board, then the second.
+    Sample Rate: one that no master clock gives exactly is refused, with the nearest that work.
+    Receive Gain: for the source, where it differs from the sink's. None uses Gain.
+    Clock: several boards need a shared 10 MHz and PPS, and so do users that send at the same time.
+    Receive Port: TDD needs TX/RX, the port that sends.
+    Front Ends: UHD's subdevice specification for each board. Empty is A:0 B:0 for an X310, and A:0 A:1 B:0 B:1 for an N310.
+
+    These settings cannot change while the flowgraph runs. The source and the sink each have a Gain that can.
+
+file_format: 1

@@ -1,0 +1,61 @@
+id: oqam_usrp_array_source
+label: OQAM USRP Array Source
+flags: [python, throttle]
+
+parameters:
+-   id: radio
+    label: Radio
+    dtype: raw
+    default: oqam_radio_0
+-   id: samples
+    label: Samples
+    dtype: raw
+    default: None
+    hide: ${ 'part' if samples is None else 'none' }
+-   id: gain
+    label: Live Gain (dB)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if gain is None else 'none' }
+-   id: vector
+    label: Ports
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [A port each, One vector stream]
+    hide: part
+
+outputs:
+-   label: ch
+    domain: stream
+    dtype: complex
+    vlen: ${ len(radio.channels) if vector else 1 }
+    multiplicity: ${ 1 if vector else len(radio.channels) }
+
+asserts:
+- ${ isinstance(radio, oqam.Radio) }
+- ${ samples is None or samples >= 1 }
+
+templates:
+    imports: from gnuradio import oqam
+    make: |-
+        oqam.usrp_array_source(
+            ${radio},
+            samples=(${samples}),
+            vector=${vector},
+        )
+        % if str(gain) != 'None':
+        self.${id}.set_gain(${gain})
+        % endif
+    callbacks:
+    - set_gain(${gain})
+
+documentation: |-
+    Receives on the channels of an OQAM Radio, in step. It checks the lock and the sample rate, sets the radio's time once, and tunes all channels at one moment. This has not run on hardware. See docs/usrp.md.
+
+    Overflows and clipping are reported in the console. The first sample after an overflow has an rx_time tag, at which OQAM Packet Receiver starts afresh.
+
+    Samples: ends after so many of each channel. None never ends.
+    Live Gain: replaces the radio's gain, and may follow a slider. It changes the channels' phases, so leave it at None after a calibration.
+
+file_format: 1
