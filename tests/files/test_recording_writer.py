@@ -75,3 +75,26 @@ def test_bad_arguments(tmp_path):
     with pytest.raises(ValueError, match="2 channels"), RecordingWriter(tmp_path / "a", 2, 1) as w:
         w.write(X)
     assert os.listdir(tmp_path) == []
+
+
+@pytest.mark.filterwarnings("error")
+def test_dropped_samples_become_captures(tmp_path):
+    with RecordingWriter(tmp_path / "a", 3, 1e6, frequency=2.4e9) as writer:
+        writer.skip(5)  # Before the first sample and after the last, there is no gap to mark.
+        writer.write(X[:, :300])
+        writer.skip(40)
+        writer.write(X[:, :0])
+        writer.skip(2)
+        writer.write(X[:, 300:700])
+        writer.skip(1000)
+        writer.write(X[:, 700:])
+        writer.skip(9)
+    recording = sigmf.sigmffile.fromfile(str(writer.path))
+    recording.validate()
+    assert recording.get_captures() == [
+        {"core:sample_start": start, "core:global_index": index, "core:frequency": 2.4e9}
+        for start, index in [(0, 0), (300, 342), (700, 1742)]
+    ]
+    assert_array_equal(recording.read_samples().T, X)
+    with RecordingReader(writer.path) as reader:
+        assert [chunk.shape[1] for chunk in reader.chunks()] == [300, 400, 300]

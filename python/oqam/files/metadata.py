@@ -1,6 +1,7 @@
 """SigMF metadata, with the `oqam` extension that carries a link's settings."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -92,7 +93,12 @@ def parse(text: bytes) -> Metadata:
 
 
 def compose(
-    channels: int, sample_rate: float | None, link: Link | None, users: int | None
+    channels: int,
+    sample_rate: float | None,
+    link: Link | None,
+    users: int | None,
+    frequency: float | None,
+    captures: Sequence[Capture],
 ) -> bytes:
     """The .sigmf-meta file of an interleaved cf32_le recording."""
     info: dict[str, Any] = {
@@ -109,8 +115,15 @@ def compose(
     if link is not None or users is not None:
         version = f"{EXTENSION_VERSION}.0.0"
         info["core:extensions"] = [{"name": "oqam", "version": version, "optional": True}]
+    entries: list[dict[str, Any]] = [{"core:sample_start": c.start} for c in captures]
+    for entry, capture in zip(entries, captures, strict=True):
+        if capture.global_index is not None:
+            entry["core:global_index"] = capture.global_index
+        if frequency is not None:
+            entry["core:frequency"] = real("frequency", frequency, -1e12, 1e12)
     document = sigmf.SigMFFile(global_info=info)
-    document.add_capture(0)
+    # `add_capture` sorts them all at each call.
+    document.get_captures().extend(entries)
     return f"{document.dumps()}\n".encode()
 
 

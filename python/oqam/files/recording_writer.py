@@ -1,27 +1,29 @@
 """Writes a multi-channel SigMF recording as a stream."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import numeric
+from .._checks import numeric, whole
 from .._output import Output, PathLike, PendingFile, check_free
 from ..link.settings import Link
 from .locate import ARCHIVES, COLLECTION, DATA, META
-from .metadata import compose
+from .metadata import Capture, compose
 
 
 class RecordingWriter(Output):
     """An interleaved cf32_le recording, which appears under its name only on `close`.
 
     `path` is its meta file, its data file or their stem. `link`, and the number of `users` that
-    send, are stored for the receiver. As a context manager it is discarded after an exception.
+    send, are stored for the receiver, and so is the carrier `frequency`. As a context manager it is
+    discarded after an exception.
 
     Attributes:
         path: the meta file.
-        channels, length (samples written to each channel).
+        channels, length (samples written to each channel), lost (samples given to `skip`).
     """
 
     def __init__(
@@ -32,6 +34,7 @@ class RecordingWriter(Output):
         *,
         link: Link | None = None,
         users: int | None = None,
+        frequency: float | None = None,
         overwrite: bool = False,
     ) -> None:
         name = os.fspath(path)
@@ -42,10 +45,13 @@ class RecordingWriter(Output):
         stem = name.removesuffix(DATA if name.endswith(DATA) else META)
         if os.path.basename(stem) in ("", ".", ".."):
             raise ValueError(f"{name!r} is not a name for a recording; name a {META} file")
-        text = compose(channels, sample_rate, link, users)
+        self._compose = partial(compose, channels, sample_rate, link, users, frequency)
+        self._captures = [Capture(0)]
+        text = self._compose(self._captures)
         self.path = Path(stem + META)
         self.channels = int(channels)
-        self.length = 0
+        self.length = self.lost = 0
+        self._marked = 0  # Of those lost, how many the captures account for.
         self._overwrite = overwrite
         self._whole = False
         self._meta = PendingFile(self.path, overwrite)
@@ -61,14 +67,26 @@ class RecordingWriter(Output):
         block = numeric("samples", samples, "channels, samples")
         if len(block) != self.channels:
             raise ValueError(f"the recording has {self.channels} channels, not {len(block)}")
+        if block.size and self.lost > self._marked:
+            self._marked = self.lost
+            self._captures[0] = Capture(0, global_index=0)
+            self._captures.append(Capture(self.length, global_index=self.length + self.lost))
         self._data.write(np.ascontiguousarray(block.T, "<c8").ravel().data)
         self.length += block.shape[1]
+
+    def skip(self, count: int) -> None:
+        """Notes that `count` samples were dropped here. The next ones begin a new capture."""
+        count = whole("the number of dropped samples", count, 0, 2**62)
+        if self.length:
+            self.lost += count
 
     def close(self) -> None:
         """Makes the recording appear. Closing it again does nothing."""
         if self._whole:
             return
         try:
+            if len(self._captures) > 1:  # The text only grows, so it covers the first one.
+                self._meta.write(self._compose(self._captures), 0)
             self._data.sync()
             self._meta.sync()
             # The meta file goes first and comes last, so it never describes the wrong data.

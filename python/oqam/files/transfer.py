@@ -63,6 +63,11 @@ class FileAssembler(Output):
         self._conflicts = self._too_far = 0
         self._summary: FileSummary | None = None
 
+    @property
+    def complete(self) -> bool:
+        """Whether every byte has arrived."""
+        return self._size is not None and self._edges == ([0, self._size] if self._size else [])
+
     def add(self, reception: Reception) -> None:
         """Stores a reception's packet, unless it is damaged."""
         packet, start = reception.packet, reception.offset
