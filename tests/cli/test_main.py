@@ -59,7 +59,9 @@ def test_impossible_requests_get_one_line_and_write_nothing(oqam, random_files, 
     assert oqam(f"{line} --json", 2).json["error"]
 
 
-@pytest.mark.parametrize("line", ["", "--help", "tx -h", "channel -h", "rx -h"])
+@pytest.mark.parametrize(
+    "line", ["", "--help", "tx -h", "channel -h", "rx -h", "radio tx -h", "doctor -h"]
+)
 def test_help(oqam, line):
     assert oqam(line).out.startswith("usage: oqam")
 

@@ -16,8 +16,6 @@ import threading
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
-from threadpoolctl import threadpool_limits
-
 from .._version import __version__
 from .console import print_json, say
 
@@ -27,6 +25,8 @@ COMMANDS = {
     "rx": "recover each user's file from a recording",
     "demo": "send files from several users at once through a GNU Radio flowgraph",
     "bench": "measure the speed of the kernels",
+    "radio": "check, record, send and receive with USRP X310 or N310 radios",
+    "doctor": "check the install, and say how to mend it",
 }
 
 ERROR = 2
@@ -78,7 +78,18 @@ def _interruptible() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
 
 
+def _one_blas_thread() -> Any:
+    """The matrices are small, so more BLAS threads only spin."""
+    try:
+        from threadpoolctl import threadpool_limits
+    except ImportError:  # `oqam doctor` must run, to say that it is missing.
+        return contextlib.nullcontext()
+    return threadpool_limits(1, "blas")
+
+
 def _cause(error: BaseException) -> str:
+    if isinstance(error, ImportError):
+        return f"{error}; `oqam doctor` says how to mend the install"
     if isinstance(error, KeyboardInterrupt):
         return "interrupted"
     if isinstance(error, MemoryError):
@@ -93,8 +104,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         args = _parser(words[0] if words else None).parse_args(words or ["--help"])
-        # The matrices are small, so more BLAS threads only spin.
-        with _interruptible(), threadpool_limits(1, "blas"):
+        with _interruptible(), _one_blas_thread():
             status: int = args.run(args)
         sys.stdout.flush()
         return status

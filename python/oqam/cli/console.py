@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import IO, Any
 
 import numpy as np
-from tqdm import tqdm
 
 from .._checks import Array
 
@@ -79,6 +78,8 @@ def print_json(result: dict[str, Any]) -> None:
 
 def progress(label: str, total: int | None, unit: str = "S") -> Any:
     """A progress bar, shown once the work has taken a second. Logs get fewer updates."""
+    from tqdm import tqdm  # Only here, so that `oqam doctor` can report it missing.
+
     return tqdm(
         desc=label,
         total=total,
