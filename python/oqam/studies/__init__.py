@@ -1,0 +1,1 @@
+"""Monte Carlo sweeps: the papers' figures, our own, and users'."""

@@ -1,0 +1,59 @@
+"""The outcome of a study."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+
+
+class Row(NamedTuple):
+    """One point of one curve, in the unit of its panel. `low` and `high` bound 95 % confidence."""
+
+    panel: str
+    curve: str
+    kind: str  # "simulation" or "theory"
+    x: Any
+    value: float
+    low: float
+    high: float
+    trials: int
+
+
+@dataclass(frozen=True)
+class Results:
+    """The `rows` of a study, and the `settings` and `seed` that gave them."""
+
+    name: str
+    settings: Mapping[str, Any]
+    seed: int
+    rows: Sequence[Row]
+
+    def curve(
+        self, label: str, *, panel: str | None = None, theory: bool = False
+    ) -> tuple[Array, Array]:
+        """A curve's x and values (in dB on a dB axis). `panel` is needed if several have it."""
+        kind = "theory" if theory else "simulation"
+        rows = [
+            r for r in self.rows if (r.curve, r.kind) == (label, kind) and panel in (None, r.panel)
+        ]
+        panels = sorted({row.panel for row in rows})
+        if len(panels) > 1:
+            raise ValueError(f"several panels have the curve {label!r}; choose from {panels}")
+        if not rows:
+            known = dict.fromkeys(row.curve for row in self.rows if row.kind == kind)
+            raise MissingPoint(f"no {kind} curve {label!r}; choose from {', '.join(known)}")
+        return np.array([row.x for row in rows]), np.array([row.value for row in rows])
+
+    def value(self, label: str, x: Any, *, panel: str | None = None, theory: bool = False) -> float:
+        """A curve's value at the point `x`."""
+        for point, value in zip(*self.curve(label, panel=panel, theory=theory), strict=True):
+            if point == x:
+                return float(value)
+        raise MissingPoint(f"the curve {label!r} has no point at {x!r}")
+
+
+class MissingPoint(ValueError):
+    """The settings leave out a curve or point that was asked for."""

@@ -1,0 +1,88 @@
+"""What a study is: settings, one random trial, theory, labels and claims.
+
+own.py has examples. A trial gives each curve a pair of sums, and the curve's value at a point is
+Σ numerators / Σ denominators over the trials: (signal power, error power) for a SINR, (errors,
+attempts) for an error rate, or (value, 1) for a mean.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from .results import Results
+
+Settings = Mapping[str, Any]
+
+
+class Curve(NamedTuple):
+    """A curve's key. A plain string stands for `Curve(string)`.
+
+    Curves with the same label share a colour. A trial may give curves with `theory=True`, for
+    formulas that are averaged over channels: they are drawn as lines.
+    """
+
+    label: str
+    panel: str = ""
+    theory: bool = False
+
+
+class Panel(NamedTuple):
+    """A y axis. Trials and theory give linear ratios on every scale.
+
+    "db" reports 10·log10 of the ratio, and "linear" the ratio. "log" draws it on a logarithmic
+    axis. "errors" does too, but takes the sums as counts: a point stops once each of its curves
+    has `settings["errors"]` of them, if the study has that setting.
+    """
+
+    y_label: str
+    scale: Literal["db", "linear", "log", "errors"] = "db"
+    title: str = ""
+    limits: tuple[float | None, float | None] | None = None
+
+
+class Claim(NamedTuple):
+    """What a paper says. `check` gives our figure in words, and whether it bears the claim out.
+
+    `reproduced` is what `check` must find, at the full, quick and tiny sizes alike.
+    """
+
+    text: str
+    check: Callable[["Results"], tuple[str, bool]]
+    reproduced: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """A sweep of `settings[axis]`, a list of numbers or names, with `settings["trials"]` a point.
+
+    Settings are numbers, strings, booleans and lists of them, and users may override any. `quick`
+    and `tiny` replace some of them. Add `channels.SETTINGS` and draw with `channels.draw` to let
+    users bring a channel file.
+
+    `trial(settings, x, rng)` gives {curve: (numerator, denominator)}, and may leave curves out at
+    some points. It is a module-level function (or a partial of one) that draws only from `rng`.
+    Trial n has the same `rng` at every point, which keeps curves smooth. With `together`, x is the
+    whole list and the sums are arrays with one entry a point: for distributions, and for points
+    that share their work.
+
+    `theory(settings, x)` gives {curve: ratio} at one point, with or without `together`.
+    """
+
+    name: str
+    title: str
+    axis: str
+    x_label: str
+    panels: Mapping[str, Panel]  # {"": Panel(...)} for a single plot
+    settings: Settings
+    trial: Callable[[Settings, Any, np.random.Generator], Mapping[Any, tuple[Any, Any]]]
+    quick: Settings = field(default_factory=dict)
+    tiny: Settings = field(default_factory=dict)
+    theory: Callable[[Settings, Any], Mapping[Any, float]] | None = None
+    claims: Sequence[Claim] = ()
+    together: bool = False
+    log_x: bool = False
+    against: str | None = None  # a panel whose values take the place of x in the plot
+    note: str = ""  # printed with the results and under the plot
