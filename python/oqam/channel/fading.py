@@ -42,7 +42,10 @@ def each_within(name: str, values: ArrayLike, users: int, low: float, high: floa
 
 
 class Fading:
-    """One draw of a profile for every link. Links and paths fade independently.
+    """One draw of a profile for every link. Users and paths fade independently.
+
+    Antennas a and b have the correlation ρ^|a − b|, with one ρ = `correlation` for each user
+    (Loyka, "Channel capacity of MIMO architecture using the exponential correlation matrix").
 
     `delays` (users, paths) is in seconds. Shorter profiles are padded with paths of no power.
     """
@@ -54,12 +57,14 @@ class Fading:
         profile: str | Sequence[str],
         delay_spread: ArrayLike,
         rng: np.random.Generator,
+        correlation: ArrayLike = 0.0,
     ) -> None:
         names = np.array(profile, object, ndmin=1)
         if names.ndim > 1 or names.size not in (1, users):
             raise ValueError(f"profile must be one name, or one for each user ({users})")
         chosen = [_checks.choice("profile", n, PROFILES) for n in np.broadcast_to(names, users)]
         spreads = each_within("delay_spread", delay_spread, users, 0, np.inf)
+        rho = each_within("correlation", correlation, users, 0, 1)
         paths = max(PROFILES[name].powers.size for name in chosen)
         self.delays, scattered = np.zeros((2, users, paths))
         direct = np.zeros(users)
@@ -77,7 +82,15 @@ class Fading:
         self._fades = np.array(chosen) != "awgn"
         steady = np.outer(np.arange(antennas), np.arange(users)) / max(antennas, users)
         turns = np.where(self._fades, rng.random((antennas, users)), steady)
-        self._direct = np.sqrt(direct) * np.exp(2j * np.pi * turns)
+        phasors = np.exp(2j * np.pi * turns)
+        # A line of sight keeps its strength, so its phase walks along the array. This map of the
+        # unit circle onto itself turns a uniform phasor into a step whose mean is ρ.
+        for user in np.flatnonzero(self._fades & (rho > 0)):
+            steps = phasors[1:, user]
+            steps[:] = (steps + rho[user]) / (1 + rho[user] * steps)
+            phasors[:, user] = np.cumprod(phasors[:, user])
+        self._direct = np.sqrt(direct) * phasors
+        self._correlation = rho[:, None]
         self._doppler = np.zeros(users)
 
     def set_doppler(self, doppler: Array) -> None:
@@ -112,6 +125,11 @@ class Fading:
             )
             scattered = real + 1j * imaginary
         gains = scattered * self._amplitudes
+        if (rho := self._correlation).any():
+            # g[a] = ρ · g[a − 1] + √(1 − ρ²) · w[a] applies the correlation's Cholesky factor.
+            gains[1:] *= np.sqrt(1 - rho**2)
+            for antenna in range(1, len(gains)):
+                gains[antenna] += rho * gains[antenna - 1]
         gains[..., 0] += self._direct * np.exp(2j * np.pi * _DIRECT_SHIFT * self._doppler * time)
         return gains
 
@@ -134,6 +152,7 @@ def draw_channel(
     *,
     sample_rate: float = 7.68e6,
     delay_spread: ArrayLike = DELAY_SPREAD,
+    correlation: ArrayLike = 0.0,
     fractional: bool = True,
     seed: Seed = 0,
 ) -> Array:
@@ -142,12 +161,13 @@ def draw_channel(
     h[a, u, k] = Σ_p g[a, u, p] · sinc(k − latency − delay[u, p] · sample_rate)
 
     `profile` is one name or one for each user; `delay_spread` (seconds) scales the TDL profiles.
+    Antennas a and b have the correlation `correlation`^|a − b|; it too may differ between users.
     The sinc is windowed: it is exact to −58 dB over 90 % of the band and has a latency of 20
     samples. With `fractional=False` delays are rounded to samples, and there is no latency.
     `Channel` starts from the same draw when it has the same seed.
     """
     antennas, users, sample_rate = dimensions(antennas, users, sample_rate)
-    fading = Fading(antennas, users, profile, delay_spread, generators(seed)[0])
+    fading = Fading(antennas, users, profile, delay_spread, generators(seed)[0], correlation)
     delays = fading.delays * sample_rate
     grid = TapGrid(delays if fractional else np.rint(delays))
     _checks.coefficients(antennas * users * grid.length, "the channel")

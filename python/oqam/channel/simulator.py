@@ -27,7 +27,7 @@ class Channel:
     s[u, l] = x[u, l · (1 + clock_offsets[u] / 10⁶)] · exp(j2π · frequency_offsets[u] · l / rate)
 
     `profile` is a name, one name for each user, impulse responses (antennas, users, taps), or
-    `Paths`. It and `delay_spread`, `fractional` and `seed` are as in `draw_channel`.
+    `Paths`. It and `delay_spread`, `correlation`, `fractional` and `seed` are as in `draw_channel`.
 
     One number, or one for each user: `doppler` (the greatest shift, Hz), `delays` (samples, may be
     fractional), `powers_db`, `frequency_offsets` (Hz), `clock_offsets` (ppm, positive is fast).
@@ -45,6 +45,7 @@ class Channel:
         *,
         sample_rate: float = 7.68e6,
         delay_spread: ArrayLike = DELAY_SPREAD,
+        correlation: ArrayLike = 0.0,
         fractional: bool = True,
         doppler: ArrayLike = 0.0,
         delays: ArrayLike = 0,
@@ -77,7 +78,7 @@ class Channel:
 
         rng, noise_rng = generators(seed)
         self._noise = Noise(antennas, noise_rng)
-        source = _source(antennas, users, profile, delay_spread, rng)
+        source = _source(antennas, users, profile, delay_spread, correlation, rng)
         times = (
             np.arange(source.shape[2]) if isinstance(source, np.ndarray) else source.delays * rate
         )
@@ -176,12 +177,19 @@ class Channel:
 
 
 def _source(
-    antennas: int, users: int, profile: object, delay_spread: ArrayLike, rng: np.random.Generator
+    antennas: int,
+    users: int,
+    profile: object,
+    delay_spread: ArrayLike,
+    correlation: ArrayLike,
+    rng: np.random.Generator,
 ) -> Fading | Paths | Array:
     """What `profile` stands for: a random draw, given paths or given taps."""
     given = profile.coefficients if isinstance(profile, Paths) else np.asarray(profile)
     if given.dtype.kind in "UO":
-        return Fading(antennas, users, given.tolist(), delay_spread, rng)
+        return Fading(antennas, users, given.tolist(), delay_spread, rng, correlation)
+    if np.any(correlation):
+        raise ValueError("correlation needs a named profile: given taps and paths are fixed")
     given = _checks.impulse_responses(given)
     if given.shape[:2] != (antennas, users):
         raise ValueError(
