@@ -6,7 +6,7 @@ import time
 import pytest
 from gnuradio import oqam
 
-from support.flowgraph import PATIENCE, finish
+from support.flowgraph import PATIENCE, finish, listen
 from support.grc import EXAMPLES, compile_flowgraphs, yaml
 from support.usrp import run_script, usrp  # noqa: F401
 
@@ -88,6 +88,7 @@ def test_the_calibrated_access_point_precodes_a_file_to_each_user(usrp, scripts,
         )
         for u, a in enumerate("bc")
     ] + [point]
+    reports = [listen(graph, graph.receiver, "reports") for graph in graphs[:2]]
     received = [tmp_path / "b/user0.bin", tmp_path / "c/user1.bin"]
     deadline = time.monotonic() + 2 * PATIENCE
     for graph in graphs:
@@ -101,3 +102,5 @@ def test_the_calibrated_access_point_precodes_a_file_to_each_user(usrp, scripts,
     assert (point.point.heard, point.point.packets, point.downlink.late) == ([0, 1], 18, 0)
     for user, path in enumerate(received):
         assert path.read_bytes() == (tmp_path / f"sent{user}").read_bytes()
+        # QPSK can survive a precoder that is not calibrated, so the bytes alone prove too little.
+        assert min(r["sinr_db"] for r in reports[user]() if not r["damaged"]) > 28

@@ -65,7 +65,6 @@ class usrp_array_source(gr.hier_block2):
         self._meter = _Meter(usrp, radio, limit)
         end = blocks.streams_to_vector(gr.sizeof_gr_complex, channels) if vector else self
         for channel in range(channels):
-            usrp.set_max_output_buffer(channel, -1)  # An earlier flowgraph leaves a limit.
             usrp.set_min_output_buffer(channel, BUFFER)
             self.connect((usrp, channel), (self._meter, channel), (end, channel))
         if vector:
@@ -117,6 +116,9 @@ class _Meter(gr.sync_block):
         return True
 
     def stop(self) -> bool:
+        for channel in range(len(self.clipped)):
+            # A run leaves a limit behind, which would shrink the buffers of the next.
+            self.usrp.set_max_output_buffer(channel, -1)
         if self.detail().done():
             # A source learns that its reader has ended only from a full buffer, so tell it.
             self.usrp._post(_SYSTEM, pmt.cons(pmt.intern("done"), pmt.from_long(1)))
