@@ -16,7 +16,7 @@ def covariance(draws):
 def test_antennas_have_the_exponential_correlation(profile, rho):
     draws = [
         draw_channel(5, 64, profile, correlation=rho, fractional=False, seed=seed)
-        for seed in range(60)
+        for seed in range(150)
     ]
     assert_allclose(covariance(draws), toeplitz(rho ** np.arange(5)), atol=0.05)
 

@@ -1,7 +1,17 @@
-"""Recordings of samples, and the files that cross a link."""
+"""Recordings of samples, channel files, and the files that cross a link."""
 
+from .channel_file import load_channel, load_channels, save_channel
 from .recording_reader import RecordingReader
 from .recording_writer import RecordingWriter
 from .transfer import FileAssembler, FileSummary, file_packets
 
-__all__ = ["FileAssembler", "FileSummary", "RecordingReader", "RecordingWriter", "file_packets"]
+__all__ = [
+    "FileAssembler",
+    "FileSummary",
+    "RecordingReader",
+    "RecordingWriter",
+    "file_packets",
+    "load_channel",
+    "load_channels",
+    "save_channel",
+]

@@ -1,0 +1,322 @@
+"""Users' own channels from .npy, .npz and .mat files, and our own channel files."""
+
+import contextlib
+import errno
+import os
+import re
+import uuid
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import MAX_ANTENNAS, MAX_TAPS, MAX_USERS, Array
+from ..channel.paths import MAX_FREQUENCIES, Paths
+from . import channel_axes
+from .channel_axes import KINDS, LAYOUTS, Layout, Names
+from .channel_variables import Variables
+
+VERSION = 1
+_VERSION_NAME = "oqam_channel_version"
+# The usual names of path coefficients and their delays: QuaDRiGa's, Sionna's and ours.
+_PAIRS = {"coeff": "delay", "a": "tau", "coefficients": "delays"}
+_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+# Beyond these, delays are hardly in seconds, nor frequencies in Hz.
+_LONGEST_DELAY = 1e-3
+_NARROWEST_BAND = 1e4
+
+FilePath = str | os.PathLike[str]
+
+
+class _Snapshots(Sequence[Any]):
+    """Makes each channel when it is asked for, since fitting a response takes a while."""
+
+    def __init__(
+        self, values: Array, delays: Array | None = None, frequencies: Array | None = None
+    ) -> None:
+        self._values, self._delays, self._frequencies = values, delays, frequencies
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[i] for i in range(len(self))[index]]
+        values = self._values[index].astype(complex, order="C")
+        if self._frequencies is not None:
+            return Paths.from_response(values, self._frequencies)
+        return values if self._delays is None else Paths(values, self._delays[index])
+
+
+def load_channels(
+    path: FilePath,
+    *,
+    kind: str | None = None,
+    axes: str | Sequence[str] | None = None,
+    variable: str | None = None,
+    tap_rate: float | None = None,
+    delays: str | None = None,
+    delay_axes: str | Sequence[str] | None = None,
+    delay_unit: str | None = None,
+    frequencies: str | ArrayLike | None = None,
+    spacing: float | None = None,
+) -> Sequence[Array | Paths]:
+    """Each snapshot in a .npy, .npz or .mat file, as taps (antennas, users, taps) or `Paths`.
+
+    A file from `save_channel` needs no options. Of any other, a ValueError asks what it leaves open.
+
+    Args:
+        kind: "taps", "paths" or "response". The axes imply it; a lone vector needs only this.
+        axes: A name for each axis of the array: snapshots, antennas, users, and one of taps, paths
+            and frequencies. Or quadriga-uplink, quadriga-downlink, sionna-uplink, sionna-downlink.
+        variable: The array's name, as "H" or "run.coeff".
+        tap_rate: Taps a second. By default there is one for each sample, at any sample rate.
+        delays: The name of the array of path delays.
+        delay_axes: A name for each of its axes.
+        delay_unit: "s", "ms", "us" or "ns".
+        frequencies: Offsets from the carrier: numbers, an array's name, or ranges as "-28:-1,1:28".
+        spacing: The Hz that one unit of `frequencies` stands for.
+    """
+    try:
+        with contextlib.ExitStack() as resources:
+            file = Variables(Path(path).expanduser(), resources)
+            names = channel_axes.parse(axes) if axes else None
+            if _VERSION_NAME in file.shapes:
+                own = _own_axes(file)
+                names, delay_unit = names or own, delay_unit or ("s" if "paths" in own else None)
+            variable = variable or _main_variable(file, delays, frequencies)
+            kind = _checks.choice("kind", kind, KINDS) if kind else None
+            names = names or _vector_axes(file, variable, kind)
+            found = channel_axes.kind_of(names)
+            if kind not in (None, found):
+                raise ValueError(f"`kind` is {kind}, but `axes` describes {found}")
+            for owner, options in {
+                "taps": {"tap_rate": tap_rate},
+                "paths": {"delays": delays, "delay_axes": delay_axes, "delay_unit": delay_unit},
+                "response": {"frequencies": frequencies, "spacing": spacing},
+            }.items():
+                for option, value in options.items():
+                    if owner != found and value is not None:
+                        raise ValueError(f"`{option}` is for the kind {owner}, not {found}")
+
+            if found == "paths":
+                return _paths(file, variable, names, delays, delay_axes, delay_unit)
+            layout = channel_axes.named_layout(names, file.shape(variable), file.matlab)
+            values = layout.arrange(_values(file, variable, layout))
+            count = values.shape[-1]
+            if found == "response":
+                return _Snapshots(values, frequencies=_hertz(file, frequencies, spacing, count))
+            if tap_rate is None:
+                return _Snapshots(values)
+            times = np.arange(count) / _checks.real("`tap_rate`", tap_rate, 1e-3, 1e12)
+            return _Snapshots(values, np.broadcast_to(times, (len(values), count)))
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def load_channel(path: FilePath, *, snapshot: int | None = None, **options: Any) -> Array | Paths:
+    """One channel from a file, for `Channel`. `options` are those of `load_channels`.
+
+    `snapshot` counts from 0, and is needed if the file has several.
+    """
+    channels = load_channels(path, **options)
+    last = len(channels) - 1
+    if snapshot is None and last:
+        raise ValueError(f"{path}: there are {last + 1} snapshots: give `snapshot`, 0 to {last}")
+    return channels[_checks.whole("`snapshot`", snapshot or 0, 0, last)]
+
+
+@contextlib.contextmanager
+def options_spelled(prefix: str) -> Iterator[None]:
+    """Makes errors ask for `axes` as the caller's users know it: --channel-axes or channel_axes."""
+    joint = prefix[-1]
+    try:
+        yield
+    except ValueError as error:
+        text = re.sub(r"`(\w+)`", lambda m: prefix + m[1].replace("_", joint), str(error))
+        raise ValueError(text) from None
+
+
+def save_channel(
+    path: FilePath, channel: ArrayLike | Paths | Sequence[Paths], *, overwrite: bool = False
+) -> None:
+    """Writes a .npz file that `load_channel` reads without options.
+
+    `channel` is taps (antennas, users, taps), `Paths`, or a sequence of snapshots of one shape.
+    """
+    path = Path(path).expanduser()
+    items: Any = [channel] if isinstance(channel, Paths) else channel
+    arrays: dict[str, Any]
+    if isinstance(items, Sequence) and (items := list(items)) and isinstance(items[0], Paths):
+        if len({item.coefficients.shape if isinstance(item, Paths) else 0 for item in items}) > 1:
+            raise ValueError("the snapshots must all be Paths of one shape")
+        values = np.array([item.coefficients for item in items])
+        delays = np.array([np.broadcast_to(item.delays, values.shape[1:]) for item in items])
+        arrays = {"coefficients": values, "delays": delays}
+    else:
+        values = np.array(items, ndmin=4) if np.ndim(items) == 3 else np.asarray(items)
+        _checks.impulse_responses(values, "snapshots, antennas, users, taps")
+        values = values.astype(np.result_type(values, np.float32), copy=False)
+        arrays = {"taps": values}
+    _checks.coefficients(values.size, "the channel file")
+    _check_sizes(Layout(("snapshots", "antennas", "users", "taps"), values.shape))
+    arrays["axes"] = "snapshots,antennas,users," + ("paths" if "delays" in arrays else "taps")
+    arrays[_VERSION_NAME] = VERSION
+
+    if os.path.lexists(path) and not overwrite:
+        raise FileExistsError(errno.EEXIST, "exists already; give overwrite=True", str(path))
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("xb") as file:
+            np.savez(file, **arrays)
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _own_axes(file: Variables) -> Names:
+    version = file.read(_VERSION_NAME).ravel()[0].item()
+    if _checks.whole("its format version", version, 1, 2**31) > VERSION:
+        raise ValueError(
+            f"it has channel format {version}, and this gr-oqam reads up to {VERSION}: upgrade it"
+        )
+    return ("snapshots", "antennas", "users", "taps" if "taps" in file.shapes else "paths")
+
+
+def _usual_delays(file: Variables, variable: str) -> list[str]:
+    """The arrays beside `variable` that have a usual name for delays."""
+    stem = variable[: variable.rfind(".") + 1]
+    return [stem + name for name in _PAIRS.values() if stem + name in file.shapes]
+
+
+def _main_variable(file: Variables, *others: object) -> str:
+    """The one array that can be the channel."""
+    taken = {name for name in others if isinstance(name, str)} | {_VERSION_NAME, "frequencies"}
+    fields = {name: name.rpartition(".")[2] for name in file.shapes if name not in taken}
+    rest = [name for name, field in fields.items() if field not in _PAIRS.values()]
+    paired = [name for name in rest if fields[name] in _PAIRS and _usual_delays(file, name)]
+    arrays = [name for name in rest if max(file.shapes[name], default=1) > 1]
+    choices = paired or arrays or rest
+    if not choices:
+        raise ValueError(f"there is no channel in it; {file}")
+    if len(choices) > 1:
+        raise ValueError(f"{file}: say which is the channel with `variable`")
+    return choices[0]
+
+
+def _vector_axes(file: Variables, variable: str, kind: str | None) -> Names:
+    """Only a vector of a known kind can do without `axes`."""
+    shape = file.shape(variable)
+    if kind and sum(n > 1 for n in shape) <= 1:
+        return (KINDS[kind],)
+    last = KINDS[kind] if kind else "one of taps, paths and frequencies"
+    tool = {"coeff": "quadriga", "a": "sionna"}.get(variable.rpartition(".")[2])
+    hint = ""
+    if tool and _usual_delays(file, variable):
+        hint = f"; or give {tool}-uplink if the array receives, {tool}-downlink if it transmits"
+    raise ValueError(
+        f"{file}: give `axes`, a name for each axis of {variable!r} with commas between, "
+        f"from snapshots, antennas, users and {last}{hint}"
+    )
+
+
+def _check_sizes(layout: Layout) -> None:
+    limits = {"antennas": MAX_ANTENNAS, "users": MAX_USERS, "frequencies": MAX_FREQUENCIES}
+    for name, limit in {**limits, "taps": MAX_TAPS, "paths": MAX_TAPS}.items():
+        size = np.prod([float(n) for axis, n in zip(*layout, strict=True) if axis == name])
+        if size > limit:
+            raise ValueError(f"by its axes the channel has {size:.0f} {name}; the limit is {limit}")
+
+
+def _values(file: Variables, variable: str, layout: Layout) -> Array:
+    _check_sizes(layout)
+    values = _checks.numeric(repr(variable), file.read(variable), "...", finite=True)
+    if not values.any():
+        raise ValueError(f"{variable!r} is zero everywhere")
+    return values.reshape(layout.shape)
+
+
+def _paths(
+    file: Variables,
+    variable: str,
+    names: Names,
+    delays: str | None,
+    delay_axes: str | Sequence[str] | None,
+    unit: str | None,
+) -> _Snapshots:
+    choices = [delays] if delays else _usual_delays(file, variable)
+    if len(choices) != 1:
+        raise ValueError(f"{file}: say which holds the delays of the paths with `delays`")
+    shapes = file.shape(variable), file.shape(choices[0])
+    if names[0] not in LAYOUTS:
+        layout = channel_axes.named_layout(names, shapes[0], file.matlab)
+        named = channel_axes.parse(delay_axes) if delay_axes else None
+        positions = channel_axes.delay_positions(layout, shapes[1], named, file.matlab)
+    elif delay_axes:
+        raise ValueError(f"{names[0]} has its own axes for delays: leave out `delay_axes`")
+    else:
+        layout, positions = channel_axes.tool_layout(names[0], *shapes, file.matlab)
+    values, times = _values(file, variable, layout), file.read(choices[0])
+    if times.dtype.kind == "c":
+        raise ValueError(f"the delays {choices[0]!r} must be real")
+    # Paths that a link lacks have no gain, and any delay: Sionna writes −1.
+    times = np.where(values != 0, layout.spread(times, positions).astype(float), 0)
+    longest = abs(_checks.numeric(repr(choices[0]), times, "...", finite=True)).max()
+    if not unit and longest >= _LONGEST_DELAY:
+        raise ValueError(
+            f"the delays {choices[0]!r} reach {longest:g}, which is long for seconds: "
+            f"give `delay_unit`, one of {', '.join(_UNITS)}"
+        )
+    times *= _UNITS[_checks.choice("delay unit", unit or "s", _UNITS)]
+    return _Snapshots(layout.arrange(values), layout.arrange(times))
+
+
+def _hertz(file: Variables, given: Any, spacing: float | None, count: int) -> Array:
+    if given is None and "frequencies" not in file.shapes:
+        raise ValueError(
+            f"{file}: give the {count} offsets from the carrier as `frequencies`, an array's name "
+            "or ranges like -28:-1,1:28, and their unit in Hz as `spacing`"
+        )
+    given = "frequencies" if given is None else given
+    if isinstance(given, str):
+        ranged = given not in file.shapes and re.match(r"\s*[-+.\d]", given)
+        given = _ranges(given) if ranged else file.read(given)
+    hertz = _checks.numeric("`frequencies`", given, "...", finite=True).ravel()
+    if hertz.dtype.kind == "c" or hertz.size != count or np.unique(hertz).size != count:
+        raise ValueError(
+            f"`frequencies` must be {count} different real numbers, one for each of the "
+            f"response's; it has {hertz.size}"
+        )
+    hertz = hertz.astype(float)
+    if spacing is not None:
+        return hertz * _checks.real("`spacing`", spacing, 1e-3, 1e12)
+    if np.ptp(hertz) < _NARROWEST_BAND:
+        raise ValueError(
+            f"the frequencies span {np.ptp(hertz):g}, which is little for Hz: "
+            "give their unit in Hz as `spacing`"
+        )
+    return hertz
+
+
+def _ranges(text: str) -> Array:
+    """Numbers, FIRST:LAST and FIRST:STEP:LAST, as in MATLAB, with commas between them."""
+    values: list[float] = []
+    for part in text.split(","):
+        try:
+            numbers = [float(word) for word in part.split(":")]
+            first, step, last = numbers if len(numbers) > 2 else (numbers[0], 1, numbers[-1])
+            count = int((last - first) / step + 1 + 1e-9)
+        except (ValueError, ArithmeticError):
+            count = 0
+        if not 0 < count <= MAX_FREQUENCIES - len(values):
+            raise ValueError(
+                f"{part!r} in `frequencies` must be a number, FIRST:LAST or FIRST:STEP:LAST, "
+                f"for up to {MAX_FREQUENCIES} frequencies in all"
+            )
+        values += [first + step * index for index in range(count)]
+    return np.array(values)
