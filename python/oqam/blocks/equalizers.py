@@ -1,10 +1,5 @@
 """The receivers of `receive` as blocks."""
 
-import contextlib
-import threading
-import time
-import warnings
-from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,22 +11,12 @@ from ..uplink.equalizer import Equalizer, Problem, checked_problem
 from ..uplink.methods import design
 from ..uplink.switching import Stretch, Switcher
 from ..waveform.settings import Waveform, require_waveform
+from .channel_follower import ChannelFollower, caught_warnings
 from .channel_message import PORT, read_channel
 from .ports import Ports
-from .stream import StreamBlock
-
-# Python's warning filters are shared by all threads, so one block at a time may replace them.
-_FILTERS = threading.Lock()
 
 
-@contextlib.contextmanager
-def _caught_warnings() -> Iterator[list[Any]]:
-    with _FILTERS, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        yield caught
-
-
-class equalizer(StreamBlock):
+class equalizer(ChannelFollower):
     """`receive` on streams: antennas in, and for each user a vector of M floats a half-symbol.
 
     A new channel comes by a message to the port `channel`, or by `set_channel`. The first
@@ -72,7 +57,7 @@ class equalizer(StreamBlock):
             Ports(antennas, vector=vector),
             Ports(2 * users if variance else users, np.float32, (wf.subcarriers,)),
             rate=(wf.hop, 1),
-            mixing=True,
+            wait=wait,
         )
         self._shape, self._variance = (antennas, users), variance
         self._method, self._options = method, options
@@ -82,15 +67,10 @@ class equalizer(StreamBlock):
             "delays": None if delays is None else each("delays", delays, users),
             "frequency_offsets": each("frequency_offsets", frequency_offsets, users),
         }
-        self._wait: float | None = real("wait", wait, 0)
-        self._deadline: float | None = None
-        self._warned: dict[str, set[str]] = {}
-        self._late = 0
-        self._lock = threading.Lock()
         self._switcher = Switcher(wf, antennas, users, self._design_or_refuse)
 
         # A wrong option must show now, and not when the flowgraph runs.
-        with _caught_warnings():
+        with caught_warnings():
             if channel is None:
                 trial = checked_problem(wf, np.eye(antennas, users)[..., None], 1, combiner)
             else:
@@ -126,25 +106,12 @@ class equalizer(StreamBlock):
         settings: dict[str, Any] = self._settings | {
             k: value for k, value in own.items() if value is not None
         }
-        with _caught_warnings() as caught:
+        with caught_warnings() as caught:
             problem = checked_problem(self._waveform, self._taps(channel), **settings)
         with self._lock:
             late = self._switcher.schedule(problem, sample)
-            self._wait = None
         self._warn("check", caught)
-        self._late += bool(late)
-        if late and self._late.bit_count() == 1:
-            self._log.warn(
-                f"the channel for sample {sample} came {late} half-symbol(s) late, and holds from "
-                f"now on ({self._late} late so far)"
-            )
-
-    def _warn(self, step: str, caught: list[Any]) -> None:
-        """Logs warnings. A user who stays lost from one channel to the next is named once."""
-        texts = {str(warning.message) for warning in caught}
-        for text in sorted(texts - self._warned.get(step, set())):
-            self._log.warn(text)
-        self._warned[step] = texts
+        self._scheduled(sample, late)
 
     def _taps(self, channel: ArrayLike) -> Array:
         h = impulse_responses(channel)
@@ -164,25 +131,13 @@ class equalizer(StreamBlock):
 
     def _design_or_refuse(self, problem: Problem) -> Equalizer | None:
         try:
-            with _caught_warnings() as caught:
+            with caught_warnings() as caught:
                 designed = design(self._method, problem, **self._options)
         except ValueError as error:
             self._log.warn(f"refused a channel, and kept the last: {error}")
             return None
         self._warn("design", caught)
         return designed
-
-    def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
-        # The buffers are measured by now, so whatever was sent ahead of them is in the queue.
-        self._engine.take_messages()
-        wait = self._wait
-        if wait is not None and any(map(len, buffers)):
-            self._deadline = self._deadline or time.monotonic() + wait
-            if time.monotonic() < self._deadline:
-                return [0] * len(buffers)
-            self._wait = None
-            self._log.warn(f"no channel came in {wait:g} s; the estimates are 0 until one does")
-        return super()._work(buffers, ended)
 
     def _process(self, array: Array) -> None:
         with self._lock:

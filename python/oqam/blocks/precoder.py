@@ -1,27 +1,23 @@
 """One access point of `precode` as a block."""
 
-import threading
-import time
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from .._checks import MAX_ANTENNAS, MAX_USERS, Array, impulse_responses, real, whole
+from .._checks import MAX_ANTENNAS, MAX_USERS, Array, impulse_responses, whole
 from ..downlink.methods import design
 from ..downlink.switching import Switcher
 from ..waveform.settings import Waveform, require_waveform
+from .channel_follower import ChannelFollower, caught_warnings
 from .channel_message import PORT, read_channel
-from .equalizers import _caught_warnings
 from .ports import Ports
-from .stream import StreamBlock
 
 _OFFSETS = pmt.intern("offsets")
 
 
-class precoder(StreamBlock):
+class precoder(ChannelFollower):
     """For each user a vector of M floats a half-symbol in; one access point's antennas out.
 
     A new channel comes by `set_channel`, or by a message to the port `channel`: the equalizer's,
@@ -63,18 +59,13 @@ class precoder(StreamBlock):
             Ports(users, np.float32, (wf.subcarriers,)),
             Ports(antennas, vector=vector),
             rate=(1, wf.hop),
-            mixing=True,
+            wait=wait,
         )
         self._shape, self._hop, self._offsets = (users, antennas), wf.hop, np.array(offsets)
         self._design = lambda h, delays: design(method, wf, h, delays, gain=gain, **options)
-        self._wait: float | None = real("wait", wait, 0)
-        self._deadline: float | None = None
-        self._warned: set[str] = set()
-        self._late = 0
-        self._lock = threading.Lock()
 
         # A wrong option must show now, and not when the flowgraph runs.
-        with _caught_warnings():
+        with caught_warnings():
             self.lead = self._design(np.eye(users, antennas)[..., None] + 0.01, offsets).lead
         self._switcher = Switcher(wf, antennas, self.lead)
         self.set_channel(channel, sample=0)
@@ -102,22 +93,12 @@ class precoder(StreamBlock):
                 f"the channel's shape (users, antennas, taps) is {h.shape}, but the block has "
                 f"{self._shape[0]} user(s) and {self._shape[1]} antenna(s)"
             )
-        with _caught_warnings() as caught:
+        with caught_warnings() as caught:
             designed = self._design(h, self._offsets if offsets is None else offsets)
         with self._lock:
             late = self._switcher.schedule(designed, row)
-            self._wait = None
-        # What stays wrong from one channel to the next is named once.
-        texts = {str(warning.message) for warning in caught}
-        for text in sorted(texts - self._warned):
-            self._log.warn(text)
-        self._warned = texts
-        self._late += bool(late)
-        if late and self._late.bit_count() == 1:
-            self._log.warn(
-                f"the channel for sample {sample} came {late} half-symbol(s) late, and holds from "
-                f"now on ({self._late} late so far)"
-            )
+        self._warn("design", caught)
+        self._scheduled(sample, late)
 
     def _take_channel(self, message: Any) -> None:
         try:
@@ -127,18 +108,6 @@ class precoder(StreamBlock):
             offsets = None
         fields = read_channel(message)
         self.set_channel(fields["taps"], offsets, sample=fields.get("sample"))
-
-    def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
-        # The buffers are measured by now, so whatever was sent ahead of them is in the queue.
-        self._engine.take_messages()
-        wait = self._wait
-        if wait is not None and any(map(len, buffers)):
-            self._deadline = self._deadline or time.monotonic() + wait
-            if time.monotonic() < self._deadline:
-                return [0] * len(buffers)
-            self._wait = None
-            self._log.warn(f"no channel came in {wait:g} s; the output is 0 until one does")
-        return super()._work(buffers, ended)
 
     def _process(self, array: Array) -> Array:
         with self._lock:

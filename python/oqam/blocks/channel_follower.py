@@ -1,0 +1,63 @@
+"""The base of blocks whose channel may come, and change, while the flowgraph runs."""
+
+import contextlib
+import threading
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from .._checks import Array, real
+from .ports import Ports
+from .stream import StreamBlock
+
+# Python's warning filters are shared by all threads, so one block at a time may replace them.
+_FILTERS = threading.Lock()
+
+
+@contextlib.contextmanager
+def caught_warnings() -> Iterator[list[Any]]:
+    with _FILTERS, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield caught
+
+
+class ChannelFollower(StreamBlock):
+    """Holds its first input back for `wait` seconds, or until `_scheduled` is called."""
+
+    def __init__(self, inputs: Ports, outputs: Ports, rate: tuple[int, int], wait: float) -> None:
+        super().__init__(inputs, outputs, rate=rate, mixing=True)
+        self._wait: float | None = real("wait", wait, 0)
+        self._deadline: float | None = None
+        self._warned: dict[str, set[str]] = {}
+        self._late = 0
+        self._lock = threading.Lock()
+
+    def _scheduled(self, sample: int | None, late: int) -> None:
+        """A channel was accepted for `sample`, and holds `late` half-symbols after that."""
+        self._wait = None
+        self._late += bool(late)
+        if late and self._late.bit_count() == 1:
+            self._log.warn(
+                f"the channel for sample {sample} came {late} half-symbol(s) late, and holds from "
+                f"now on ({self._late} late so far)"
+            )
+
+    def _warn(self, step: str, caught: list[Any]) -> None:
+        """Logs warnings. What stays wrong from one channel to the next is named once."""
+        texts = {str(warning.message) for warning in caught}
+        for text in sorted(texts - self._warned.get(step, set())):
+            self._log.warn(text)
+        self._warned[step] = texts
+
+    def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
+        # The buffers are measured by now, so whatever was sent ahead of them is in the queue.
+        self._engine.take_messages()
+        wait = self._wait
+        if wait is not None and any(map(len, buffers)):
+            self._deadline = self._deadline or time.monotonic() + wait
+            if time.monotonic() < self._deadline:
+                return [0] * len(buffers)
+            self._wait = None
+            self._log.warn(f"no channel came in {wait:g} s; the output is 0 until one does")
+        return super()._work(buffers, ended)
