@@ -2,6 +2,7 @@
 - Settings:
   - oqam_waveform
   - oqam_link
+  - oqam_radio
 - Waveform:
   - oqam_mapper
   - oqam_demapper
@@ -27,6 +28,9 @@
   - oqam_access_point
   - oqam_fronthaul_sink
   - oqam_sounding_source
+- USRP:
+  - oqam_usrp_array_source
+  - oqam_usrp_array_sink
 - Files:
   - oqam_packet_file_sink
   - oqam_sigmf_source

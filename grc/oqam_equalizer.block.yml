@@ -139,6 +139,7 @@ asserts:
 - ${ noise_var >= 0 }
 - ${ wait >= 0 }
 - ${ len(frequency_offsets) in (1, users) }
+- ${ method != 'two_stage' or decimation is None or waveform.subcarriers // 2 % decimation == 0 }
 
 templates:
     imports: from gnuradio import oqam
@@ -181,8 +182,11 @@ templates:
             variance=${variance},
             vector=${vector},
         )
+    # Keywords are quoted: here GRC would put "self." before one that is also a variable's ID.
     callbacks:
-    - set_channel(${response}, noise_var=${noise_var}, delays=(${delays}), frequency_offsets=(${frequency_offsets}))
+    - >-
+        set_channel(${response}, **{'noise_var': ${noise_var}, 'delays': (${delays}),
+        'frequency_offsets': (${frequency_offsets})})
 
 documentation: |-
     Separates and equalizes the users, given their channel, by the method chosen. An option left at None has the method's default; docs/receivers.md describes them.

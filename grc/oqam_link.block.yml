@@ -34,18 +34,22 @@ value: >-
 
 asserts:
 - ${ isinstance(waveform, oqam.Waveform) }
+- ${ not waveform.cmt }
 - ${ sample_rate > 0 }
 - ${ payload_symbols is None or payload_symbols % 16 == 0 }
 
 templates:
     imports: from gnuradio import oqam
+    # Keywords are quoted: GRC would take one that is also a variable's ID for a dependency.
     var_make: |-
         self.${id} = ${id} = oqam.Link(
             ${waveform},
-            sample_rate=${sample_rate},
-            modulation='${modulation}',
-            rate='${rate}',
-            payload_symbols=${payload_symbols},
+            **{
+                'sample_rate': ${sample_rate},
+                'modulation': '${modulation}',
+                'rate': '${rate}',
+                'payload_symbols': ${payload_symbols},
+            },
         )
 
 documentation: |-
@@ -54,6 +58,6 @@ documentation: |-
     Waveform: the ID of an OQAM Waveform block.
     Payload Symbols: half-symbols after the preamble, a multiple of 16. None makes room for 1500 bytes in QPSK at rate 1/2.
 
-    Other blocks may use ID.sample_rate, ID.capacity (bytes in a packet) and ID.frame_length (samples in a frame). The link cannot change while the flowgraph runs.
+    Other blocks may use ID.sample_rate, ID.capacity (bytes in a packet) and ID.frame_length (samples in a frame). Avoid them in an expression that also holds a slider: GRC does not find IDs with a dot when it updates one. The link cannot change while the flowgraph runs.
 
 file_format: 1

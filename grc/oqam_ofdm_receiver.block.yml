@@ -51,7 +51,7 @@ parameters:
     hide: part
 
 inputs:
--   label: in
+-   label: ant
     domain: stream
     dtype: complex
     vlen: ${ len(channel) if vector_input else 1 }

@@ -129,8 +129,11 @@ templates:
             variance=${variance},
             vector=${vector},
         )
+    # Keywords are quoted: here GRC would put "self." before one that is also a variable's ID.
     callbacks:
-    - set_channel(${response}, noise_var=${noise_var}, delays=(${delays}), frequency_offsets=(${frequency_offsets}))
+    - >-
+        set_channel(${response}, **{'noise_var': ${noise_var}, 'delays': (${delays}),
+        'frequency_offsets': (${frequency_offsets})})
 
 documentation: |-
     Separates and equalizes the users, given their channel, on the bins of one long FFT. A number in Symbols a Block selects the block form. An option left at None has the method's default; docs/receivers.md describes them.

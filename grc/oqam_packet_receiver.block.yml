@@ -74,6 +74,11 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'none' if method in ['overlap_save_block'] else 'all' }
+-   id: threads
+    label: Threads
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if threads == 1 else 'none' }
 -   id: vector
     label: Inputs
     dtype: bool
@@ -114,6 +119,8 @@ asserts:
 - ${ 1 <= users <= 8 }
 - ${ 0 <= first_user <= 8 - users }
 - ${ users <= antennas <= 128 }
+- ${ 1 <= threads <= 256 }
+- ${ method != 'two_stage' or decimation is None or link.waveform.subcarriers // 2 % decimation == 0 }
 
 templates:
     imports: from gnuradio import oqam
@@ -149,6 +156,7 @@ templates:
         % if method in ['overlap_save_block'] and str(block_symbols) != 'None':
             block_symbols=(${block_symbols}),
         % endif
+            threads=${threads},
             vector=${vector},
             constellations=${constellations},
         )
@@ -162,6 +170,7 @@ documentation: |-
 
     Users: listens for so many, numbered from First User. In a downlink, each user has one antenna and listens for itself.
     Equalizer: an option left at None has the method's default; docs/receivers.md describes them.
+    Threads: how many frames to decode at once when several are waiting. The result is the same.
     Inputs: one vector stream is faster for many antennas.
 
     An rx_time tag, as a USRP gives after an overflow, marks dropped samples and ends the frame before it.

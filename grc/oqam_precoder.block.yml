@@ -112,9 +112,12 @@ asserts:
 - ${ combiner != 'zf' or users <= antennas }
 - ${ response is None or (len(response), len(response[0])) == (users, antennas) }
 - ${ len(offsets) in (1, users) }
+- ${ method != 'multiple_interpolation' or waveform.subcarriers // 2 % interpolation == 0 }
 - ${ len(gain) in (1, users) }
 - ${ power_limit is None or power_limit > 0 }
 - ${ wait >= 0 }
+- ${ min(offsets) >= 0 }
+- ${ lead is None or lead >= 0 }
 
 templates:
     imports: from gnuradio import oqam

@@ -54,6 +54,7 @@ asserts:
 
 templates:
     imports: from gnuradio import oqam
+    # Keywords are quoted: GRC would take one that is also a variable's ID for a dependency.
     var_make: |-
         self.${id} = ${id} = oqam.Waveform(
             ${subcarriers},
@@ -65,12 +66,14 @@ templates:
             '${prototype}',
             ${overlap},
         % endif
+            **{
         % if band == 'guarded':
-            active=[*range(-(${subcarriers} * 3 // 8), 0), *range(1, ${subcarriers} * 3 // 8 + 1)],
+                'active': [*range(-(${subcarriers} * 3 // 8), 0), *range(1, ${subcarriers} * 3 // 8 + 1)],
         % elif band == 'list':
-            active=(${active}),
+                'active': (${active}),
         % endif
-            cmt=${cmt},
+                'cmt': ${cmt},
+            },
         )
 
 documentation: |-

@@ -1,11 +1,6 @@
 """The GRC definitions, through the real compiler and the code that it writes."""
 
-import importlib.util
 import inspect
-import os
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -23,11 +18,11 @@ from gnuradio.oqam.waveform.mapping import MODULATIONS
 from gnuradio.oqam.waveform.prototypes import PROTOTYPES
 
 from support.flowgraph import gr, run
+from support.grc import EXAMPLES, GRC, compile_flowgraphs, instantiate, yaml
 
-yaml = pytest.importorskip("yaml")
 grc_platform = pytest.importorskip("gnuradio.grc.core.platform")
 
-GRC = Path(__file__).parents[2] / "grc"
+RADIO = {"oqam_radio", "oqam_usrp_array_source", "oqam_usrp_array_sink"}
 SETTINGS = {"oqam_waveform_0": ("oqam_waveform", {}), "oqam_link_0": ("oqam_link", {})}
 
 
@@ -201,7 +196,7 @@ def graphs(folder):
             "rows": ("blocks_vector_sink_x", {"type": "float", "vlen": 256}),
             "rx": (
                 "oqam_packet_receiver",
-                {"antennas": 1, "method": "two_stage", "taps": 3, "combiner": "zf"},
+                {"antennas": 1, "method": "two_stage", "taps": 3, "combiner": "zf", "threads": 2},
             ),
         },
         """file:0>tx:0 tx:0>learn:0 learn:0>menu:0 learn:channel>menu:channel menu:0>rows:0
@@ -236,6 +231,21 @@ def graphs(folder):
         """file:0>unpack:0 unpack:0>mapping:0 mapping:0>tx:0 tx:0>turn:0 turn:0>lead:0
         lead:0>analysis:0 analysis:0>hard:0 hard:0>bits:0""",
     )
+    # GRC takes a keyword for the variable of the same name.
+    values = {"sample_rate": "oqam_link_0.sample_rate", "active": "oqam_waveform_0.active"}
+    values |= {"noise_var": 0, "delays": [0], "frequency_offsets": 0}
+    kinds = ("equalizer", "two_stage_equalizer", "overlap_save_equalizer")
+    named = one | {name: name for name in ("noise_var", "delays", "frequency_offsets")}
+    yield document(
+        "keywords",
+        {
+            **{name: ("variable", {"value": value}) for name, value in values.items()},
+            "zeros": ("blocks_null_source", {}),
+            **{kind: (f"oqam_{kind}", named) for kind in kinds},
+            "away": ("blocks_null_sink", {"type": "float", "vlen": 256, "num_inputs": 3}),
+        },
+        " ".join(f"zeros:0>{kind}:0 {kind}:0>away:{i}" for i, kind in enumerate(kinds)),
+    )
     cycle = {"frames": 2, "gap": 500}
     fronthaul = cycle | ports | {"address": f"ipc://{folder}/fronthaul"}
     yield document(
@@ -260,34 +270,28 @@ def graphs(folder):
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """Holds the compiled flowgraphs. It is also GRC's home, where it keeps a cache."""
+    """Holds the compiled flowgraphs, and GRC's cache."""
     folder = tmp_path_factory.mktemp("grc")
     (folder / "sent.bin").write_bytes(np.random.default_rng(0).bytes(4000))
     paths = []
     for graph in graphs(folder):
         paths.append(folder / f"{graph['options']['parameters']['id']}.grc")
         paths[-1].write_text(yaml.safe_dump(graph))
-    command = [sys.executable, shutil.which("grcc"), "-o", folder, *paths]
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(GRC), "HOME": str(folder)}
-    done = subprocess.run(command, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert "oqam_" not in done.stderr.replace(str(folder), "")
+    compile_flowgraphs(folder, *paths)
     return folder
 
 
-def instantiate(folder, name):
-    spec = importlib.util.spec_from_file_location(name, folder / f"{name}.py")
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return getattr(module, name)()
-
-
-def test_every_block_has_a_definition_a_place_and_a_flowgraph_here():
-    ids = {f"oqam_{name}" for name in [*BLOCKS, "waveform", "link"]}
+def test_every_block_has_a_definition_a_place_and_a_flowgraph():
+    ids = {f"oqam_{name}" for name in [*BLOCKS, "waveform", "link"]} | RADIO
     assert {path.name.removesuffix(".block.yml") for path in GRC.glob("*.block.yml")} == ids
     groups = yaml.safe_load((GRC / "oqam.tree.yml").read_text())["[OQAM]"]
     assert {key for group in groups for keys in group.values() for key in keys} == ids
-    assert {block["id"] for graph in graphs(Path()) for block in graph["blocks"]} >= ids
+    here = {block["id"] for graph in graphs(Path()) for block in graph["blocks"]}
+    # The rest need the stand-in for a USRP, with which the radio tests run these examples.
+    radio = [yaml.safe_load(path.read_text()) for path in EXAMPLES.glob("usrp_*.grc")]
+    assert ids - here == RADIO
+    assert ids - here <= {block["id"] for graph in radio for block in graph["blocks"]}
+    assert all(len(definition(key[5:])["documentation"]) > 100 for key in ids)
 
 
 def test_the_lists_follow_the_library():
@@ -325,10 +329,18 @@ def test_bits_cross_the_equalizers(folder):
         assert np.array_equal(sink.data()[: len(bits)], bits)
 
 
+def test_variables_may_be_named_as_the_keywords_are(folder):
+    graph = instantiate(folder, "keywords")
+    assert (graph.sample_rate, len(graph.active)) == (7.68e6, 192)
+    with pytest.raises(ValueError, match="noise_var"):
+        graph.set_noise_var(-1)
+
+
 def test_the_estimator_marks_each_frame(folder):
     graph = instantiate(folder, "estimate")
     run(graph)
     assert graph.rx.packets == [3]
+    assert graph.rx._receiver._threads == 2
     assert [str(tag.key) for tag in graph.rows.tags()] == ["channel"] * 3
 
 
@@ -409,7 +421,13 @@ def platform(folder):
         ("channel_estimator", {"antennas": 2, "users": 3}),
         ("sigmf_source", {"path": ""}),
         ("packet_receiver", {"users": 2, "first_user": 7}),
+        ("packet_receiver", {"threads": 0}),
+        ("packet_receiver", {"method": "two_stage", "decimation": 48}),
+        ("equalizer", {"method": "two_stage", "decimation": 48}),
+        ("two_stage_equalizer", {"decimation": 48}),
         ("precoder", {"antennas": 2, "users": 3}),
+        ("precoder", {"offsets": -1}),
+        ("precoder", {"method": "multiple_interpolation", "interpolation": 3}),
         ("access_point", {"antennas": 2, "users": 3, "combiner": "zf"}),
         ("fronthaul_sink", {"clock": 5}),
         ("sounding_source", {"frames": 0}),
