@@ -20,16 +20,22 @@ parameters:
     option_labels: [No fading, Flat Rayleigh, EPA, EVA, ETU, Pedestrian A, Pedestrian B,
         Vehicular A, Vehicular B, SUI-1, SUI-2, SUI-3, SUI-4, SUI-5, SUI-6,
         TDL-A, TDL-B, TDL-C, TDL-D, TDL-E, Per user or own taps]
+    hide: ${ 'all' if channel_file else 'none' }
 -   id: custom
     label: Profiles or Taps
     dtype: raw
     default: "['eva']"
-    hide: ${ 'none' if profile == 'custom' else 'all' }
+    hide: ${ 'none' if profile == 'custom' and not channel_file else 'all' }
 -   id: delay_spread
     label: Delay Spread (s)
     dtype: real_vector
     default: '300e-9'
-    hide: ${ 'none' if profile.startswith('tdl') else 'part' if profile == 'custom' else 'all' }
+    hide: ${ 'all' if channel_file else 'none' if profile.startswith('tdl') else 'part' if profile == 'custom' else 'all' }
+-   id: correlation
+    label: Antenna Correlation
+    dtype: real_vector
+    default: '0'
+    hide: ${ 'all' if channel_file else 'none' if any(correlation) else 'part' }
 -   id: sample_rate
     label: Sample Rate
     dtype: real
@@ -118,6 +124,66 @@ parameters:
     options: ['True', 'False']
     option_labels: [Exact, Rounded to samples]
     hide: part
+-   id: channel_file
+    label: File
+    category: Channel File
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if channel_file else 'part' }
+-   id: file_axes
+    label: Axes
+    category: Channel File
+    dtype: string
+    default: ''
+    hide: part
+-   id: file_variable
+    label: Variable
+    category: Channel File
+    dtype: string
+    default: ''
+    hide: part
+-   id: file_snapshot
+    label: Snapshot
+    category: Channel File
+    dtype: raw
+    default: None
+    hide: part
+-   id: file_tap_rate
+    label: Tap Rate (Hz)
+    category: Channel File
+    dtype: raw
+    default: None
+    hide: part
+-   id: file_delays
+    label: Delays (variable)
+    category: Channel File
+    dtype: string
+    default: ''
+    hide: part
+-   id: file_delay_axes
+    label: Delay Axes
+    category: Channel File
+    dtype: string
+    default: ''
+    hide: part
+-   id: file_delay_unit
+    label: Delay Unit
+    category: Channel File
+    dtype: string
+    default: ''
+    hide: part
+-   id: file_frequencies
+    label: Frequencies
+    category: Channel File
+    dtype: string
+    default: ''
+    hide: part
+-   id: file_spacing
+    label: Spacing (Hz)
+    category: Channel File
+    dtype: raw
+    default: None
+    hide: part
 
 inputs:
 -   label: user
@@ -144,6 +210,7 @@ asserts:
 - ${ signal_power is None or signal_power > 0 }
 - ${ seed >= 0 }
 - ${ len(delay_spread) in (1, users) }
+- ${ len(correlation) in (1, users) and 0 <= min(correlation) and max(correlation) <= 1 }
 - ${ len(delays) in (1, users) }
 - ${ len(powers_db) in (1, users) }
 - ${ len(frequency_offsets) in (1, users) }
@@ -158,10 +225,26 @@ templates:
         oqam.mimo_channel(
             ${antennas},
             ${users},
+        % if str(channel_file).strip('\'"'):
+            channel_file=${channel_file},
+            file_options=dict(
+                axes=${file_axes} or None,
+                variable=${file_variable} or None,
+                snapshot=${file_snapshot},
+                tap_rate=${file_tap_rate},
+                delays=${file_delays} or None,
+                delay_axes=${file_delay_axes} or None,
+                delay_unit=${file_delay_unit} or None,
+                frequencies=${file_frequencies} or None,
+                spacing=${file_spacing},
+            ),
+        % else:
         % if profile == 'custom':
             (${custom}),
         % else:
             '${profile}',
+        % endif
+            correlation=(${correlation}),
         % endif
             sample_rate=${sample_rate},
             snr_db=${snr_db},
@@ -190,9 +273,14 @@ documentation: |-
 
     Profiles or Taps: a list with a profile's name for each user, an array of impulse responses (antennas, users, taps), or an oqam.Paths.
     Delay Spread: the RMS delay spread of the TDL profiles.
+    Antenna Correlation: between neighbours, from 0 to 1; it falls exponentially along the array.
     SNR: at one antenna, of one user whose power is 0 dB; None for no noise. It may change while the flowgraph runs.
     Signal Power: the mean power of one user's samples, to which the SNR refers. None stands for that of OQAM Packet Transmitter. After OQAM Mapper and OQAM PPN Synthesis it is twice the share of subcarriers that are active.
     Impairments: one number for all, or a list with one for each user or antenna.
+
+    Channel File: a .npy, .npz or .mat file, whose first antennas and users replace the profile. Fill in Axes; an error then asks for whatever else the file leaves open.
+    Axes: a name for each axis of the array, with commas between: snapshots, antennas, users, and one of taps, paths and frequencies. Or quadriga-uplink, quadriga-downlink, sionna-uplink or sionna-downlink.
+    Frequencies: offsets from the carrier in units of Spacing, as a variable's name or as ranges like -28:-1,1:28.
 
     channel: the true channel, for an OQAM Equalizer: at the start, when the SNR changes, and under Doppler once each Message Interval. None stands for a hundredth of a Doppler period, and at least 1024 samples.
 

@@ -1,6 +1,7 @@
 """The channel simulator as a block."""
 
 import threading
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from .._checks import Array, each, whole
 from ..channel import Channel
 from ..channel.clocks import Clocks
+from ..files.channel_file import FilePath, first_links, load_channel
 from ..link.settings import TRANSMIT_POWER
 from ..link.sounder import Sounding
 from ..uplink.equalizer import arrivals
@@ -26,6 +28,9 @@ class mimo_channel(StreamBlock):
     `profile` and `options` are those of `Channel`. `signal_power` is by default that of the packet
     transmitter. `vector_input` and `vector_output` put all streams of that side on one port.
 
+    A `channel_file` replaces the profile with the file's first antennas and users. `file_options`
+    are the keywords of `load_channel`.
+
     The port `channel` tells an equalizer the true channel, ahead of the samples: at the start, when
     the SNR changes, and under Doppler every `update_interval` samples.
 
@@ -42,10 +47,17 @@ class mimo_channel(StreamBlock):
         signal_power: float = TRANSMIT_POWER,
         sample_rate: float = 7.68e6,
         update_interval: int | None = None,
+        channel_file: FilePath | None = None,
+        file_options: Mapping[str, Any] | None = None,
         vector_input: bool = False,
         vector_output: bool = False,
         **options: Any,
     ) -> None:
+        if channel_file is not None:
+            loaded = load_channel(channel_file, **(file_options or {}))
+            profile = first_links(loaded, antennas, users)
+        elif file_options:
+            raise ValueError("file_options needs a channel_file")
         channel = Channel(
             antennas, users, profile, signal_power=signal_power, sample_rate=sample_rate, **options
         )

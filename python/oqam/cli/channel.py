@@ -1,9 +1,12 @@
 """`oqam channel`: a recording of users to a recording of antennas."""
 
 import argparse
+from typing import Any
 
 from ..channel import PROFILES, Channel
 from ..files import RecordingWriter
+from ..files.channel_axes import LAYOUTS
+from ..files.channel_file import first_links, links, load_channel, options_spelled
 from ..files.power import sending_power
 from ..link.settings import Link
 from . import options
@@ -13,6 +16,7 @@ from .options import listed
 # Flags that are keywords of `Channel`. Its own defaults apply to those not given.
 _KEYWORDS = (
     "delay_spread",
+    "correlation",
     "fractional",
     "doppler",
     "delays",
@@ -23,13 +27,32 @@ _KEYWORDS = (
     "dc_offsets",
     "seed",
 )
+_ANTENNAS = 16
+# Keywords of `load_channel`. Each is a flag with --channel- before it.
+_FILE_OPTIONS = {
+    "axes": (
+        str,
+        "NAMES",
+        "one for each axis of the array, from snapshots, antennas, users and one of taps, paths "
+        f"and frequencies; or {', '.join(LAYOUTS)}",
+    ),
+    "variable": (str, "NAME", "the array, if the file has several"),
+    "kind": (str, "KIND", "taps, paths or response; the axes imply it"),
+    "snapshot": (int, "N", "from 0, if the file has several"),
+    "tap_rate": (float, "HZ", "taps a second (default: one for each sample)"),
+    "delays": (str, "NAME", "the array of path delays"),
+    "delay_axes": (str, "NAMES", "one for each of its axes"),
+    "delay_unit": (str, "UNIT", "s, ms, us or ns"),
+    "frequencies": (str, "LIST", "offsets from the carrier: an array's name, or as -28:-1,1:28"),
+    "spacing": (float, "HZ", "the unit of those frequencies"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_recording(parser)
     options.add_output(parser, "RECORDING", "the SigMF recording to write")
     add = parser.add_argument_group("channel").add_argument
-    add("--antennas", type=int, default=16, metavar="N", help="(default 16)")
+    add("--antennas", type=int, metavar="N", help="(default 16, or all in --channel-file)")
     add("--snr", type=float, metavar="DB", help="of one user at one antenna (default: no noise)")
     add(
         "--signal-power",
@@ -50,11 +73,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--profile",
         type=listed(str),
-        default="etu",
         metavar="NAME",
         help=f"{', '.join(PROFILES)} (default etu)",
     )
     add("--delay-spread", type=number, metavar="S", help="RMS, in seconds, of the tdl profiles")
+    add("--correlation", type=number, metavar="R", help="of neighbouring antennas, 0 to 1")
     add("--doppler", type=number, metavar="HZ", help="the greatest shift")
     add("--delays", type=number, metavar="SAMPLES", help="may be fractional")
     add("--powers", dest="powers_db", type=number, metavar="DB", help="gains")
@@ -65,21 +88,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--phases", type=number, metavar="RADIANS", help="of the local oscillators")
     add("--dc-offsets", type=listed(complex), metavar="Z", help="complex, as 0.01-0.02j")
 
+    add = parser.add_argument_group(
+        "your own channel", "In place of --profile. An error asks for what the file leaves open."
+    ).add_argument
+    add("--channel-file", metavar="FILE", help=".npy, .npz or .mat")
+    for name, (kind, metavar, meaning) in _FILE_OPTIONS.items():
+        add(f"--channel-{name.replace('_', '-')}", type=kind, metavar=metavar, help=meaning)
+
 
 def run(args: argparse.Namespace) -> int:
     with options.open_recording(args) as reader:
         users, link = reader.channels, reader.link
         rate = reader.sample_rate or (link or Link()).sample_rate
-        if link and (reader.users or 0) > args.antennas > 0:
-            raise ValueError(
-                f"{reader.users} users need at least as many antennas, not {args.antennas}"
-            )
+        profile, antennas = _profile(args, users, reader.warnings)
+        if link and (reader.users or 0) > antennas > 0:
+            raise ValueError(f"{reader.users} users need at least as many antennas, not {antennas}")
 
         def simulator(signal_power: float | None) -> Channel:
             return Channel(
-                args.antennas,
+                antennas,
                 users,
-                args.profile,
+                profile,
                 sample_rate=rate,
                 snr_db=args.snr,
                 signal_power=signal_power,
@@ -90,13 +119,13 @@ def run(args: argparse.Namespace) -> int:
         # Built before the power is known too, so that bad settings are refused at once.
         channel = simulator(1.0 if power is None else power)
         with RecordingWriter(
-            args.output, args.antennas, rate, link=link, users=reader.users, overwrite=args.force
+            args.output, antennas, rate, link=link, users=reader.users, overwrite=args.force
         ) as writer:
             if power is None and args.snr is not None:
                 power = _measure_power(args)
                 channel = simulator(power)
             with progress("simulating", reader.length) as bar:
-                for samples in watched(reader.chunks(args.antennas), bar):
+                for samples in watched(reader.chunks(antennas), bar):
                     writer.write(channel.process(samples))
             writer.write(channel.flush())
 
@@ -106,7 +135,7 @@ def run(args: argparse.Namespace) -> int:
             {
                 "output": writer.path,
                 "users": users,
-                "antennas": args.antennas,
+                "antennas": antennas,
                 "samples": writer.length,
                 "snr_db": channel.snr_db,
                 "signal_power": power,
@@ -118,10 +147,29 @@ def run(args: argparse.Namespace) -> int:
     else:
         noise = "no noise" if channel.snr_db is None else f"SNR {channel.snr_db:g} dB"
         show(
-            f"{writer.path}: {count(users, 'user')} to {count(args.antennas, 'antenna')}, "
+            f"{writer.path}: {count(users, 'user')} to {count(antennas, 'antenna')}, "
             f"{writer.length} samples, {noise}"
         )
     return 0
+
+
+def _profile(args: argparse.Namespace, users: int, warnings: list[str]) -> tuple[Any, int]:
+    """The profile's names or the channel in the file, and the number of antennas."""
+    given = options.given(args, *(f"channel_{name}" for name in _FILE_OPTIONS))
+    if args.channel_file is None:
+        for name in given:
+            raise ValueError(f"--{name.replace('_', '-')} needs --channel-file")
+        profile = "etu" if args.profile is None else args.profile
+        return profile, _ANTENNAS if args.antennas is None else args.antennas
+    for name in options.given(args, "profile", "delay_spread", "correlation", "doppler"):
+        raise ValueError(f"--{name.replace('_', '-')} is for drawn channels, not --channel-file")
+    with options_spelled("--channel-"):
+        keywords = {name.removeprefix("channel_"): value for name, value in given.items()}
+        whole = load_channel(args.channel_file, **keywords)
+    part = first_links(whole, args.antennas, users)
+    if users < links(whole)[1]:
+        warnings.append(f"using the first {users} of the channel file's {links(whole)[1]} users")
+    return part, links(part)[0]
 
 
 def _measure_power(args: argparse.Namespace) -> float:

@@ -34,7 +34,7 @@ LAYOUTS = [f"{tool}-{direction}" for tool in _TOOLS for direction in _ENDS]
 
 
 class Layout(NamedTuple):
-    """A name and a length for each axis. Axes of one name are merged, the first changing slowest."""
+    """A name and a length for each axis. Axes of one name merge; the first changes slowest."""
 
     names: Names
     shape: Shape
@@ -102,8 +102,9 @@ def tool_layout(name: str, shape: Shape, delays: Shape, matlab: bool) -> tuple[L
     for words, choices in _TOOLS[tool]:
         names = tuple(_ENDS[direction].get(word, word) for word in words.split())
         layout = _fit(names, shape, matlab)
-        for positions in choices if layout else ():
-            assert layout
+        if layout is None:
+            continue
+        for positions in choices:
             wanted = tuple(layout.shape[p] for p in positions)
             if wanted == delays + (1,) * (len(wanted) - len(delays)):
                 dropped = len(names) - len(shape) + len(wanted) - len(delays)
@@ -113,7 +114,14 @@ def tool_layout(name: str, shape: Shape, delays: Shape, matlab: bool) -> tuple[L
             f"coefficients {shape} and delays {delays} are not laid out as in {name}: "
             "name each axis in `axes`"
         )
-    return min(fits)[1:]
+    dropped, layout, positions = min(fits)
+    readings = dict.fromkeys(",".join(fit[1].names) for fit in sorted(fits))
+    if dropped and len(readings) > 1:
+        raise ValueError(
+            f"coefficients {shape} have lost axes of length 1, and fit {name} in two ways: "
+            f"give `axes` as {' or '.join(readings)}"
+        )
+    return layout, positions
 
 
 def delay_positions(layout: Layout, delays: Shape, names: Names | None, matlab: bool) -> Shape:

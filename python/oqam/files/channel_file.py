@@ -66,7 +66,7 @@ def load_channels(
 ) -> Sequence[Array | Paths]:
     """Each snapshot in a .npy, .npz or .mat file, as taps (antennas, users, taps) or `Paths`.
 
-    A file from `save_channel` needs no options. Of any other, a ValueError asks what it leaves open.
+    A file from `save_channel` needs no options. A ValueError asks what any other leaves open.
 
     Args:
         kind: "taps", "paths" or "response". The axes imply it; a lone vector needs only this.
@@ -93,11 +93,12 @@ def load_channels(
             found = channel_axes.kind_of(names)
             if kind not in (None, found):
                 raise ValueError(f"`kind` is {kind}, but `axes` describes {found}")
-            for owner, options in {
+            owners: dict[str, dict[str, Any]] = {
                 "taps": {"tap_rate": tap_rate},
                 "paths": {"delays": delays, "delay_axes": delay_axes, "delay_unit": delay_unit},
                 "response": {"frequencies": frequencies, "spacing": spacing},
-            }.items():
+            }
+            for owner, options in owners.items():
                 for option, value in options.items():
                     if owner != found and value is not None:
                         raise ValueError(f"`{option}` is for the kind {owner}, not {found}")
@@ -127,6 +128,24 @@ def load_channel(path: FilePath, *, snapshot: int | None = None, **options: Any)
     if snapshot is None and last:
         raise ValueError(f"{path}: there are {last + 1} snapshots: give `snapshot`, 0 to {last}")
     return channels[_checks.whole("`snapshot`", snapshot or 0, 0, last)]
+
+
+def first_links(channel: Array | Paths, antennas: int | None, users: int) -> Array | Paths:
+    """The channel of the first `antennas` (None for all) and `users` of one that was loaded."""
+    have = links(channel)
+    for name, wanted, most in ("antennas", antennas, have[0]), ("users", users, have[1]):
+        if wanted is not None and _checks.whole(name, wanted, 1, 2**31) > most:
+            raise ValueError(f"the channel file has only {most} of the {wanted} {name} needed")
+    part = np.s_[: antennas and int(antennas), : int(users)]
+    if isinstance(channel, Paths):
+        return Paths(channel.coefficients[part], channel.delays[part])
+    return channel[part]
+
+
+def links(channel: Array | Paths) -> tuple[int, int]:
+    """The numbers of antennas and users."""
+    antennas, users, _ = (channel.coefficients if isinstance(channel, Paths) else channel).shape
+    return antennas, users
 
 
 @contextlib.contextmanager

@@ -1,0 +1,59 @@
+"""The channel block with a user's file and with correlated antennas, in Python and in GRC."""
+
+import numpy as np
+import pytest
+from gnuradio import oqam
+from numpy.testing import assert_allclose
+
+from support.flowgraph import noise, through
+from support.grc import compile_flowgraphs, instantiate, yaml
+
+TAPS = np.arange(24.0).reshape(4, 3, 2)  # (taps, antennas, users)
+
+
+@pytest.fixture
+def path(tmp_path):
+    np.save(tmp_path / "it's mine.npy", TAPS)
+    return tmp_path / "it's mine.npy"
+
+
+def test_the_block_convolves_with_the_first_links_of_the_file(path):
+    x, options = noise(np.random.default_rng(0), 200), {"axes": "taps,antennas,users"}
+    y = through(oqam.mimo_channel(2, 1, channel_file=path, file_options=options), [x], 2)
+    assert_allclose(y, [np.convolve(x, TAPS[:, antenna, 0]) for antenna in range(2)], atol=1e-4)
+    with pytest.raises(ValueError, match="only 2 of the 3 users"):
+        oqam.mimo_channel(3, 3, channel_file=path, file_options=options)
+    with pytest.raises(ValueError, match="give `axes`"):
+        oqam.mimo_channel(2, 1, channel_file=path)
+
+
+def test_grc_passes_the_file_and_the_correlation(path, tmp_path):
+    common = {"antennas": "2", "sample_rate": "1e6", "vector_output": "True"}
+    measured = {"file_axes": "frequencies,snapshots,antennas", "file_snapshot": "1"}
+    measured |= {"file_frequencies": "-2:-1,1:2", "file_spacing": "1e5"}
+    channels = {
+        "taps": {"channel_file": str(path), "file_axes": "taps, antennas, users"},
+        "measured": {"channel_file": str(path), **measured},
+        "drawn": {"profile": "eva", "correlation": "0.7"},
+    }
+    blocks = {name: ("oqam_mimo_channel", common | own) for name, own in channels.items()}
+    blocks["zeros"] = "blocks_null_source", {}
+    blocks["away"] = "blocks_null_sink", {"vlen": "2", "num_inputs": "3"}
+    on = {"states": {"state": "enabled"}}
+    document = {
+        "options": {"parameters": {"id": "own", "generate_options": "no_gui"}, **on},
+        "blocks": [{"name": n, "id": key, "parameters": p, **on} for n, (key, p) in blocks.items()],
+        "connections": [["zeros", "0", name, "0"] for name in channels]
+        + [[name, "0", "away", str(port)] for port, name in enumerate(channels)],
+        "metadata": {"file_format": 1},
+    }
+    (tmp_path / "own.grc").write_text(yaml.safe_dump(document))
+    compile_flowgraphs(tmp_path, tmp_path / "own.grc")
+    graph = instantiate(tmp_path, "own")
+
+    assert_allclose(graph.taps._channel.response(), TAPS.transpose(1, 2, 0)[:2, :1])
+    paths = oqam.Paths.from_response(TAPS[:, 1].T[:, None], np.array([-2, -1, 1, 2]) * 1e5)
+    fitted = oqam.Channel(2, 1, paths, sample_rate=1e6).response()
+    assert_allclose(graph.measured._channel.response(), fitted, atol=1e-5)
+    drawn = oqam.draw_channel(2, 1, "eva", sample_rate=1e6, correlation=0.7)
+    assert_allclose(graph.drawn._channel.response(), drawn, atol=1e-6)
