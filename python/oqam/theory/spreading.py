@@ -1,0 +1,46 @@
+"""The SINR of the frequency-spreading equalizer on a given channel."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array
+from ..uplink.combining import SAMPLE_POWER, combine, frequency_response
+from ..uplink.equalizer import checked_problem
+from ..waveform.cmt import lowered_channel
+from ..waveform.settings import Waveform
+from .prototype import sir_bound
+
+
+def spreading_sinr(
+    wf: Waveform, h: ArrayLike, noise_var: float, *, combiner: str = "mmse", printed: bool = False
+) -> Array:
+    """SINR = ⟨g⟩² / (⟨g²⟩ − ⟨g⟩² + ⟨Σ_{v≠u} |wᴴh_v|² + σ²/2·‖w‖²⟩ + ⟨g⟩²/`sir_bound`).
+
+    w is user u's combiner in a bin, g = wᴴh_u, and ⟨·⟩ = Σ_k c_k²·(·) runs over the bins K·m + k
+    of subcarrier m. It holds while the channel is flat over a bin and all subcarriers are in use.
+    Aminjavaheri et al., "Frequency Spreading Equalization in Multicarrier Massive MIMO", (7) to
+    (9), whose σ_v² is the noise over a user's sample power: `noise_var`/2.
+
+    Args:
+        h: Impulse responses (antennas, users, taps).
+        printed: (8) and (9) as printed. They take ⟨g²⟩ for the signal, though the ripple of g is
+            interference, and take the prototype as perfect.
+
+    Returns:
+        (users, M), zero on inactive subcarriers.
+    """
+    problem = checked_problem(wf, h, noise_var, combiner)
+    taps = lowered_channel(wf, problem.h) if wf.cmt else problem.h
+    bins = combine(frequency_response(taps, len(wf.taps)), problem.noise_var, problem.combiner)
+    tones = np.abs(np.fft.fft(wf.taps, norm="ortho")) ** 2
+
+    def mean(values: Array) -> Array:
+        spectrum = np.fft.fft(values.astype(float)) * np.fft.fft(tones).conj()
+        return np.asarray(np.fft.ifft(spectrum).real[:, :: wf.overlap])
+
+    power = mean(bins.gain.astype(float) ** 2)
+    rest = mean(bins.leakage + problem.noise_var / SAMPLE_POWER * bins.norm)
+    if not printed:
+        wanted = mean(bins.gain) ** 2
+        power, rest = wanted, rest + power - wanted + wanted / sir_bound(wf)
+    return np.asarray(power / np.maximum(rest, 1e-30) * wf.mask)
