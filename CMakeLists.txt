@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.20)
 project(gr-oqam LANGUAGES CXX)
 
 option(OQAM_WERROR "Treat compiler warnings as errors" OFF)
+set(OQAM_SANITIZE "" CACHE STRING "Sanitizers to build with: address,undefined or thread")
 
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
@@ -14,6 +15,12 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 add_compile_options(-Wall -Wextra -Wshadow -Wconversion)
 if(OQAM_WERROR)
   add_compile_options(-Werror)
+endif()
+
+if(OQAM_SANITIZE)
+  set(CMAKE_CXX_FLAGS_RELEASE "-Og -g1 -D_GLIBCXX_ASSERTIONS")
+  add_compile_options(-fsanitize=${OQAM_SANITIZE} -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=${OQAM_SANITIZE})
 endif()
 
 include(cmake/Dependencies.cmake)
@@ -51,3 +58,6 @@ target_link_libraries(_kernels PRIVATE oqam_kernels)
 
 include(cmake/Install.cmake)
 add_subdirectory(benchmarks)
+if(NOT SKBUILD)
+  include(cmake/Test.cmake)
+endif()

@@ -25,6 +25,7 @@ print(os.path.relpath((searched + [plain])[0], prefix))
   file(RELATIVE_PATH packages_from_bin "${CMAKE_INSTALL_PREFIX}/bin" "${full_python_dir}")
   configure_file(cmake/oqam.in oqam @ONLY)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/oqam" DESTINATION bin)
+  add_custom_target(uninstall "${CMAKE_COMMAND}" -P "${CMAKE_CURRENT_LIST_DIR}/uninstall.cmake")
 
   # pip would fetch the Python packages; here the user must.
   execute_process(COMMAND "${Python_EXECUTABLE}" "${CMAKE_CURRENT_LIST_DIR}/advise.py"

@@ -17,7 +17,8 @@ namespace oqam::bindings {
 namespace py = pybind11;
 
 template <class T>
-using Dense = py::array_t<T, py::array::c_style | py::array::forcecast>;
+using Dense = py::array_t<T, py::array::c_style | py::array::forcecast |
+                                 py::detail::npy_api::NPY_ARRAY_ALIGNED_>;
 
 inline size_t extent(const py::array& array, py::ssize_t axis) {
     return static_cast<size_t>(array.shape(axis));

@@ -20,6 +20,7 @@ class Ports:
     dtype: type = np.complex64
     shape: tuple[int, ...] = ()
     vector: bool = False
+    least: int = 8  # items that a buffer must hold
 
     @property
     def count(self) -> int:
@@ -35,7 +36,7 @@ class Ports:
         """Items to buffer: enough to hide Python's cost per call, and a few megabytes in all."""
         # Rows a power of two apart would collide in the cache when they are interleaved.
         values = min(max(1_000_000 // max(self.streams, 1), 4000), 60_000)
-        return max(values // math.prod(self.shape), 8)
+        return max(values // math.prod(self.shape), self.least)
 
     def zeros(self, n: int) -> Array:
         """n items of silence, which take no memory."""

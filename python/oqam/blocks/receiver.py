@@ -54,8 +54,11 @@ class packet_receiver(StreamBlock):
         receiver = Receiver(link, antennas, numbers, method=method, **options)
         if not (callback is None or callable(callback)):
             raise ValueError(f"callback must be a function, not {type(callback).__name__}")
+        # Threads can share only the frames that come in one call.
+        threads = int(options.get("threads", 1))
+        room = min(6 * threads * link.frame_length, 2**23 // int(antennas)) if threads > 1 else 8
         super().__init__(
-            Ports(int(antennas), vector=vector),
+            Ports(int(antennas), vector=vector, least=room),
             Ports(users) if constellations else NO_PORTS,
             gaps=True,
         )
