@@ -24,6 +24,7 @@ COMMANDS = {
     "channel": "pass a recording through a simulated multi-antenna channel",
     "rx": "recover each user's file from a recording",
     "demo": "send files from several users at once through a GNU Radio flowgraph",
+    "study": "reproduce a paper's figure, or run a sweep of your own",
     "bench": "measure the speed of the kernels",
     "radio": "check, record, send and receive with USRP X310 or N310 radios",
     "doctor": "check the install, and say how to mend it",

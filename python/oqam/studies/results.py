@@ -1,7 +1,7 @@
 """The outcome of a study."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,14 +22,23 @@ class Row(NamedTuple):
     trials: int
 
 
+class Verdict(NamedTuple):
+    """A claim, and our figure for it. `holds` is None if the settings leave out what it needs."""
+
+    claim: str
+    figure: str
+    holds: bool | None
+
+
 @dataclass(frozen=True)
 class Results:
-    """The `rows` of a study, and the `settings` and `seed` that gave them."""
+    """The `rows` of a study, the `settings` and `seed` that gave them, and its `claims`."""
 
     name: str
     settings: Mapping[str, Any]
     seed: int
-    rows: Sequence[Row]
+    rows: Sequence[Row] = field(repr=False)
+    claims: Sequence[Verdict] = ()
 
     def curve(
         self, label: str, *, panel: str | None = None, theory: bool = False
@@ -44,7 +53,7 @@ class Results:
             raise ValueError(f"several panels have the curve {label!r}; choose from {panels}")
         if not rows:
             known = dict.fromkeys(row.curve for row in self.rows if row.kind == kind)
-            raise MissingPoint(f"no {kind} curve {label!r}; choose from {', '.join(known)}")
+            raise ValueError(f"no {kind} curve {label!r}; choose from {', '.join(known)}")
         return np.array([row.x for row in rows]), np.array([row.value for row in rows])
 
     def value(self, label: str, x: Any, *, panel: str | None = None, theory: bool = False) -> float:
@@ -52,8 +61,4 @@ class Results:
         for point, value in zip(*self.curve(label, panel=panel, theory=theory), strict=True):
             if point == x:
                 return float(value)
-        raise MissingPoint(f"the curve {label!r} has no point at {x!r}")
-
-
-class MissingPoint(ValueError):
-    """The settings leave out a curve or point that was asked for."""
+        raise ValueError(f"the curve {label!r} has no point at {x!r}")

@@ -83,6 +83,7 @@ class Study:
     theory: Callable[[Settings, Any], Mapping[Any, float]] | None = None
     claims: Sequence[Claim] = ()
     together: bool = False
+    curves: str | None = None  # a listed setting: trials get one value each, and stop separately
     log_x: bool = False
     against: str | None = None  # a panel whose values take the place of x in the plot
     note: str = ""  # printed with the results and under the plot

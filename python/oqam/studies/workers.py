@@ -1,0 +1,94 @@
+"""Where trials run: in this process, on local cores, or on a Dask cluster."""
+
+import contextlib
+import signal
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from functools import partial
+from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from .._checks import whole
+
+MAX_WORKERS = 1024
+_CONNECT_SECONDS = 10
+
+
+class Pool(NamedTuple):
+    submit: Callable[..., Future[Any]]
+    room: Callable[[], int]  # how many tasks to have under way; it raises if the pool is lost
+
+
+def _at_once(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    future: Future[Any] = Future()
+    future.set_result(function(*arguments))
+    return future
+
+
+@contextlib.contextmanager
+def _local(workers: int | None) -> Iterator[Pool]:
+    # Unlike multiprocessing, loky neither forks our threads nor runs the user's script again.
+    import loky
+
+    count = loky.cpu_count() if workers is None else whole("workers", workers, 1, MAX_WORKERS)
+    if count == 1:
+        with threadpool_limits(None):  # Puts back what the trials change.
+            yield Pool(_at_once, lambda: 1)
+        return
+    # Ctrl-C is for this process to handle. The timeout ends workers that outlive it.
+    executor = loky.ProcessPoolExecutor(
+        count, timeout=30, initializer=partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
+    )
+    try:
+        yield Pool(executor.submit, lambda: 2 * count)
+    except loky.BrokenProcessPool as error:
+        raise OSError(
+            "a worker died, perhaps for lack of memory; run again to resume, with fewer workers"
+        ) from error
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+@contextlib.contextmanager
+def _cluster(address: str, say: Callable[[str], None]) -> Iterator[Pool]:
+    try:
+        import distributed
+    except ImportError:
+        raise ValueError("a scheduler needs Dask: pip install 'gr-oqam[cluster]'") from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OSError(f"no Dask scheduler answers at {address}: {error}") from None
+    lost = OSError(f"lost the Dask scheduler at {address}; run again to resume")
+    waiting = False
+
+    def room() -> int:
+        nonlocal waiting
+        if client.status != "running":
+            raise lost
+        threads = sum(client.nthreads().values())
+        if not threads and not waiting:
+            say(f"waiting for a worker to join {address}")
+        waiting = not threads
+        return 2 * max(threads, 1)
+
+    with client:
+        try:
+            yield Pool(client.get_executor(pure=False).submit, room)
+        except distributed.KilledWorker as error:
+            raise OSError("trials keep ending their workers, perhaps for lack of memory") from error
+        except Exception as error:
+            if client.status != "running" or isinstance(error, distributed.comm.CommClosedError):
+                raise lost from error
+            raise
+
+
+def pool(
+    workers: int | None, scheduler: str | None, say: Callable[[str], None]
+) -> contextlib.AbstractContextManager[Pool]:
+    if scheduler is None:
+        return _local(workers)
+    if workers is not None:
+        raise ValueError("choose workers or a scheduler, not both: a cluster has its own workers")
+    return _cluster(scheduler, say)
