@@ -39,6 +39,9 @@ _ARRAYS = {
     "transmit": "link",
     "Receiver": "link",
     "Reception": "link",
+    "load_channel": "files",
+    "load_channels": "files",
+    "save_channel": "files",
     "Radio": "radio.presets",
 }
 # These need GNU Radio, as the blocks do.
