@@ -72,10 +72,12 @@ def each(name: str, values: ArrayLike, count: int, unit: str = "user") -> Array:
 
 def impulse_responses(h: ArrayLike, axes: str = "antennas, users, taps") -> Array:
     """A finite, non-empty channel within the limit on taps."""
-    array = numeric("the channel", h, axes, finite=True)
+    array = numeric("the channel", h, axes)
     if array.size == 0:
         raise ValueError(f"the channel is empty: its shape ({axes}) is {array.shape}")
     whole("the number of channel taps", array.shape[-1], 1, MAX_TAPS)
+    coefficients(array.size, "the channel")
+    numeric("the channel", array, axes, finite=True)
     return array
 
 

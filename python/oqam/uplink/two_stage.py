@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from .. import _kernels
-from .._checks import Array, whole
+from .._checks import Array, coefficients, whole
 from ..waveform.settings import Waveform
 from .combining import mean_gain
 from .equalizer import Problem
@@ -40,6 +40,10 @@ class TwoStage(SubcarrierTaps):
         hop = whole("decimation", m // 4 if decimation is None else decimation, 1, wf.hop)
         if wf.hop % hop or wf.hop > 64 * hop:
             raise ValueError(f"decimation must divide M/2 = {wf.hop}, 1 to 64 times; not {hop}")
+        size = count * whole("length", m if length is None else length, 1, 2**16)
+        coefficients(
+            problem.antennas * problem.users * size, f"fitting {count} taps to that length"
+        )
         g, delay, combiner = high_rate_taps(problem, length, delay)
         # Subcarriers differ only by a modulation, so the fit of all M is one FFT for each tap.
         fitted = g[:, :, None] * _interpolator(wf, count, hop, g.shape[-1], delay)
