@@ -216,7 +216,7 @@ def _snr_theory(s: Settings, gamma_db: float) -> dict[Curve, float]:
 def _nears_the_bound(r: Results) -> tuple[str, bool]:
     ours, bound = [_last(r, _OURS, p) for p in PROFILES], _last(r, _BOUND, theory=True)
     figure = f"{min(ours):.1f} to {max(ours):.1f} dB over the profiles; the bound is {bound:.1f}"
-    return figure, min(ours) > bound - (2 if r.settings["antennas"] >= 64 else 8)
+    return figure, min(ours) > bound - (2 if r.settings["antennas"] >= 64 else 6)
 
 
 def _others_stop_far_lower(r: Results) -> tuple[str, bool]:

@@ -36,7 +36,7 @@ def two_stage_sinr(
 
     The pulses are an orthonormal basis, which sums (18) over all symbols. The 2 is for the copy
     ψ[l + M] = −ψ[l]. The noise term is exact. ε is exact only as N grows: it is within 0.5 dB at
-    64 antennas, and about 2 dB at 16.
+    256 antennas, 1 dB at 64 and a few dB at 16.
 
     Args:
         profiles: The mean power of each tap, (users, taps), with at most M/2 + 1 taps.
