@@ -1,0 +1,46 @@
+"""What the overlap-save and precoding studies share: symbols, channels and bit errors."""
+
+import numpy as np
+
+from .._checks import Array
+from ..channel import Channel
+from ..uplink.combining import SAMPLE_POWER
+from ..waveform.mapping import bits_per_level, demap, map_bits
+from ..waveform.settings import Waveform
+
+
+def random_symbols(
+    wf: Waveform, rng: np.random.Generator, users: int, rows: int, modulation: str = "qpsk"
+) -> Array:
+    """(users, rows, M), with `rows` rounded up to whole QAM symbols."""
+    count = (rows + rows % 2) * len(wf.active) * bits_per_level(modulation)
+    return map_bits(wf, rng.integers(0, 2, (users, count), np.uint8), modulation)
+
+
+def staggered(s: Array) -> Array:
+    """OFDM symbols as the half-symbols that carry the same bits."""
+    return np.stack([s.real, s.imag], 2).reshape(len(s), -1, s.shape[-1]) * 2**0.5
+
+
+def delayed(h: Array, delays: Array) -> Array:
+    """h (receivers, transmitters, taps), each link later by its whole `delays`."""
+    late = np.zeros((*h.shape[:2], h.shape[2] + int(np.max(delays))), np.complex64)
+    places = np.broadcast_to(delays[..., None] + np.arange(h.shape[2]), h.shape)
+    np.put_along_axis(late, places, h, 2)
+    return late
+
+
+def through(h: Array, x: Array) -> Array:
+    """All that the receivers of h (receivers, transmitters, taps) hear of x."""
+    channel = Channel(h.shape[0], h.shape[1], h)
+    return np.hstack([channel.process(x), channel.flush()])
+
+
+def noise_at(eb_n0_db: float, modulation: str, overhead: float = 0.0) -> float:
+    """The `noise_var` for unit gain. `overhead` is a prefix over M, whose energy counts."""
+    bits = 2 * bits_per_level(modulation)
+    return float(SAMPLE_POWER * (1 + overhead) / (bits * 10 ** (eb_n0_db / 10)))
+
+
+def bit_errors(wf: Waveform, got: Array, bits: Array, modulation: str) -> int:
+    return int(np.count_nonzero(demap(wf, got, modulation) != bits))

@@ -1,0 +1,300 @@
+"""Figures 2 to 4 of Qi et al., "Downlink Precoding for Cell-free FBMC/OQAM Systems With
+Asynchronous Reception"."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from .._checks import Array, whole
+from ..channel.geometry import Geometry
+from ..downlink.methods import precode
+from ..downlink.ofdm import ofdm_precode
+from ..theory.precoding import downlink_rate, ofdm_downlink_rate
+from ..theory.profiles import tap_powers
+from ..uplink.ofdm import ofdm_receive
+from ..waveform.banks import analyze
+from ..waveform.mapping import demap
+from ..waveform.settings import Waveform
+from . import channels
+from ._signals import bit_errors, delayed, noise_at, random_symbols, staggered, through
+from .results import Results
+from .scenes import as_qam
+from .study import Claim, Curve, Panel, Settings, Study
+
+PROPOSED, CONVENTIONAL, OFDM = "multiple interpolation", "conventional multi-tap", "OFDM"
+PRINTED = "(13) and (14) as printed"
+_LOSSES = {"three-slope": "three-slope path loss", "equal": "equal gains"}
+# Half-symbols at each end that lack neighbours, and so some interference.
+_EDGE = 4
+Sums = dict[Any, tuple[Any, Any]]
+
+
+@dataclass(frozen=True)
+class _Cell:
+    """One draw of the positions and the fading."""
+
+    wf: Waveform
+    h: Array  # (aps, users, antennas, taps)
+    offsets: Array
+    gains: Array
+    profile: Array
+
+    def heard(self, x: Array) -> Array:
+        parts = [
+            through(delayed(h, late[:, None]), own)
+            for h, late, own in zip(self.h, self.offsets, x, strict=True)
+        ]
+        return np.asarray(sum(part[:, : x.shape[-1]] for part in parts))
+
+    def fbmc(self, a: Array, **options: Any) -> Array:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "offsets and channel delays")
+            x, lead = precode(self.wf, a, self.h, self.offsets, "multiple_interpolation", **options)
+        return analyze(self.wf, self.heard(x)[:, lead:], a.shape[1])
+
+    def ofdm(self, a: Array, prefix: int, combiner: str) -> Array:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "offsets and channel delays")
+            x, _ = ofdm_precode(self.wf, as_qam(a), self.h, self.offsets, prefix, combiner=combiner)
+        # Users do not equalize: each takes its own samples as they are.
+        plain = np.eye(len(a))[..., None]
+        return staggered(ofdm_receive(self.wf, self.heard(x), plain, None, prefix, delays=0))
+
+    def closed_form(self, function: Any, noise_var: Any, **options: Any) -> Any:
+        scene = self.wf, self.profile, self.offsets, self.h.shape[2]
+        return function(*scene, noise_var, gains=self.gains, **options)
+
+
+def _cells(s: Settings, spacing_khz: float, rng: Generator) -> Iterator[tuple[str, _Cell]]:
+    """The same draw with the paper's path loss, and without."""
+    wf, aps, users = Waveform(s["subcarriers"]), s["access_points"], s["users"]
+    rate = spacing_khz * 1e3 * wf.subcarriers
+    places = Geometry.random(aps, users, s["radius"], shadowing_db=s["shadowing_db"], seed=rng)
+    total = aps * s["antennas"]
+    h = channels.draw(s, rng, total, users, s["profile"], sample_rate=rate, fractional=False)
+    h = h.reshape(aps, -1, users, h.shape[-1]).swapaxes(1, 2)
+    profile = tap_powers(s["profile"], sample_rate=rate)
+    if s["channels"]:
+        # It only chooses OFDM's prefix.
+        profile = np.mean(np.abs(h) ** 2, axis=(0, 2))
+    loss = 10 ** ((places.gains_db - places.gains_db.max()) / 10)
+    for name, gains in zip(_LOSSES, (loss, np.ones_like(loss)), strict=True):
+        faded = h * np.sqrt(gains)[..., None, None]
+        yield name, _Cell(wf, faded, places.offsets(rate), gains, profile)
+
+
+def _precoders(s: Settings) -> dict[str, dict[str, int]]:
+    return {
+        PROPOSED: {"interpolation": s["interpolation"], "taps": s["taps"]},
+        CONVENTIONAL: {"interpolation": 1, "taps": s["taps"]},
+    }
+
+
+def _symbols(s: Settings, cell: _Cell, rng: Generator, modulation: str = "qpsk") -> Array:
+    rows = whole("half_symbols", s["half_symbols"], 2, 10**4) + 2 * _EDGE
+    return random_symbols(cell.wf, rng, s["users"], rows, modulation)
+
+
+def _measured_rate(got: Array, a: Array, noise_var: Any) -> Array:
+    """The mean of log2(1 + SINR), from each subcarrier's own gain and interference."""
+    products = (got * a)[:, _EDGE:-_EDGE].astype(float)
+    rest = products.var(axis=1, ddof=1).ravel() + np.asarray(noise_var)[..., None] / 2
+    return np.asarray(np.log2(1 + products.mean(axis=1).ravel() ** 2 / rest).mean(axis=-1))
+
+
+def _rates(
+    s: Settings, cell: _Cell, a: Array, combiner: str, snrs_db: Any, panel: str
+) -> dict[Curve, Array]:
+    # In the paper every access point gives the whole symbol, not its share of it.
+    noises = 10 ** (-np.array(snrs_db, float) / 10) / len(cell.h) ** 2
+    rates = {}
+    for label, options in _precoders(s).items():
+        got = cell.fbmc(a, combiner=combiner, **options)
+        rates[Curve(label, panel)] = _measured_rate(got, a, noises)
+        forms = {label: "physical"} | ({PRINTED: "paper"} if label == PROPOSED else {})
+        for name, form in forms.items() if not s["channels"] else ():
+            line = cell.closed_form(downlink_rate, noises, combiner=combiner, form=form, **options)
+            rates[Curve(name, panel, True)] = line.mean(axis=-1)
+
+    best = [cell.closed_form(ofdm_downlink_rate, noise, combiner=combiner) for noise in noises]
+    heard = {prefix: cell.ofdm(a, prefix, combiner) for prefix in {pair[1] for pair in best}}
+    rates[Curve(OFDM, panel)] = np.array(
+        [
+            _measured_rate(heard[prefix], a, noise) / (1 + prefix / cell.wf.subcarriers)
+            for noise, (_, prefix) in zip(noises, best, strict=True)
+        ]
+    )
+    if not s["channels"]:
+        rates[Curve(OFDM, panel, True)] = np.array([line.mean() for line, _ in best])
+    return rates
+
+
+def _snr_trial(s: Settings, snrs_db: list[float], rng: Generator) -> Sums:
+    rates: dict[Curve, Array] = {}
+    for loss, cell in _cells(s, s["spacing_khz"], rng):
+        a = _symbols(s, cell, rng)
+        for combiner in "zf", "mrc":
+            rates |= _rates(s, cell, a, combiner, snrs_db, f"{combiner}, {loss}")
+    return {curve: (values, np.ones(len(values))) for curve, values in rates.items()}
+
+
+def _spacing_trial(s: Settings, spacing_khz: float, rng: Generator) -> Sums:
+    rates: dict[Curve, Array] = {}
+    for loss, cell in _cells(s, spacing_khz, rng):
+        rates |= _rates(s, cell, _symbols(s, cell, rng), "zf", [s["snr_db"]], f"zf, {loss}")
+    return {curve: (values[0], 1) for curve, values in rates.items()}
+
+
+def _errors_trial(s: Settings, levels: list[float], rng: Generator) -> Sums:
+    sums: Sums = {}
+    for loss, cell in _cells(s, s["spacing_khz"], rng):
+        for modulation in s["modulations"]:
+            wf, a = cell.wf, _symbols(s, cell, rng, modulation)
+            noises = [noise_at(level, modulation) for level in levels]
+            prefixes = [cell.closed_form(ofdm_downlink_rate, noise)[1] for noise in noises]
+            heard = {prefix: cell.ofdm(a, prefix, "zf") for prefix in set(prefixes)}
+            points = {OFDM: [(heard[prefix], prefix / wf.subcarriers) for prefix in prefixes]}
+            for label, options in _precoders(s).items():
+                points[label] = [(cell.fbmc(a, **options), 0.0)] * len(levels)
+            bits = demap(wf, a[:, _EDGE:-_EDGE], modulation)
+            # Both demodulators pass half of a sample's noise to each real estimate.
+            white = rng.standard_normal(a.shape, np.float32) * 0.5**0.5
+            for label in PROPOSED, CONVENTIONAL, OFDM:
+                errors = []
+                for level, (clean, overhead) in zip(levels, points[label], strict=True):
+                    got = clean + white * noise_at(level, modulation, overhead) ** 0.5
+                    errors.append(bit_errors(wf, got[:, _EDGE:-_EDGE], bits, modulation))
+                counts = np.array(errors), np.full(len(levels), bits.size)
+                sums[Curve(f"{label}, {modulation}", loss)] = counts
+    return sums
+
+
+def _best_rate(r: Results, loss: str) -> tuple[str, bool]:
+    ours, conventional, ofdm = (
+        r.curve(label, panel=f"zf, {loss}")[1][-1] for label in (PROPOSED, CONVENTIONAL, OFDM)
+    )
+    words = f"{ours:.1f} bit/s/Hz; conventional {conventional:.1f}; OFDM {ofdm:.1f}"
+    return words, bool(ours > max(conventional, ofdm))
+
+
+def _printed_matches(r: Results) -> tuple[str, bool]:
+    simulated = r.curve(PROPOSED, panel="zf, equal")[1]
+    printed, ours = (
+        np.abs(r.curve(label, panel="zf, equal", theory=True)[1] / simulated - 1).max()
+        for label in (PRINTED, PROPOSED)
+    )
+    return f"up to {printed:.0%} off; with amplitudes added, {ours:.1%}", bool(printed < 0.03)
+
+
+def _holds_its_rate(r: Results, loss: str) -> tuple[str, bool]:
+    ours, conventional, ofdm = (
+        r.curve(label, panel=f"zf, {loss}")[1] for label in (PROPOSED, CONVENTIONAL, OFDM)
+    )
+    words = (
+        f"{ours[0]:.1f} to {ours[-1]:.1f} bit/s/Hz; conventional {conventional[0]:.1f} to "
+        f"{conventional[-1]:.1f}; OFDM {ofdm[0]:.1f} to {ofdm[-1]:.1f}"
+    )
+    return words, bool(ours[-1] > max(conventional[-1], ofdm[-1]))
+
+
+def _fewest_errors(r: Results, loss: str) -> tuple[str, bool]:
+    words, holds = [], True
+    for modulation in r.settings["modulations"]:
+        ours, conventional, ofdm = (
+            r.value(f"{label}, {modulation}", 14, panel=loss)
+            for label in (PROPOSED, CONVENTIONAL, OFDM)
+        )
+        words.append(f"{modulation} {ours:.1e}, conventional {conventional:.1e}, OFDM {ofdm:.1e}")
+        holds &= ours <= min(conventional, ofdm)
+    return "BER at 14 dB: " + "; ".join(words), holds
+
+
+def _for_both(text: str, check: Any) -> list[Claim]:
+    return [
+        Claim(f"{text} (equal gains)", lambda r: check(r, "equal")),
+        Claim(f"{text} (three-slope path loss)", lambda r: check(r, "three-slope")),
+    ]
+
+
+def _rate_panels(*combiners: str) -> dict[str, Panel]:
+    return {
+        f"{combiner}, {loss}": Panel("Rate (bit/s/Hz)", "linear", f"{combiner.upper()}, {words}")
+        for combiner in combiners
+        for loss, words in _LOSSES.items()
+    }
+
+
+_COMMON = {
+    "subcarriers": 256,
+    "access_points": 8,
+    "antennas": 16,
+    "users": 4,
+    "radius": 1000.0,
+    "shadowing_db": 8.0,
+    "profile": "eva",
+    "interpolation": 2,
+    "taps": 3,
+    "half_symbols": 48,
+    **channels.SETTINGS,
+}
+_NOTE = "OFDM has the prefix that gives each set of positions its greatest rate."
+
+STUDIES = [
+    Study(
+        name="precoding-2",
+        title="Cell-free downlink: rate against SNR",
+        axis="snr_db",
+        x_label="SNR ρ (dB)",
+        panels=_rate_panels("zf", "mrc"),
+        settings=_COMMON | {"snr_db": [-20, -10, 0, 10, 20], "spacing_khz": 30.0, "trials": 10},
+        quick={"trials": 3},
+        tiny={"snr_db": [0, 20], "half_symbols": 12, "trials": 1},
+        trial=_snr_trial,
+        together=True,
+        claims=[
+            *_for_both("Multiple interpolation has the highest rate, at 20 dB", _best_rate),
+            Claim("The printed closed form matches simulation", _printed_matches, False),
+        ],
+        note=_NOTE,
+    ),
+    Study(
+        name="precoding-3",
+        title="Cell-free downlink: rate against subcarrier spacing",
+        axis="spacing_khz",
+        x_label="Subcarrier spacing (kHz)",
+        panels=_rate_panels("zf"),
+        settings=_COMMON | {"spacing_khz": [15, 30, 60, 120], "snr_db": 10.0, "trials": 8},
+        quick={"spacing_khz": [15, 60, 120], "trials": 3},
+        tiny={"spacing_khz": [15, 120], "half_symbols": 12, "trials": 1},
+        trial=_spacing_trial,
+        claims=_for_both("Multiple interpolation stays ahead at wide spacing", _holds_its_rate),
+        note=_NOTE,
+    ),
+    Study(
+        name="precoding-4",
+        title="Cell-free downlink: bit errors with zero forcing",
+        axis="eb_n0_db",
+        x_label="Eb/N0 at a user (dB)",
+        panels={
+            loss: Panel("Bit error rate", "errors", _LOSSES[loss].capitalize()) for loss in _LOSSES
+        },
+        settings=_COMMON
+        | {
+            "eb_n0_db": [2, 6, 10, 14, 18, 22, 26],
+            "modulations": ["16qam", "64qam"],
+            "spacing_khz": 30.0,
+            "half_symbols": 24,
+            "trials": 10,
+        },
+        quick={"trials": 3},
+        tiny={"eb_n0_db": [14], "modulations": ["64qam"], "trials": 2},
+        trial=_errors_trial,
+        together=True,
+        claims=_for_both("Multiple interpolation has the fewest errors", _fewest_errors),
+        note=_NOTE,
+    ),
+]
