@@ -153,7 +153,8 @@ def _criteria_agree(r: Results) -> tuple[str, bool]:
 
 
 def _antennas_trial(s: Settings, antennas: int, rng: np.random.Generator) -> Sums:
-    burst, sums = _burst(s, antennas, _names(s), rng), {}
+    burst = _burst(s, antennas, _names(s), rng)
+    sums: Sums = {}
     for label in _SCHEMES:
         errors = burst.error(_noise_var(s["gamma_db"]), **_options(s, label)).mean(-1)
         sums |= {Curve(label, name): (1, error) for name, error in _by_profile(s, errors).items()}
@@ -201,7 +202,8 @@ def _profile_is_no_matter(r: Results) -> tuple[str, bool]:
 
 def _snr_trial(s: Settings, gammas: list[float], rng: np.random.Generator) -> Sums:
     """Zero forcing does not depend on the noise power, so one draw of noise serves every γ."""
-    burst, sums = _burst(s, s["antennas"], _names(s), rng), {}
+    burst = _burst(s, s["antennas"], _names(s), rng)
+    sums: Sums = {}
     for label in _SCHEMES:
         errors = burst.errors([_noise_var(gamma) for gamma in gammas], **_options(s, label))
         sums |= {Curve(label, name): (1, error) for name, error in _by_profile(s, errors).items()}
