@@ -64,8 +64,12 @@ def _draw_panel(
             **style,
         )  # fmt: skip
         if not any((r.panel, r.curve, r.kind) == (name, label, "theory") for r in results.rows):
-            axes.plot(x[order], y[order], ":", color=style["color"], lw=0.7)
+            axes.plot(x[order], y[order], ":", color=style["color"], lw=1)
 
+    if study.against is None:  # The axis spans the points that cannot be drawn, too.
+        places = range(len(points)) if named else points
+        axes.update_datalim([(x, 1) for x in places], updatey=False)
+        axes.autoscale_view()
     if logarithmic and seen:
         axes.set_yscale("log")
     elif not seen:

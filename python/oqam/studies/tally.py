@@ -46,7 +46,7 @@ def estimate(sums: Any, scale: str) -> tuple[float, float, float]:
     estimator over n trials, n/(n − 1) · Σ(a − rb)²/(Σb)². Error rates get Wilson's interval, for
     the number of independent attempts that would have this variance.
     """
-    n, a, b, aa, ab, bb = map(np.float64, sums)
+    n, a, b, aa, ab, bb = sums
     with np.errstate(all="ignore"):
         ratio = a / b
         value = in_unit(ratio, scale)

@@ -1,0 +1,139 @@
+"""Results must not depend on who ran the trials, or on how often the run was broken."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from gnuradio.oqam.studies import runner
+from gnuradio.oqam.studies.run import run_study
+
+# The first point stops at once, the second on its error count, and the last never.
+SWEEP = {
+    "subcarriers": 32,
+    "antennas": 2,
+    "users": 1,
+    "profile": "flat",
+    "measure": ["sinr", "bit_errors"],
+    "snr_db": [0, 12, 40],
+    "errors": 100,
+    "trials": 200,
+}
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    return run_study("receivers", output=folder, workers=1, **SWEEP).rows, folder
+
+
+def test_points_stop_on_their_error_count(unbroken):
+    first, second, last = (row for row in unbroken[0] if row.panel == "bit_errors")
+    assert 10 == first.trials < second.trials < last.trials == 200
+    bits = 2 * 14 * 32
+    assert round(second.value * second.trials * bits) >= 100
+    sooner = {**SWEEP, "snr_db": 12, "trials": second.trials - 1}
+    rate = run_study("receivers", workers=1, **sooner).rows[1].value
+    assert round(rate * sooner["trials"] * bits) < 100
+
+
+def test_local_workers_change_nothing(unbroken):
+    assert run_study("receivers", workers=3, **SWEEP).rows == unbroken[0]
+
+
+def test_an_interrupted_run_resumes(unbroken, tmp_path, monkeypatch):
+    work, done, limit = runner._work, [], 70
+
+    def counted(job, seed, numbers, version):
+        if len(done) > limit:
+            raise KeyboardInterrupt
+        done.extend(numbers)
+        return work(job, seed, numbers, version)
+
+    monkeypatch.setattr(runner, "_work", counted)
+    with pytest.raises(KeyboardInterrupt):
+        run_study("receivers", output=tmp_path, workers=1, **SWEEP)
+    assert os.listdir(tmp_path) == ["progress.json"]
+    with pytest.raises(ValueError, match="another seed"):
+        run_study("receivers", output=tmp_path, workers=1, seed=1, **SWEEP)
+
+    done, limit = [], 10**6
+    run_study("receivers", output=tmp_path, workers=1, **SWEEP)
+    assert min(done) > 10
+    assert sorted(os.listdir(tmp_path)) == ["plot.png", "results.csv", "run.json"]
+    for name in os.listdir(tmp_path):
+        assert (tmp_path / name).read_bytes() == (unbroken[1] / name).read_bytes()
+
+
+def until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A client of a scheduler with two workers on loopback, and their processes by name."""
+    distributed = pytest.importorskip("distributed")
+    file, processes = tmp_path / "scheduler.json", {}
+
+    def start(name, code):
+        program = (
+            f"import asyncio, distributed\nasync def main():\n    await (await {code}).finished()\n"
+        )
+        processes[name] = subprocess.Popen(
+            [sys.executable, "-c", program + "asyncio.run(main())"], cwd=tmp_path
+        )
+
+    local = "host='127.0.0.1', port=0, dashboard=False, dashboard_address='127.0.0.1:0'"
+    try:
+        start("scheduler", f"distributed.Scheduler({local}, scheduler_file={file.name!r})")
+        until(lambda: file.exists() and file.read_text().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        for name in "ab":
+            options = f"{local}, nthreads=1, name={name!r}, local_directory='.'"
+            start(name, f"distributed.Worker({address!r}, {options})")
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+            yield client, processes
+    finally:
+        for process in processes.values():
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_that_loses_a_worker_changes_nothing(unbroken, cluster, tmp_path, monkeypatch):
+    client, processes = cluster
+    address, take = client.scheduler.address, runner.Runner._take
+    victim = next(a for a, w in client.scheduler_info()["workers"].items() if w["name"] == "a")
+    monkeypatch.setattr(runner, "_MOST_TRIALS_A_TASK", 4)
+    killed_at = []
+
+    def kill_a_busy_worker(self, *arguments):
+        take(self, *arguments)
+        if not killed_at and self.done > 430 and client.processing()[victim]:
+            os.kill(processes["a"].pid, signal.SIGKILL)
+            killed_at.append(self.done)
+
+    monkeypatch.setattr(runner.Runner, "_take", kill_a_busy_worker)
+    assert run_study("receivers", scheduler=address, **SWEEP).rows == unbroken[0]
+    assert killed_at[0] < 580
+    assert processes["a"].wait() == -signal.SIGKILL
+
+    # A worker's complaint arrives as it is, and the loss of the scheduler keeps the progress.
+    with pytest.raises(ValueError, match="unknown profile"):
+        run_study("receivers", scheduler=address, profile="moon")
+
+    def kill_the_scheduler(self, *arguments):
+        take(self, *arguments)
+        processes["scheduler"].kill()
+
+    monkeypatch.setattr(runner.Runner, "_take", kill_the_scheduler)
+    monkeypatch.setattr("gnuradio.oqam.studies.workers._CONNECT_SECONDS", 2)
+    with pytest.raises(OSError, match="lost the Dask scheduler"):
+        run_study("receivers", scheduler=address, output=tmp_path / "out", **SWEEP)
+    assert os.listdir(tmp_path / "out") == ["progress.json"]
