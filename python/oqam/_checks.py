@@ -1,9 +1,10 @@
 """Limits on sizes, and argument checks whose errors name the broken rule."""
 
 import difflib
+import inspect
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,14 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
     near = difflib.get_close_matches(text, list(choices), 1)
     hint = f" (did you mean {near[0]!r}?)" if near else ""
     raise ValueError(f"unknown {name} {value!r}{hint}; choose from {', '.join(choices)}")
+
+
+def options_of(name: str, build: Callable[..., Any], options: Mapping[str, Any]) -> dict[str, Any]:
+    """`options`, which must all be among the arguments of `build` after its first."""
+    known = list(inspect.signature(build).parameters)[1:] if options else []
+    if options and not known:
+        raise ValueError(f"{name} has no options, but was given {', '.join(options)}")
+    return {choice(f"{name} option", key, known): value for key, value in options.items()}
 
 
 def numeric(name: str, values: ArrayLike, axes: str, finite: bool = False) -> Array:

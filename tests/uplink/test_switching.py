@@ -3,9 +3,10 @@ from functools import partial
 import numpy as np
 import pytest
 from gnuradio import oqam
+from gnuradio.oqam.uplink.combining import LOST
 from gnuradio.oqam.uplink.equalizer import checked_problem
 from gnuradio.oqam.uplink.methods import METHODS, design
-from gnuradio.oqam.uplink.switching import MAX_WAITING, UNKNOWN, Switcher
+from gnuradio.oqam.uplink.switching import MAX_WAITING, Switcher
 
 from support.uplink import scene
 
@@ -52,7 +53,7 @@ def test_estimates_say_nothing_until_a_late_channel_holds():
     it = switcher()
     before = feed(it, y[:, :800])
     rows = joined(before).shape[1]
-    assert not joined(before).any() and np.all(before[0].variance == UNKNOWN)
+    assert not joined(before).any() and np.all(before[0].variance == LOST)
     assert it.schedule(checked_problem(WF, FIRST), 160) == rows - 10
     after = feed(it, y[:, 800:]) + it.flush()
     assert [stretch.fresh for stretch in after] == [True] + [False] * (len(after) - 1)

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from .._checks import Array, whole
+from .._history import History
 from ..link import Link
 from ..link.settings import MAX_LINK_USERS
 from ..link.sounder import Sounder
-from ..uplink.switching import History
 from .channel_message import PORT, write_channel
 from .ports import Ports
 from .stream import StreamBlock

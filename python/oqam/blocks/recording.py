@@ -67,10 +67,9 @@ class sigmf_source(Block):
         return ()
 
     def _read(self) -> Array:
-        spans = self._reader._spans
-        if not spans:
+        index = self._reader.position
+        if index is None:
             return self._reader.read(0)
-        index = spans[0][0]
         if index != self._next:
             seconds, fraction = divmod(index / (self.sample_rate or 1.0), 1)
             time = pmt.make_tuple(pmt.from_uint64(int(seconds) % 2**64), pmt.from_double(fraction))

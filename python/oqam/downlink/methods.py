@@ -1,13 +1,12 @@
 """The precoders by name, and the function that runs one at every access point."""
 
-import inspect
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import choice
+from .._checks import choice, options_of
 from ..waveform.banks import real_symbols
 from ..waveform.settings import Waveform
 from .fast_convolution import FastConvolution
@@ -44,10 +43,7 @@ def design(
     `gain` is what each user is to get of its symbols. The rest is as in `precode`.
     """
     kind = METHODS[choice("precoder", method, METHODS)]
-    known = list(inspect.signature(kind).parameters)[1:]
-    if options and not known:
-        raise ValueError(f"{method} has no options, but was given {', '.join(options)}")
-    options = {choice(f"{method} option", key, known): value for key, value in options.items()}
+    options = options_of(method, kind, options)
     task = checked_task(
         wf, h, offsets, gain, lead, combiner, regularization, power_limit, phase_compensation
     )

@@ -66,6 +66,11 @@ class RecordingReader:
         self.at_gap = False
         self._warn_of_missing_samples()
 
+    @property
+    def position(self) -> int | None:
+        """The next sample's place, dropped ones counted; None at the end."""
+        return self._spans[0][0] if self._spans else None
+
     def _agreed(self, field: str, what: str) -> Any:
         """The value of a `Metadata` field, on which all the files that give one must agree."""
         given = [(d.name, v) for d in self._datasets if (v := getattr(d.metadata, field))]

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _kernels
 from .._checks import Array
-from ..uplink.switching import History
+from .._history import History
 from .correlator import padded
 
 

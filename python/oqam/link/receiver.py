@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from .._checks import Array, coefficients, numeric, whole
-from ..uplink.switching import History
+from .._history import History
 from .buffer import excerpt
 from .cancellation import without_decoded
 from .channel_fit import Fit

@@ -11,9 +11,9 @@ from .._checks import Array, whole
 from ..downlink.calibration import Calibration, calibrate
 from ..waveform.settings import Waveform, require_waveform
 from .device import Device, device_of, stream_args
-from .presets import TRANSMIT_PORT, Radio
+from .presets import FULL_SCALE, TRANSMIT_PORT, Radio
 from .sink import burst_tags
-from .source import FULL_SCALE, usrp_array_source
+from .source import usrp_array_source
 
 # Seconds from the order to the first sample, and of quiet before each probe.
 _LEAD, _PAUSE = 0.5, 0.002

@@ -11,13 +11,9 @@ from typing import Any
 import numpy as np
 import uhd
 
-from .presets import Radio
+from .presets import COMMAND_LEAD, FULL_SCALE, TUNING_ERROR, Radio
 
 _CHUNK = 2**16
-# The limits that the blocks apply, whose modules cannot be imported here.
-_FULL_SCALE, _TUNING_ERROR = 0.99, 5e3
-# Seconds by which a timed command is sent ahead.
-_LEAD = 0.1
 
 
 def check(radio: Radio, samples: int) -> dict[str, Any]:
@@ -98,11 +94,11 @@ def _tune(usrp: Any, radio: Radio, timed: bool) -> None:
             usrp.set_rx_freq(uhd.types.TuneRequest(radio.frequency), channel)
     finally:
         usrp.clear_command_time()
-    time.sleep(_LEAD + 0.01)
+    time.sleep(COMMAND_LEAD + 0.01)
 
 
 def _soon(usrp: Any) -> Any:
-    return uhd.types.TimeSpec(usrp.get_time_now().get_real_secs() + _LEAD)
+    return uhd.types.TimeSpec(usrp.get_time_now().get_real_secs() + COMMAND_LEAD)
 
 
 def _channel(usrp: Any, radio: Radio, channel: int, problems: list[str]) -> dict[str, Any]:
@@ -123,7 +119,7 @@ def _channel(usrp: Any, radio: Radio, channel: int, problems: list[str]) -> dict
     if abs(row["sample_rate"] - radio.sample_rate) > 1e-3:
         rates = row["sample_rate"] / 1e6, radio.sample_rate / 1e6
         troubles.append("runs at {:.10g} MS/s in place of {:.10g}".format(*rates))
-    if abs(row["frequency"] - radio.frequency) > _TUNING_ERROR:
+    if abs(row["frequency"] - radio.frequency) > TUNING_ERROR:
         troubles.append(f"cannot tune nearer than {row['frequency'] / 1e6:.10g} MHz")
     if not span.start() <= radio.receive_gain <= span.stop():
         troubles.append(f"has gains only from {span.start():g} to {span.stop():g} dB")
@@ -150,7 +146,7 @@ def _listen(
     streamer.issue_stream_cmd(start)
     try:
         while heard < samples:
-            n = min(streamer.recv(buffer, metadata, _LEAD + 1), samples - heard)
+            n = min(streamer.recv(buffer, metadata, COMMAND_LEAD + 1), samples - heard)
             fruitless = 0 if n else fruitless + 1
             overflows += metadata.error_code == codes.overflow
             if metadata.error_code not in (codes.none, codes.overflow) or fruitless > 100:
@@ -162,7 +158,7 @@ def _listen(
             values = np.abs(buffer.view(np.float32)[:, : 2 * n])
             energy += np.einsum("ij,ij->i", values, values)
             peak = np.maximum(peak, values.max(1, initial=0))
-            clipped += (values >= _FULL_SCALE).sum(1)
+            clipped += (values >= FULL_SCALE).sum(1)
             total += buffer[:, :n].sum(1)
             heard += n
     finally:

@@ -12,14 +12,10 @@ from typing import Any
 from gnuradio import gr, uhd
 
 from .._checks import real
-from .presets import TRANSMIT_PORT, Radio
+from .presets import COMMAND_LEAD, TRANSMIT_PORT, TUNING_ERROR, Radio
 
 # With a length tag named, gr-uhd's sink does not key the transmitter before the first burst.
 LENGTH_TAG = "tx_length"
-# Seconds by which a timed command is sent ahead.
-_COMMAND_LEAD = 0.1
-# Hertz by which a synthesizer's steps may miss the carrier.
-_TUNING_ERROR = 5e3
 
 _OPEN: "weakref.WeakValueDictionary[tuple[str, ...], Device]" = weakref.WeakValueDictionary()
 
@@ -176,7 +172,7 @@ class Device:
         request = uhd.tune_request(
             radio.frequency, dsp_freq=0.0, dsp_freq_policy=uhd.tune_request.POLICY_MANUAL
         )
-        when = self.now() + _COMMAND_LEAD
+        when = self.now() + COMMAND_LEAD
         usrp.set_command_time(uhd.time_spec(when), uhd.ALL_MBOARDS)
         try:
             for channel in range(len(radio.channels)):
@@ -185,7 +181,7 @@ class Device:
             usrp.clear_command_time(uhd.ALL_MBOARDS)
         sleep(when + 0.01 - self.now())
         for channel, number in enumerate(radio.channels):
-            if abs((got := usrp.get_center_freq(channel)) - radio.frequency) > _TUNING_ERROR:
+            if abs((got := usrp.get_center_freq(channel)) - radio.frequency) > TUNING_ERROR:
                 raise ValueError(
                     f"channel {number} cannot tune to {radio.frequency / 1e6:.10g} MHz; "
                     f"the nearest is {got / 1e6:.10g} MHz"

@@ -10,6 +10,11 @@ from .._checks import choice, real, whole
 MAX_BOARDS = 8
 CLOCKS = ("internal", "external", "gpsdo")
 TRANSMIT_PORT = "TX/RX"
+FULL_SCALE = 0.99
+# Seconds by which a timed command is sent ahead.
+COMMAND_LEAD = 0.1
+# Hertz by which a synthesizer's steps may miss the carrier.
+TUNING_ERROR = 5e3
 # Master clock over sample rate: a CIC filter of up to 255, and a half-band filter.
 RATIOS = (*range(1, 256), *range(256, 511, 2))
 

@@ -13,11 +13,10 @@ from ..blocks.base import Block
 from ..blocks.ports import Ports
 from ..blocks.stream import TIME_TAG
 from .device import device_of, split_time
-from .presets import Radio
+from .presets import FULL_SCALE, Radio
 
 # Samples of each channel that can wait while Python is busy: 0.14 s at 7.68 MS/s.
 BUFFER = 2**20
-FULL_SCALE = 0.99
 _SYSTEM = pmt.intern("system")
 
 

@@ -1,12 +1,11 @@
 """The receivers by name, and the function that runs one on a whole signal."""
 
-import inspect
 from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._checks import Array, choice, numeric
+from .._checks import Array, choice, numeric, options_of
 from ..waveform.banks import half_symbols_in
 from ..waveform.settings import Waveform
 from .cmt import for_either_waveform
@@ -37,11 +36,7 @@ METHODS: dict[str, type[Equalizer]] = {
 
 def checked_options(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """`options`, if the method exists and has them all."""
-    kind = METHODS[choice("receiver", method, METHODS)]
-    known = list(inspect.signature(kind).parameters)[1:] if options else []
-    if options and not known:
-        raise ValueError(f"{method} has no options, but was given {', '.join(options)}")
-    return {choice(f"{method} option", key, known): value for key, value in options.items()}
+    return options_of(method, METHODS[choice("receiver", method, METHODS)], options)
 
 
 def design(method: str, problem: Problem, **options: Any) -> Equalizer:

@@ -5,7 +5,6 @@ which it takes over it has forgotten its start, and gives what it would had it a
 """
 
 import bisect
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -13,47 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import MAX_COEFFICIENTS, Array
+from .._history import History
 from ..waveform.settings import Waveform
+from .combining import LOST
 from .equalizer import Equalizer, Problem
 
-# The error power of an estimate that says nothing, as for a lost user.
-UNKNOWN = 1e12
 MAX_WAITING = 4096
-
-
-class History:
-    """The recent items of a stream (streams, items, ...), by their place in the whole of it."""
-
-    def __init__(self) -> None:
-        self._chunks: deque[tuple[int, Array]] = deque()
-        self.first = self.end = 0
-
-    def append(self, items: Array) -> None:
-        """Keeps `items` itself, so the caller must not write to it again."""
-        if items.shape[1]:
-            self._chunks.append((self.end, items))
-            self.end += items.shape[1]
-
-    def between(self, start: int, stop: int) -> list[Array]:
-        """The items from `start` up to `stop`, in pieces."""
-        pieces = []
-        for at, chunk in reversed(self._chunks):
-            if at + chunk.shape[1] <= start:
-                break
-            if max(at, start) < stop:
-                pieces.append(chunk[:, max(start - at, 0) : stop - at])
-        return pieces[::-1]
-
-    def copy_last(self) -> None:
-        """Replaces the newest items with a copy of those still kept, so their owner is free."""
-        if self._chunks:
-            at, items = self._chunks.pop()
-            self._chunks.append((max(at, self.first), items[:, max(self.first - at, 0) :].copy()))
-
-    def forget(self, before: int) -> None:
-        self.first = max(self.first, before)
-        while self._chunks and self._chunks[0][0] + self._chunks[0][1].shape[1] <= self.first:
-            self._chunks.popleft()
 
 
 def seen_from(problem: Problem, start: int) -> Problem:
@@ -77,7 +41,7 @@ class _Change:
 
 
 class Switcher:
-    """Runs one equalizer after another. Until the first, estimates are 0 with `UNKNOWN` variance.
+    """Runs one equalizer after another. Until the first, estimates are 0 with `LOST` variance.
 
     `design` gives the equalizer for a problem, or None to refuse it and go on with the last.
     The output does not depend on how the input is cut, if no change is scheduled late.
@@ -140,7 +104,7 @@ class Switcher:
             symbols = self._rows(min(total, self._changes[0].row) if self._changes else total)
             if not symbols.shape[1]:
                 break
-            unknown = np.full((self._users, wf.subcarriers), UNKNOWN, np.float32)
+            unknown = np.full((self._users, wf.subcarriers), LOST, np.float32)
             variance = self._equalizer.variance if self._equalizer else unknown
             yield Stretch(symbols, variance, self._fresh)
             self._done, self._fresh = self._done + symbols.shape[1], False
