@@ -50,7 +50,9 @@ def _draw_panel(
     seen = False
     for (label, kind), rows in _curves(results.rows, name).items():
         y, y_reach = _spread(rows, logarithmic)
-        seen |= bool(np.isfinite(y).any())
+        visible = bool(np.isfinite(y).any())
+        seen |= visible
+        y_reach = y_reach if visible else None  # Matplotlib warns of bars with no place.
         x, x_reach = np.array([points.index(r.x) if named else r.x for r in rows]), None
         if study.against is not None:
             x, x_reach = _spread(_curves(results.rows, study.against)[label, kind], study.log_x)
