@@ -10,7 +10,7 @@ import site
 import sys
 import sysconfig
 
-PACKAGES = ("numpy", "scipy", "matplotlib", "sigmf", "tqdm", "threadpoolctl")
+PACKAGES = ("numpy", "scipy", "matplotlib", "h5py", "loky", "sigmf", "tqdm", "threadpoolctl")
 
 
 def missing_packages():

@@ -6,7 +6,20 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "python" / "oqam"
-ORDER = "waveform channel uplink downlink link theory files blocks radio studies bench cli".split()
+ORDER = [
+    "waveform",
+    "channel",
+    "uplink",
+    "downlink",
+    "link",
+    "theory",
+    "files",
+    "blocks",
+    "radio",
+    "studies",
+    "bench",
+    "cli",
+]
 
 
 def imports(path):

@@ -42,6 +42,7 @@ _ARRAYS = {
     "load_channel": "files",
     "load_channels": "files",
     "save_channel": "files",
+    "run_study": "studies.run",
     "Radio": "radio.presets",
 }
 # These need GNU Radio, as the blocks do.
@@ -51,10 +52,12 @@ _USRP = {
     "calibrate_radio": "radio.calibration",
 }
 
-__all__ = ["__version__", *_ARRAYS]
+__all__ = ["__version__", "theory", *_ARRAYS]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "theory":
+        return importlib.import_module(".theory", __name__)
     if name in _ARRAYS:
         module = _ARRAYS[name]
     elif name in _BLOCKS:

@@ -40,7 +40,13 @@ class TapFilter:
 
 class Tracker:
     def __init__(
-        self, subcarriers: int, columns: ArrayLike, time: ArrayLike, knots: ArrayLike, pilots: ArrayLike, drifts: ArrayLike
+        self,
+        subcarriers: int,
+        columns: ArrayLike,
+        time: ArrayLike,
+        knots: ArrayLike,
+        pilots: ArrayLike,
+        drifts: ArrayLike,
     ) -> None: ...
     def process(
         self, z: ArrayLike, variance: ArrayLike, signs: ArrayLike

@@ -23,7 +23,7 @@ from .. import _kernels
 from .._version import __version__
 from .console import print_json, show
 
-_PACKAGES = ("scipy", "matplotlib", "sigmf", "tqdm", "threadpoolctl")
+_PACKAGES = ("scipy", "matplotlib", "h5py", "loky", "sigmf", "tqdm", "threadpoolctl")
 _PACKAGE = Path(os.path.abspath(__file__)).parents[1]
 _BLOCKS, _TREE = "share/gnuradio/grc/blocks", "oqam.tree.yml"
 _PATIENCE_SECONDS = 120

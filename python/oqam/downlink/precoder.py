@@ -12,8 +12,8 @@ from ..waveform.cmt import HalfShift, Signs, as_oqam, lowered_channel
 from .power import Budget
 from .task import Task
 
-# Half-symbols (users, n, M) in; out, the samples (antennas, samples) that they complete. They may be
-# written to the front of the second argument, if there is one.
+# Half-symbols (users, n, M) in; out, the samples (antennas, samples) that they complete. They may
+# be written to the front of the second argument, if there is one.
 Stream = Callable[[Array, Array | None], Array]
 
 

@@ -7,20 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, coefficients, whole
-from ..channel import Channel
 from ..uplink import receive
 from ..waveform import Waveform, synthesize
-
-
-def through(h: Array, x: Array) -> Array:
-    channel = Channel(h.shape[0], h.shape[1], h)
-    return np.hstack([channel.process(x), channel.flush()])
-
-
-def noise(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-    """Complex, of unit power."""
-    parts = rng.standard_normal((*shape, 2), np.float32) * np.float32(0.5**0.5)
-    return parts.view(np.complex64)[..., 0]
+from .signals import noise, through
 
 
 class Burst:

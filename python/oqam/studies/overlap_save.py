@@ -21,9 +21,9 @@ from ..waveform.mapping import demap
 from ..waveform.ofdm import ofdm_modulate
 from ..waveform.settings import Waveform
 from . import channels
-from ._signals import bit_errors, delayed, noise_at, random_symbols, staggered, through
 from .results import Results
 from .scenes import as_qam
+from .signals import bit_errors, delayed, noise, noise_at, random_symbols, staggered, through
 from .study import Claim, Curve, Panel, Settings, Study
 
 OS, BLOCK, OFDM = "overlap-save", "overlap-save block", "OFDM"
@@ -99,8 +99,7 @@ def _receive(
 
 def _noise(rng: Generator, y: Array) -> Array:
     """Of unit power. Zero forcing is linear, so one pass of it serves every SNR."""
-    parts = rng.standard_normal((len(y), 2 * y.shape[1]), np.float32)
-    return np.asarray(parts.view(np.complex64) * np.float32(0.5**0.5))
+    return noise(rng, y.shape)
 
 
 def _power(wf: Waveform, error: Array) -> float:

@@ -20,9 +20,9 @@ from ..waveform.banks import analyze
 from ..waveform.mapping import demap
 from ..waveform.settings import Waveform
 from . import channels
-from ._signals import bit_errors, delayed, noise_at, random_symbols, staggered, through
 from .results import Results
 from .scenes import as_qam
+from .signals import bit_errors, delayed, noise_at, random_symbols, staggered, through
 from .study import Claim, Curve, Panel, Settings, Study
 
 PROPOSED, CONVENTIONAL, OFDM = "multiple interpolation", "conventional multi-tap", "OFDM"

@@ -20,6 +20,7 @@ from ..waveform import Waveform, analyze, demap, map_bits, synthesize
 from ..waveform.mapping import bits_per_level
 from ..waveform.ofdm import ofdm_modulate
 from . import channels
+from .signals import staggered
 from .study import Settings
 
 Sums = dict[str, tuple[float, float]]
@@ -121,10 +122,6 @@ def as_qam(symbols: Array) -> Array:
     return (symbols[..., 0::2, :] + 1j * symbols[..., 1::2, :]) / 2**0.5
 
 
-def _staggered(qam: Array) -> Array:
-    return 2**0.5 * np.stack([qam.real, qam.imag], axis=2).reshape(len(qam), -1, qam.shape[-1])
-
-
 def _score(s: Settings, wf: Waveform, bits: Array, sent: Array, got: Array) -> Sums:
     error = np.mean((got - sent)[..., wf.active] ** 2, dtype=float)
     wrong = np.count_nonzero(demap(wf, got, s["modulation"]) != bits)
@@ -174,7 +171,7 @@ def uplink(s: Settings, rng: np.random.Generator) -> Sums:
     options.update(noise_var=channel.noise_var, frequency_offsets=offsets)
     if method == "ofdm":
         y = _through(channel, ofdm_modulate(wf, as_qam(a), options["prefix"]))
-        got = _staggered(ofdm_receive(wf, y, h, s["symbols"], **options))
+        got = staggered(ofdm_receive(wf, y, h, s["symbols"], **options))
     else:
         if not receivers.METHODS[method].aligns or method == "high_rate":
             # The simulator's own latency is no part of the channel that they must equalize.
@@ -217,7 +214,7 @@ def downlink(s: Settings, rng: np.random.Generator) -> Sums:
     if method == "ofdm":
         m, prefix = wf.subcarriers, options["prefix"]
         blocks = y[:, :duration].reshape(users, -1, m + prefix)[..., prefix:]
-        got = _staggered(np.fft.fft(blocks, norm="ortho") / 2**0.5)
+        got = staggered(np.fft.fft(blocks, norm="ortho") / 2**0.5)
     else:
         got = analyze(wf, y[:, lead:], a.shape[1])
     return _score(s, wf, bits, a, got)

@@ -12,9 +12,10 @@ from ..uplink.ofdm import ofdm_receive
 from ..waveform import Waveform
 from ..waveform.ofdm import ofdm_modulate
 from . import channels
-from .known_channel import Burst, noise, through
+from .known_channel import Burst
 from .results import Results
 from .scenes import as_qam
+from .signals import noise, through
 from .study import Claim, Curve, Panel, Settings, Study
 
 Sums = dict[Curve, tuple[Any, Any]]

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import MAX_TAPS, Array, real, whole
-from ..uplink.overlap_save_block import MAX_UPSAMPLING, _window
+from ..uplink.overlap_save_block import MAX_UPSAMPLING, kept_window
 from ..waveform.settings import Waveform, require_waveform
-from ._profiles import unit_profiles
+from .profiles import unit_profiles
 
 
 def overlap_save_sir(
@@ -102,7 +102,7 @@ def _sir(
 ) -> float:
     if require_waveform(wf).cmt:
         raise ValueError("the overlap-save closed forms are for OQAM, not CMT")
-    m, length, window = wf.subcarriers, len(wf.taps), _window(wf, filter_taps)
+    m, length, window = wf.subcarriers, len(wf.taps), kept_window(wf, filter_taps)
     rows = whole("block_symbols", block_symbols, 1, 64)
     size, span = whole("upsampling", upsampling, 1, MAX_UPSAMPLING) * length, wf.length(rows)
     if size < span:

@@ -18,7 +18,7 @@ from ..uplink.multi_tap import sampling
 from ..uplink.subcarrier_taps import tap_times
 from ..waveform.ofdm import checked_prefix
 from ..waveform.settings import Waveform, require_waveform
-from ._profiles import unit_profiles
+from .profiles import unit_profiles
 
 # Subcarriers on each side whose interference counts.
 _REACH = 12

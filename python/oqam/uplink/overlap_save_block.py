@@ -48,7 +48,7 @@ class OverlapSaveBlock(Equalizer):
     ) -> None:
         wf, users = problem.wf, problem.users
         rows = whole("block_symbols", block_symbols, 1, 64)
-        window = _window(wf, filter_taps)
+        window = kept_window(wf, filter_taps)
         self._wf, self._hop, self._span = wf, rows * wf.hop, wf.length(rows)
 
         arrival, spread = arrivals(problem.h)
@@ -106,7 +106,7 @@ class OverlapSaveBlock(Equalizer):
         return self._analyze(np.ascontiguousarray(pulses).reshape(users, pulses[0].size))
 
 
-def _window(wf: Waveform, filter_taps: int | None) -> Array:
+def kept_window(wf: Waveform, filter_taps: int | None) -> Array:
     """The prototype from its central frequency taps alone, scaled to pass a pulse at unit gain."""
     if filter_taps is None:
         return wf.taps

@@ -1,4 +1,4 @@
-"""What the overlap-save and precoding studies share: symbols, channels and bit errors."""
+"""What the studies share: symbols, channels and bit errors."""
 
 import numpy as np
 
@@ -34,6 +34,12 @@ def through(h: Array, x: Array) -> Array:
     """All that the receivers of h (receivers, transmitters, taps) hear of x."""
     channel = Channel(h.shape[0], h.shape[1], h)
     return np.hstack([channel.process(x), channel.flush()])
+
+
+def noise(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """Complex, of unit power."""
+    parts = rng.standard_normal((*shape, 2), np.float32) * np.float32(0.5**0.5)
+    return parts.view(np.complex64)[..., 0]
 
 
 def noise_at(eb_n0_db: float, modulation: str, overhead: float = 0.0) -> float:
