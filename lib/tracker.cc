@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstring>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "tracker.cc"
@@ -18,6 +19,7 @@ namespace oqam::HWY_NAMESPACE {
 
 using Places = Tracker::Places;
 constexpr float least_gain = 0.05f;
+constexpr size_t run = 16; // at least the usual number of slots between two pilots
 
 struct Fit {
     std::vector<float> phase; // the knots, then tau0 and tau1
@@ -172,7 +174,7 @@ void FitPhase(const Places& at, const Pilots& p, Fit& fit) {
 
 // Corrects one group's rows, and writes all but their pilots.
 void Correct(const Tracker::Grid& grid, const Places& at, const Fit& fit, size_t g, const cfloat* z,
-             const Buffer<float>& variance, float*& values, float*& variances) {
+             const Buffer<float>& variance, float*& values, float*& variances, const float* end) {
     const size_t used = grid.columns.size(), first = grid.knots[g],
                  rows = grid.knots[g + 1] - first;
     Buffer<cfloat> gathered(used);
@@ -205,8 +207,14 @@ void Correct(const Tracker::Grid& grid, const Places& at, const Fit& fit, size_t
         for (size_t c = 0; c < used;) {
             const bool more = pilot < at.row.size() && at.row[pilot] == row;
             const size_t stop = more ? at.column[pilot++] : used;
-            values = std::copy(line.data() + c, line.data() + stop, values);
-            variances = std::copy(variance.data() + c, variance.data() + stop, variances);
+            // A copy of fixed size is far quicker. What it writes too much is overwritten next.
+            const bool short_run = stop - c <= run && c + run <= used && values + run <= end;
+            short_run ? std::memcpy(values, &line[c], sizeof(float) * run)
+                      : std::memcpy(values, &line[c], sizeof(float) * (stop - c));
+            short_run ? std::memcpy(variances, &variance[c], sizeof(float) * run)
+                      : std::memcpy(variances, &variance[c], sizeof(float) * (stop - c));
+            values += stop - c;
+            variances += stop - c;
             c = stop + 1;
         }
     }
@@ -241,6 +249,7 @@ Tracker::Result Track(const Tracker::Grid& grid, const Places& at, const cfloat*
         FitGain(at, p, fit);
     }
 
+    const float* end = values + grid.time.size() * used - count;
     double total = 0;
     for (size_t g = 0; g < groups; ++g) {
         float errors = 0, excess = 0, weights = 1e-30f;
@@ -256,7 +265,7 @@ Tracker::Result Track(const Tracker::Grid& grid, const Places& at, const cfloat*
         const float surplus = std::fmax(excess / weights, 0.0f);
         std::transform(expected.begin(), expected.end(), sorted.begin(),
                        [=](float v) { return v + surplus; });
-        Correct(grid, at, fit, g, z, sorted, values, variances);
+        Correct(grid, at, fit, g, z, sorted, values, variances, end);
     }
     return {static_cast<float>(total / static_cast<double>(count)),
             fit.phase[groups] - fit.phase[0], heard};

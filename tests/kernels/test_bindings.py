@@ -39,6 +39,7 @@ CALLS = {
     "powers": (_kernels.powers, (2, 6, 8)),
     "inverse": (lambda x: _kernels.regularized_inverse(x, np.ones(6))[0], (2, 6, 8)),
     "resample": (lambda x: _kernels.resample(x, np.ones((2, 4)), 0.5, 1, 20), (28,)),
+    "gather": (lambda x: _kernels.gather(x, np.ones(28), np.arange(28) * 2, 9), (28,)),
     "viterbi": (lambda x: list(_kernels.viterbi(x)), (28,)),
 }
 
@@ -64,7 +65,7 @@ FORMS = {
 def test_types_and_strides_are_converted(rng, name, form):
     call, shape = CALLS[name]
     x = rng.integers(-9, 9, shape).astype(np.float32)
-    if name not in ("synthesis", "viterbi") and form not in ("int16", "big-endian"):
+    if name not in ("synthesis", "gather", "viterbi") and form not in ("int16", "big-endian"):
         x = x.astype(np.complex64)
     assert np.allclose(call(FORMS[form](x)), call(x), atol=1e-4)
 

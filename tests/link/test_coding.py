@@ -46,7 +46,7 @@ def test_errors_follow_the_textbook_curve(rng, rate, eb_n0_db, blocks):
 def test_room_is_exact(rng, rate):
     for bits in range(100, 140):
         size = coding.room(bits, rate)
-        sent = [np.count_nonzero(coding._sent(n, rate)) for n in (size, size + 1)]
+        sent = [coding.code_length(n, rate) for n in (size, size + 1)]
         assert sent[0] <= bits < sent[1]
         data = rng.bytes(size)
         assert coding.decode(1.0 - 2 * coding.encode(data, rate, bits), rate, size) == data

@@ -27,8 +27,8 @@ class _Graph(gr.top_block):
         for row, head in zip(y, self.sources, strict=True):
             player = blocks.vector_source_c(row.tolist(), True)
             self.connect(player, head)
-            player.set_min_output_buffer(0, 2**16)
-            head.set_min_output_buffer(0, 2**16)
+            player.set_min_output_buffer(0, 2**17)
+            head.set_min_output_buffer(0, 2**17)
 
 
 def _runner(
@@ -105,9 +105,7 @@ def link_case(work: float) -> Case:
 
     def ours(graph: _Graph) -> list[Packet | None]:
         heard: list[Packet | None] = []
-        receiver = packet_receiver(
-            Link(), 1, 1, callback=lambda got: heard.append(got.packet), threads=2
-        )
+        receiver = packet_receiver(Link(), 1, 1, callback=lambda got: heard.append(got.packet))
         graph.connect(graph.sources[0], receiver)
         return heard
 

@@ -133,6 +133,30 @@ py::array resample_array(const Dense<cfloat>& samples, const Dense<float>& table
     return result;
 }
 
+// out[j % length] is the sum of values[order[j]] * signs[order[j]] over all j.
+py::array gather(const Dense<float>& values, const Dense<float>& signs,
+                 const Dense<uint32_t>& order, size_t length) {
+    const auto n = static_cast<size_t>(values.size());
+    require_shape(signs, {n}, "signs");
+    require_shape(order, {n}, "order");
+    require(values.ndim() == 1 && length >= 1 && length <= n,
+            "the length must be within the values");
+    py::array_t<float> result(static_cast<py::ssize_t>(length));
+    float* out = result.mutable_data();
+    const float *value = values.data(), *sign = signs.data();
+    const uint32_t* places = order.data();
+    {
+        const py::gil_scoped_release release;
+        std::vector<float> signed_values(n + 1); // the last stands for any place out of range
+        std::transform(value, value + n, sign, signed_values.begin(), std::multiplies<>());
+        std::fill_n(out, length, 0.0f);
+        for (size_t first = 0; first < n; first += length)
+            for (size_t j = 0, count = std::min(length, n - first); j < count; ++j)
+                out[j] += signed_values[std::min<size_t>(places[first + j], n)];
+    }
+    return result;
+}
+
 py::bytes viterbi(const Dense<float>& llr) {
     const auto n = static_cast<size_t>(llr.size());
     require(llr.ndim() == 1 && n > 2 * code_tail && (n - 2 * code_tail) % 16 == 0,
@@ -157,6 +181,7 @@ void bind_functions(py::module_& module) {
     module.def("spectra", &spectra, "taps"_a, "size"_a);
     module.def("regularized_inverse", &invert, "h"_a, "loading"_a);
     module.def("resample", &resample_array, "samples"_a, "table"_a, "start"_a, "step"_a, "count"_a);
+    module.def("gather", &gather, "values"_a, "signs"_a, "order"_a, "length"_a);
     module.def("viterbi", &viterbi, "llr"_a);
 }
 

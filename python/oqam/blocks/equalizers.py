@@ -53,9 +53,16 @@ class equalizer(ChannelFollower):
         self._waveform = wf = require_waveform(waveform)
         antennas = whole("antennas", antennas, 1, MAX_ANTENNAS)
         users = whole("users", users, 1, MAX_USERS)
+        # Each call costs Python a while for every port, so calls should be few.
+        room = min(250_000, 4_000_000 // antennas)
         super().__init__(
-            Ports(antennas, vector=vector),
-            Ports(2 * users if variance else users, np.float32, (wf.subcarriers,)),
+            Ports(antennas, vector=vector, least=room),
+            Ports(
+                2 * users if variance else users,
+                np.float32,
+                (wf.subcarriers,),
+                least=max(room // wf.hop, 8),
+            ),
             rate=(wf.hop, 1),
             wait=wait,
         )

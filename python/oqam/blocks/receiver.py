@@ -54,9 +54,8 @@ class packet_receiver(StreamBlock):
         receiver = Receiver(link, antennas, numbers, method=method, **options)
         if not (callback is None or callable(callback)):
             raise ValueError(f"callback must be a function, not {type(callback).__name__}")
-        # Threads can share only the frames that come in one call.
-        threads = int(options.get("threads", 1))
-        room = min(6 * threads * link.frame_length, 2**23 // int(antennas)) if threads > 1 else 8
+        # Many frames in one call hide Python's cost, and give threads something to share.
+        room = min(16 * link.frame_length, 2**23 // int(antennas))
         super().__init__(
             Ports(int(antennas), vector=vector, least=room),
             Ports(users) if constellations else NO_PORTS,

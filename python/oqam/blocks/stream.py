@@ -37,10 +37,11 @@ class StreamBlock(Block):
     ) -> None:
         super().__init__(inputs, outputs)
         self._rate, self._delay, self._mixing, self._gaps = rate, delay, mixing, gaps
-        self._chunk = inputs.depth
+        # Half a buffer, so that the other half can fill meanwhile.
+        self._chunk = inputs.depth // 2
         if rate:
             # One call's output must stay small too, however much the block expands its input.
-            self._chunk = min(inputs.depth, max(outputs.depth * rate[0] // rate[1], 1))
+            self._chunk = min(self._chunk, max(outputs.depth * rate[0] // rate[1], 1))
         # The items taken since this stream began, and the number of its first output item.
         self._taken = self._origin = 0
 

@@ -39,19 +39,16 @@ def encode(data: bytes, rate: str, count: int) -> Array:
     return np.tile(sent, -(-count // len(sent)))[:count]
 
 
+def code_length(size: int, rate: str) -> int:
+    """The bits that `size` bytes make, before any repetition."""
+    return int(np.count_nonzero(_sent(size, rate)))
+
+
 def decode(ratios: Array, rate: str, size: int) -> bytes:
-    """The likeliest `size` bytes, from the log-likelihood ratios of what `encode` gave."""
-    sent = _sent(size, rate)
-    length = np.count_nonzero(sent)
-    copies, rest = divmod(len(ratios), length)
-    total = (
-        ratios[: copies * length].reshape(copies, length).sum(axis=0)
-        if copies > 1
-        else ratios[:length].copy()
-    )
-    total[:rest] += ratios[copies * length :]
-    if length < len(sent):
-        whole = np.zeros(len(sent), np.float32)
-        whole[sent] = total
-        total = whole
-    return _kernels.viterbi(total)
+    """The likeliest `size` bytes, from log-likelihood ratios that begin with one whole code."""
+    sent, length = _sent(size, rate), code_length(size, rate)
+    if length == len(sent):
+        return _kernels.viterbi(ratios[:length])
+    whole = np.zeros(len(sent), np.float32)
+    whole[sent] = ratios[:length]
+    return _kernels.viterbi(whole)

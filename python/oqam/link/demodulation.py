@@ -129,7 +129,7 @@ class Demodulator:
 
 
 def _first_path(profile: Array) -> float:
-    index = int(np.argmax(profile > 0.2 * profile.max()))
+    index = int((profile > 0.2 * float(profile.max())).argmax())
     while index + 1 < len(profile) and profile[index + 1] > profile[index]:
         index += 1
     return vertex(profile, index)

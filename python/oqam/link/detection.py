@@ -41,7 +41,7 @@ class FrameSearch:
         self._length = length = len(template)
         count = 2 * layout.stretch
         offsets = MAX_OFFSET * (2 * np.arange(count) + 1 - count) / count
-        size = power_of_two(4 * length)
+        size = power_of_two(5 * length // 2)
         self._lags = size - length + 1
         templates = shifted(template / np.linalg.norm(template), offsets, layout)
         self._correlate = Correlator(templates, self._lags, size)
@@ -57,17 +57,18 @@ class FrameSearch:
         """Where a sync begins among the first `step` samples of (antennas, span), if one does."""
         length, positions = self._length, self.step + self._length
         # Equal weights, so that one loud antenna cannot deafen the rest.
-        weights = (1 / np.sqrt(np.maximum(powers, 1e-9))).astype(np.float32)
-        samples = padded(samples, 0, self._pieces * self._lags + length - 1) * weights[:, None]
+        if powers.max() > 2 * powers.min():
+            samples = samples / np.sqrt(np.maximum(powers, 1e-9), dtype=np.float32)[:, None]
+        samples = padded(samples, 0, self._pieces * self._lags + length - 1)
         pieces = sliding_window_view(samples, self._lags + length - 1, axis=1)[:, :: self._lags]
         matches = self._correlate(pieces)
         matches = _kernels.powers(matches.reshape(len(matches), len(samples), -1))[:, :positions]
         running = np.cumsum(np.append(np.float32(0), _kernels.powers(samples[None])), dtype=float)
         windows = (running[length:] - running[:-length])[:positions].astype(np.float32)
         shares = matches / (windows + np.float32(1e-8 * length))
-        level = threshold(shares[0, ::4], len(samples), 1e-7)
+        some = shares[0, ::8].copy()
         # Silence in the block would pull the level below what noise reaches.
-        level *= max(self._floor / max(float(shares[0, ::4].mean()), 1e-30), 1)
+        level = threshold(some, len(samples), 1e-7) * max(self._floor / max(some.mean(), 1e-30), 1)
         best = shares.max(axis=0)
         above = best[: self.step] > min(max(level, self._floor), 0.2)
         if not above.any():

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _kernels
 from .._checks import Array, whole
 from ..waveform import pam
 from ..waveform.mapping import bits_per_level
@@ -139,5 +140,8 @@ def _from_levels(
     values: Array, variance: Array, label: str, modulation: str, rate: str, size: int
 ) -> bytes:
     ratios = pam.likelihoods(values, variance, bits_per_level(modulation)).ravel()
-    ratios *= sequences.signs(label, len(ratios))
-    return coding.decode(ratios.take(sequences.permutation(len(ratios))), rate, size)
+    # Descrambles, undoes the interleaver, and adds up the repeats.
+    signs, order = sequences.signs(label, len(ratios)), sequences.permutation(len(ratios))
+    return coding.decode(
+        _kernels.gather(ratios, signs, order, coding.code_length(size, rate)), rate, size
+    )

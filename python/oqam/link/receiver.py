@@ -161,8 +161,10 @@ class Receiver:
 
     def _steady(self, attempt: _Attempt) -> bool:
         """A model's delays count from the origin, so it serves only until the users drift."""
-        drift = attempt.fit.strongest - self._estimator.anchor if attempt.fit else self._span
-        return abs(drift) <= self._layout.reach // 4
+        anchor, most = self._estimator.anchor, self._layout.reach - 16
+        return bool(
+            attempt.fit and all(abs(a.delay - anchor) <= most for a in attempt.fit.arrivals)
+        )
 
     def _frame(self, origin: int) -> list[Reception]:
         """Receives the frame at the candidate, if there is one, and says where to go on."""

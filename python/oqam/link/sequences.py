@@ -22,4 +22,4 @@ def signs(label: str, count: int) -> Array:
 @lru_cache(maxsize=16)
 def permutation(count: int) -> Array:
     keys = np.frombuffer(_stream("interleaver", 4 * count), ">u4")
-    return np.argsort(keys, kind="stable")
+    return np.argsort(keys, kind="stable").astype(np.uint32)

@@ -9,8 +9,8 @@ from .._checks import Array
 from .layout import PILOT_SPACING, Layout
 
 _MOST_GROUPS = 32
-# The largest sample-clock offset that is searched.
-_CLOCK = 20e-6
+# The largest sample-clock offset that the first guess allows for. The fit reaches well beyond it.
+_CLOCK = 10e-6
 
 
 class Tracked(NamedTuple):

@@ -75,7 +75,7 @@ def unbiased(gain: Array, error: Array) -> tuple[Array, Array]:
 def per_subcarrier(wf: Waveform, combiner: Combiner, noise_var: float) -> tuple[Array, Array]:
     """`unbiased` for each subcarrier (users, M), from a combiner with several bins to each."""
     gain = combiner.gain.astype(float)
-    power = gain**2 + combiner.leakage + noise_var / SAMPLE_POWER * combiner.norm
+    power = gain * gain + (combiner.leakage + np.float32(noise_var / SAMPLE_POWER) * combiner.norm)
     averages = (_weights(wf, gain.shape[-1]) @ np.concatenate([gain, power]).T).T
     mean, total = averages[: len(gain)], averages[len(gain) :]
     return unbiased(mean, total - mean**2)

@@ -28,7 +28,7 @@ def to_levels(bits: Array) -> Array:
 def likelihoods(values: Array, variance: Array | float, bits: int) -> Array:
     """Max-log ln(P(0)/P(1)) of each bit, (..., bits), for values (...) in real Gaussian noise."""
     if bits == 1:
-        return (values * np.asarray(2 / variance, np.float32))[..., None]
+        return (2 * values / np.asarray(variance, np.float32))[..., None]
     # Of the squared distance, only what differs between levels.
     costs = [level * (level - 2 * values) for level in levels(bits)]
     result = np.empty((*values.shape, bits), np.float32)
