@@ -35,11 +35,12 @@ CASES: dict[str, Callable[[float], Case]] = {
     ),
     "flowgraph-equalizer-16x8": partial(_flowgraph, "equalizer_case", 16, 8),
     "flowgraph-link-1x1": partial(_flowgraph, "link_case"),
-    **{
-        f"link-{antennas}x{users}{suffix}": partial(link.case, antennas, users, threads)
-        for antennas, users in ((1, 1), (8, 4), (16, 8), (64, 8))
-        for suffix, threads in (("-one-core", 1), ("", 2))
-    },
+    "link-1x1": partial(link.case, 1, 1, 1, 144),
+    "link-8x4-one-core": partial(link.case, 8, 4, 1, 144),
+    "link-8x4": partial(link.case, 8, 4, 2, 144),
+    "link-8x4-long-frames": partial(link.case, 8, 4, 2, 1152),
+    "link-16x8": partial(link.case, 16, 8, 2, 144),
+    "link-64x8": partial(link.case, 64, 8, 2, 144),
     "search-16": partial(link.search, 16),
     "footprint-64x8": partial(link.footprint, 64, 8),
 }

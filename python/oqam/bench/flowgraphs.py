@@ -100,7 +100,7 @@ def equalizer_case(antennas: int, users: int, work: float) -> Case:
 
 def link_case(work: float) -> Case:
     """One antenna, QPSK. Ours is coded and crosses multipath; the peer's signal is clean."""
-    packets, y = link.scene(1, 1, round(14 * work) + 2)
+    packets, y = link.scene(Link(), 1, 1, round(14 * work) + 2)
     turns = round(24 * work)
 
     def ours(graph: _Graph) -> list[Packet | None]:

@@ -22,9 +22,9 @@ _PROFILES = ("eva", "etu", "ped-a", "ped-b")
 _CHUNK = 8
 
 
-def scene(antennas: int, users: int, frames: int) -> tuple[list[Packet], Array]:
+def scene(link: Link, antennas: int, users: int, frames: int) -> tuple[list[Packet], Array]:
     """Full QPSK frames back to back, from users with their own timing and frequency, at 20 dB."""
-    link, rng = Link(), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     channel = Channel(
         antennas,
         users,
@@ -48,9 +48,10 @@ def _stream(receiver: Receiver, y: Array, turns: int, chunk: int) -> Iterator[Re
             yield from receiver.process(y[:, first : first + chunk])
 
 
-def case(antennas: int, users: int, threads: int, work: float) -> Case:
-    link, turns = Link(), max(round(work * 256 / (antennas * users) ** 0.5 / 16), 1)
-    packets, y = scene(antennas, users, max(round(16 * work), 2))
+def case(antennas: int, users: int, threads: int, rows: int, work: float) -> Case:
+    link = Link(payload_symbols=rows)
+    turns = max(round(work * 12 / (antennas * users) ** 0.5 * 144 / rows), 1)
+    packets, y = scene(link, antennas, users, max(round((16 if antennas < 64 else 8) * work), 2))
     # One receiver for all runs: a radio's stream does not start again every second.
     receiver = Receiver(link, antennas, users, threads=threads)
 
@@ -59,7 +60,7 @@ def case(antennas: int, users: int, threads: int, work: float) -> Case:
 
     def latency() -> dict[str, float]:
         """From the call that brings a frame's last sample, one frame at a time, to its packets."""
-        frames = np.split(y, y.shape[1] // link.frame_length, axis=1) * (4 * turns)
+        frames = np.split(y, y.shape[1] // link.frame_length, axis=1) * (2 * turns + 2)
         times = [seconds(partial(receiver.process, frame)) for frame in frames]
         median, worst = 1e3 * np.percentile(times, [50, 99])
         return {"latency_median_ms": median, "latency_99_ms": worst}
@@ -92,7 +93,7 @@ def _report_footprint(antennas: int, users: int, turns: int, launched: float) ->
     link = Link()
     receiver = Receiver(link, antennas, users, threads=2)
     figures = {"start_ms": 1e3 * (time.time() - launched)}
-    packets, y = scene(antennas, users, min(turns + 1, _CHUNK))
+    packets, y = scene(link, antennas, users, min(turns + 1, _CHUNK))
     for name, count in ("peak_mb", turns), ("peak_tenfold_mb", 9 * turns):
         good = sum(got.packet in packets for got in _stream(receiver, y, count, y.shape[1]))
         expect(count * len(packets), good)

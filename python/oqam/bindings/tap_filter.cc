@@ -18,12 +18,12 @@ std::unique_ptr<Kernel> make(const Dense<cfloat>& w, size_t down, size_t lead, b
 }
 
 template <class In, class Out>
-py::array run(Kernel& kernel, const py::object& rows) {
+py::array run(Kernel& kernel, const py::object& rows, const py::object& out) {
     const TapFilter::Shape& shape = kernel.shape();
     const Input<In> in(rows, 3);
     const size_t n = extent(in.array, 1);
     require_shape(in.array, {shape.inputs, n, shape.bins}, "rows");
-    const Output<Out> result({shape.outputs, kernel.count(n), shape.bins});
+    const Output<Out> result({shape.outputs, kernel.count(n), shape.bins}, out);
     {
         const auto from = row_pointers<const float>(in.array);
         const auto to = row_pointers<float>(result.array);
@@ -33,12 +33,14 @@ py::array run(Kernel& kernel, const py::object& rows) {
     return result.array;
 }
 
-py::array process(Kernel& kernel, const py::object& rows) {
+py::array process(Kernel& kernel, const py::object& rows, const py::object& out) {
     const Claim claim(kernel);
     const bool complex_out = kernel.shape().complex_out;
     if (kernel.shape().complex_in)
-        return complex_out ? run<cfloat, cfloat>(kernel, rows) : run<cfloat, float>(kernel, rows);
-    return complex_out ? run<float, cfloat>(kernel, rows) : run<float, float>(kernel, rows);
+        return complex_out ? run<cfloat, cfloat>(kernel, rows, out)
+                           : run<cfloat, float>(kernel, rows, out);
+    return complex_out ? run<float, cfloat>(kernel, rows, out)
+                       : run<float, float>(kernel, rows, out);
 }
 
 } // namespace
@@ -48,7 +50,7 @@ void bind_tap_filter(py::module_& module) {
 
     py::class_<Kernel>(module, "TapFilter")
         .def(py::init(&make), "weights"_a, "down"_a, "lead"_a, "complex_in"_a, "complex_out"_a)
-        .def("process", &process, "rows"_a);
+        .def("process", &process, "rows"_a, "out"_a = py::none());
 }
 
 } // namespace oqam::bindings

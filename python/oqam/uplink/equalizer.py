@@ -137,6 +137,29 @@ class Equalizer:
         return self.process(y)
 
 
+class SteppedEqualizer(Equalizer):
+    """Works `_step` samples at a time, so that they stay in the cache, and writes in place."""
+
+    _problem: Problem
+    _step: int
+
+    def _advance(self, y: Array, room: Array) -> Array:
+        """The half-symbols of one step, in the front of `room` if they fit."""
+        raise NotImplementedError
+
+    def process(self, y: Array) -> Array:
+        wf, kind = self._problem.wf, np.complex64 if self._problem.keep_imaginary else np.float32
+        rows = (y.shape[1] + self.latency) // wf.hop + 1
+        return self.process_into(y, np.empty((self._problem.outputs, rows, wf.subcarriers), kind))
+
+    def process_into(self, y: Array, room: Array) -> Array:
+        parts, done = [], 0
+        for at in range(0, max(y.shape[1], 1), self._step):
+            parts.append(self._advance(y[:, at : at + self._step], room[:, done:]))
+            done += parts[-1].shape[1]
+        return room[:, :done] if done <= room.shape[1] else np.concatenate(parts, axis=1)
+
+
 def run(equalizer: Equalizer, problem: Problem, y: Array, n: int) -> Array:
     """The first n half-symbols of a whole signal, which counts as zero after its end."""
     wf = problem.wf

@@ -7,10 +7,10 @@ from .._checks import Array
 from ..waveform.banks import analysis_bank
 from .alignment import Aligner
 from .combining import Combiner, per_subcarrier
-from .equalizer import Equalizer, Problem
+from .equalizer import Problem, SteppedEqualizer
 
 
-class SampleRateEqualizer(Equalizer):
+class SampleRateEqualizer(SteppedEqualizer):
     """Each user's delay and frequency offset are removed exactly before its filter bank."""
 
     aligns = True
@@ -30,22 +30,10 @@ class SampleRateEqualizer(Equalizer):
         bank = analysis_bank(wf, problem.users)
         bank.set_gains(factor * wf.mask)
         self._analyze = bank.complex if problem.keep_imaginary else bank.real
-        self._wf, self._keep = wf, problem.keep_imaginary
+        self._problem = problem
         # Whole batches of blocks, and few enough to stay in the cache for the filter bank.
         self._step = 4 * hop * max(2**16 // (4 * hop * problem.users), 1)
         self.history, self.latency = size, size + int(delays.max())
 
-    def process(self, y: Array) -> Array:
-        rows = (y.shape[1] + self.latency) // self._wf.hop + 1
-        kind = np.complex64 if self._keep else np.float32
-        return self.process_into(
-            y, np.empty((len(self.variance), rows, self._wf.subcarriers), kind)
-        )
-
-    def process_into(self, y: Array, room: Array) -> Array:
-        parts, done = [], 0
-        for at in range(0, max(y.shape[1], 1), self._step):
-            samples = self._aligner.process(self._filter.process(y[:, at : at + self._step]))
-            parts.append(self._analyze(samples, room[:, done:]))
-            done += parts[-1].shape[1]
-        return room[:, :done] if done <= room.shape[1] else np.concatenate(parts, axis=1)
+    def _advance(self, y: Array, room: Array) -> Array:
+        return self._analyze(self._aligner.process(self._filter.process(y)), room)

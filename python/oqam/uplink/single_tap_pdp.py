@@ -47,9 +47,9 @@ class SingleTapPdp(SubcarrierTaps):
         # The taps factor in two, which is far cheaper than filtering every antenna.
         return tap_kernel(self._problem.wf, self._single[:, antennas], self._hop, True)
 
-    def process(self, y: Array) -> Array:
-        users = zip(self._own, super().process(y), strict=True)
-        return np.concatenate([kernel.process(user[None]) for kernel, user in users])
+    def _advance(self, y: Array, room: Array) -> Array:
+        users = enumerate(zip(self._own, self._filtered(y, None), strict=True))
+        return np.concatenate([own.process(z[None], room[u, None]) for u, (own, z) in users])
 
 
 def _profiles(problem: Problem, given: ArrayLike | None) -> Array:

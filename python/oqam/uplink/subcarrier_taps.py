@@ -1,7 +1,6 @@
 """The structure that several receivers share: a filter bank at each antenna, then low-rate taps."""
 
-import operator
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from .. import _kernels
 from .._checks import Array, coefficients, whole
 from ..waveform.settings import Waveform
 from .combining import LOST, SAMPLE_POWER, frequency_response, pulse_power, unbiased
-from .equalizer import Equalizer, Problem
+from .equalizer import Problem, SteppedEqualizer
 
 MAX_LOW_RATE_TAPS = 65
 _GROUP = 16
@@ -39,7 +38,7 @@ def tap_kernel(wf: Waveform, taps: Array, hop: int, keep_imaginary: bool) -> _ke
     return _kernels.TapFilter(weights[:, None], down, 0, True, keep_imaginary)
 
 
-class SubcarrierTaps(Equalizer):
+class SubcarrierTaps(SteppedEqualizer):
     """Subcarrier m is filtered by T_m(f) = Σ_t taps[:, :, t, m]·exp(j2πf·s_t/M).
 
     f is in subcarriers from its centre, and s is `tap_times`.
@@ -61,23 +60,21 @@ class SubcarrierTaps(Equalizer):
         for group in self._groups:
             antennas = len(problem.h[group])
             self._banks.append(_kernels.Analysis(wf.taps, wf.subcarriers, hop, antennas, hop))
+        self.history, self.latency = int(-times[0]), int(times[-1]) + wf.hop
         # The first taps look before sample 0.
         self.process(np.zeros((problem.antennas, -times[0]), np.complex64))
-        self.history, self.latency = int(-times[0]), int(times[-1]) + wf.hop
 
     def _filter_for(self, antennas: slice) -> _kernels.TapFilter:
         return tap_kernel(self._problem.wf, self._taps[:, antennas], self._hop, self._keep)
 
-    def process(self, y: Array) -> Array:
-        parts = []
-        for at in range(0, max(y.shape[1], 1), self._step):
-            stages = zip(self._groups, self._banks, self._filters, strict=True)
-            shares = (
-                taps.process(bank.complex(y[own, at : at + self._step]))
-                for own, bank, taps in stages
-            )
-            parts.append(reduce(operator.iadd, shares))
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+    def _advance(self, y: Array, room: Array) -> Array:
+        return self._filtered(y, room)
+
+    def _filtered(self, y: Array, room: Array | None) -> Array:
+        total = self._filters[0].process(self._banks[0].complex(y[self._groups[0]]), room)
+        for own, bank, taps in list(zip(self._groups, self._banks, self._filters, strict=True))[1:]:
+            total += taps.process(bank.complex(y[own]))
+        return total
 
     @cached_property
     def variance(self) -> Array:  # type: ignore[override]
