@@ -162,16 +162,22 @@ class _Engine(gr.basic_block):
         self.queued = self.sent = 0
         self.handlers: dict[str, Callable[[Any], None]] = {}
 
+        self.enlarged: list[Any] = []
         self.relays = [blocks.copy(ports.item.itemsize) for _, ports in ends]
         for port, (origin, ports) in enumerate(ends):
-            _enlarge(self.relays[port], ports.depth)
+            self.enlarge(self.relays[port], ports.depth)
             owner.connect(origin, self.relays[port], (self, port))
         for port in range(outputs.count):
             owner.connect((self, port), (drain or owner, port))
         if sink:
             owner.connect(self, blocks.null_sink(1))
         elif outputs.count:
-            _enlarge(self.gateway, outputs.depth)
+            self.enlarge(self.gateway, outputs.depth)
+
+    def enlarge(self, block: Any, items: int) -> None:
+        for port in range(block.output_signature().min_streams()):
+            block.set_min_output_buffer(port, items)
+            self.enlarged.append((block, port))
 
     def listen(self, port: str, handler: Callable[[Any], None]) -> None:
         # The gateway finds a handler by its name on this object.
@@ -199,6 +205,9 @@ class _Engine(gr.basic_block):
         return True
 
     def stop(self) -> bool:
+        # GNU Radio notes each buffer's size as a maximum, and ignores the minimum if there is one.
+        for block, port in self.enlarged:
+            block.set_max_output_buffer(port, -1)
         if self.feed and self.detail().done():
             # A source learns that its reader has ended only from a full buffer, so tell it.
             self.feed._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
@@ -269,8 +278,3 @@ class _Engine(gr.basic_block):
                 self.add_item_tag(port, self.nitems_written(0) + max(offset - self.sent, 0), *tag)
         self.sent += count
         return count
-
-
-def _enlarge(block: Any, items: int) -> None:
-    for port in range(block.output_signature().min_streams()):
-        block.set_min_output_buffer(port, items)
