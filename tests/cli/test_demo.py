@@ -1,9 +1,14 @@
 import json
+import os
+import signal
 from pathlib import Path
 
 import pytest
 from gnuradio.oqam.cli import main
+from gnuradio.oqam.cli.report import Report
 from matplotlib.image import imread
+
+from support.recordings import disk_that_holds
 
 pytest.importorskip("gnuradio.gr")
 
@@ -101,3 +106,41 @@ def test_downlink(capfd, aps, antennas, users):
         wanted = -row["channel"]["frequency_offset_hz"]
         assert row["frequency_offset_hz"] == pytest.approx(wanted, abs=20)
     assert imread(result["picture"]).std() > 0.1
+
+
+SMALL = pytest.mark.parametrize("line", ["a --antennas 2", "a --antennas 2 --downlink --aps 2"])
+
+
+def earlier_run(size):
+    Path("a").write_bytes(bytes(size))
+    Path("oqam-demo").mkdir()
+    Path("oqam-demo/user0.bin").write_bytes(b"earlier")
+
+
+def results():
+    return {path.name: path.read_bytes() for path in Path("oqam-demo").iterdir()}
+
+
+@SMALL
+def test_an_interruption_leaves_the_earlier_run(capfd, monkeypatch, line):
+    earlier_run(3_000_000)
+    add, heard = Report.add, []
+
+    def interrupt(report, reception):
+        add(report, reception)
+        heard.append(reception)
+        if len(heard) == 5:
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    monkeypatch.setattr(Report, "add", interrupt)
+    assert demo(capfd, *line.split()) == (130, {"error": "interrupted"})
+    assert results() == {"user0.bin": b"earlier"}
+
+
+@SMALL
+def test_a_full_disk_leaves_the_earlier_run_and_valid_json(capfd, line):
+    earlier_run(40_000)
+    with disk_that_holds(20_000):
+        status, result = demo(capfd, *line.split())
+    assert status == 2 and result["error"].startswith("oqam-demo/user0.bin: ")
+    assert results() == {"user0.bin": b"earlier"}

@@ -48,6 +48,11 @@ class packet_file_sink(Block):
             self._close(user)
         return {user: file.close() for user, file in enumerate(self._files)}
 
+    def _discard(self) -> None:
+        """Drops the unfinished files, and leaves earlier ones of their names as they are."""
+        self._heard.clear()
+        self._cleanup()
+
     def _close(self, user: int) -> None:
         del self._unbroken[user]
         summary = self._files[user].close()

@@ -1,5 +1,6 @@
 """What commands print: results on stdout, and messages and progress on stderr."""
 
+import contextlib
 import json
 import math
 import os
@@ -19,6 +20,18 @@ def _print(text: str, stream: IO[str]) -> None:
     """Prints even file names that the terminal's encoding lacks."""
     encoding = getattr(stream, "encoding", None) or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+@contextlib.contextmanager
+def log_to_stderr() -> Iterator[None]:
+    """GNU Radio logs to stdout, where it would spoil the JSON."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def show(text: str) -> None:

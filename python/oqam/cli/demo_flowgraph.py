@@ -20,6 +20,7 @@ from ..blocks.stream import StreamBlock
 from ..blocks.transmitter import packet_transmitter
 from ..files import FileSummary
 from ..link import Link, Reception
+from .console import log_to_stderr
 from .demo_picture import Glimpse
 from .report import Report
 
@@ -93,6 +94,7 @@ class Transfer(gr.top_block):
         self.connect(transmitter, self._sent)
         self.connect(channel, self._received)
 
+    @log_to_stderr()
     def cross(self, advance: Callable[[int], object]) -> dict[int, FileSummary]:
         """Runs to the end, and tells `advance` of the bytes that arrive."""
         self._advance = advance
@@ -102,6 +104,7 @@ class Transfer(gr.top_block):
         except BaseException:
             self.stop()
             self.wait()
+            self._sink._discard()
             raise
         for block in self._blocks:
             block.check()

@@ -1,7 +1,5 @@
 """The flowgraphs of `oqam radio record`, `rx` and `tx`. Each returns what the radio counted."""
 
-import contextlib
-import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -20,7 +18,7 @@ from ..link import Link
 from ..radio.presets import Radio
 from ..radio.sink import usrp_array_sink
 from ..radio.source import usrp_array_source
-from .console import progress
+from .console import log_to_stderr, progress
 from .delivery import Delivery
 
 # Looks at a flowgraph in a second, and seconds without a sample after which a radio is given up.
@@ -60,18 +58,6 @@ class _Recorder(StreamBlock):
             self._next += array.shape[1]
 
 
-@contextlib.contextmanager
-def _log_to_stderr() -> Iterator[None]:
-    """GNU Radio logs to stdout, where it would spoil the JSON."""
-    saved = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        os.dup2(saved, 1)
-        os.close(saved)
-
-
 def _run(chain: Sequence[Any], enough: Callable[[], bool]) -> None:
     """Runs the blocks in a row until they end, one fails, or there is `enough`."""
     graph = gr.top_block()
@@ -95,7 +81,7 @@ def _run(chain: Sequence[Any], enough: Callable[[], bool]) -> None:
         block.check()
 
 
-@_log_to_stderr()
+@log_to_stderr()
 def _capture(
     radio: Radio, samples: int | None, sink: Any, enough: Callable[[], bool]
 ) -> dict[str, Any]:
@@ -146,7 +132,7 @@ def receive(
     return _capture(radio, samples, receiver, lambda: delivery.complete)
 
 
-@_log_to_stderr()
+@log_to_stderr()
 def send(radio: Radio, link: Link, frames: Iterator[Array], lead: float) -> dict[str, Any]:
     sink = usrp_array_sink(radio, grid=link.frame_length, lead=lead, vector=True)
     _run([_Frames(len(radio.channels), frames), sink], lambda: False)
