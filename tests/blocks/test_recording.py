@@ -85,3 +85,15 @@ def test_a_full_disk_ends_the_graph_and_leaves_nothing(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         block.check()
     assert not list(tmp_path.iterdir())
+
+
+def test_a_second_run_begins_a_new_recording_if_the_first_was_moved(tmp_path):
+    feed, sink = source(np.ones(100, np.complex64)), oqam.sigmf_sink(tmp_path / "a")
+    graph = wire(sink, [feed])
+    for name in ("first", "second"):
+        feed.rewind()
+        run(graph)
+        sink.check()
+        for path in tmp_path.glob("a.*"):
+            path.rename(path.with_stem(name))
+        assert np.array_equal(np.fromfile(tmp_path / f"{name}.sigmf-data", "<c8"), np.ones(100))

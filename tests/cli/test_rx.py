@@ -63,7 +63,7 @@ def test_empty_and_tiny_files_with_no_channel(oqam, random_files):
     assert received() == whole(contents)
 
 
-@pytest.mark.parametrize("datatype", ["cf64_be", "ci16_le", "cu8"])
+@pytest.mark.parametrize("datatype", ["cf32_be", "cf64_be", "ci16_le", "ci8", "cu8"])
 def test_other_sample_types(air, oqam, datatype):
     save("écoute 1", 0.9 * air.samples / abs(air.samples).max(), datatype, air.fields)
     oqam("rx 'écoute 1' -o out")

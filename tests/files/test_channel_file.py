@@ -1,3 +1,4 @@
+import os
 import re
 import struct
 import zipfile
@@ -10,6 +11,8 @@ import scipy.io
 from gnuradio.oqam.channel import Channel, Paths
 from gnuradio.oqam.files import load_channel, load_channels, save_channel
 from numpy.testing import assert_allclose, assert_array_equal
+
+from support.recordings import disk_that_holds
 
 rng = np.random.default_rng(0)
 MATLAB_SAMPLES = Path(scipy.io.__file__).parent / "matlab/tests/data"
@@ -309,3 +312,15 @@ def test_our_own_files_need_no_options():
     np.savez("later.npz", **{**np.load("all.npz"), "oqam_channel_version": 2})
     with pytest.raises(ValueError, match=r"format 2.*upgrade"):
         load_channels("later.npz")
+
+
+def test_a_failed_save_changes_nothing():
+    save_channel("h.npz", gains(1, 1, 2))
+    before = Path("h.npz").read_bytes()
+    with disk_that_holds(4000), pytest.raises(OSError, match=r"'h\.npz'"):
+        save_channel("h.npz", gains(8, 4, 100), overwrite=True)
+    os.mkfifo("pipe")
+    with pytest.raises(FileExistsError, match="not a plain file"):
+        save_channel("pipe", gains(1, 1, 2), overwrite=True)
+    assert sorted(os.listdir()) == ["h.npz", "pipe"]
+    assert Path("h.npz").read_bytes() == before

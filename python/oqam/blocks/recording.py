@@ -117,10 +117,12 @@ class sigmf_sink(StreamBlock):
         if not self._discard.alive:
             # A lock looks like a stop, which closed the recording. Go on in a copy, so that what
             # has the recording's name is always whole.
-            self._open(overwrite=True)
-            with RecordingReader(self._writer.path) as earlier:
-                for samples in earlier.chunks():
-                    self._writer.write(samples)
+            extend = self._writer.path.exists()  # It may have been moved away since.
+            self._open(overwrite=extend)
+            if extend:
+                with RecordingReader(self._writer.path) as earlier:
+                    for samples in earlier.chunks():
+                        self._writer.write(samples)
         self._writer.write(array)
 
     def _stop(self, ended: bool) -> None:

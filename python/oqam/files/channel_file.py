@@ -1,10 +1,9 @@
 """Users' own channels from .npy, .npz and .mat files, and our own channel files."""
 
 import contextlib
-import errno
+import io
 import os
 import re
-import uuid
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._checks import MAX_ANTENNAS, MAX_TAPS, MAX_USERS, Array
+from .._output import PendingFile
 from ..channel.paths import MAX_FREQUENCIES, Paths
 from . import channel_axes
 from .channel_axes import KINDS, LAYOUTS, Layout, Names
@@ -185,17 +185,11 @@ def save_channel(
     arrays["axes"] = "snapshots,antennas,users," + ("paths" if "delays" in arrays else "taps")
     arrays[_VERSION_NAME] = VERSION
 
-    if os.path.lexists(path) and not overwrite:
-        raise FileExistsError(errno.EEXIST, "exists already; give overwrite=True", str(path))
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with partial.open("xb") as file:
-            np.savez(file, **arrays)
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        partial.unlink(missing_ok=True)
+    with PendingFile(path, overwrite) as file:
+        # In memory first: after a failed write, NumPy 1 leaves its archive open.
+        archive = io.BytesIO()
+        np.savez(archive, **arrays)
+        file.write(archive.getbuffer())
 
 
 def _own_axes(file: Variables) -> Names:
