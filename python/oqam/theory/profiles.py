@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import MAX_TAPS, MAX_USERS, Array, numeric, whole
+from .._checks import MAX_TAPS, MAX_USERS, Array, choice, numeric, real, whole
 from ..channel.delays import TapGrid
 from ..channel.fading import DELAY_SPREAD
 from ..channel.profiles import PROFILES
@@ -20,26 +19,38 @@ def tap_powers(
     `profile` is one name for each user. A line of sight counts as its power.
     """
     names = np.array(profile, object, ndmin=1).ravel()
-    _checks.whole("users", len(names), 1, MAX_USERS)
-    rate = _checks.real("sample_rate", sample_rate, 1e-3, 1e12)
-    spread = _checks.real("delay_spread", delay_spread, 0)
+    whole("users", len(names), 1, MAX_USERS)
+    rate = real("sample_rate", sample_rate, 1e-3, 1e12)
+    spread = real("delay_spread", delay_spread, 0)
     rows = []
     for name in names:
-        delays, powers, _, scaled = PROFILES[_checks.choice("profile", name, PROFILES)]
+        delays, powers, _, scaled = PROFILES[choice("profile", name, PROFILES)]
         grid = TapGrid(np.rint(delays * (spread if scaled else 1) * rate))
         rows.append(grid.taps(powers[None, None])[0, 0].real)
     return np.array([np.pad(row, (0, max(map(len, rows)) - len(row))) for row in rows])
 
 
+def checked_profiles(profiles: ArrayLike) -> Array:
+    """(users, taps) at their own scale, without the last taps if no user has power there."""
+    powers = _powers("profiles", profiles, "users, taps")
+    whole("users", len(powers), 1, MAX_USERS)
+    return powers[:, : np.flatnonzero(powers.any(axis=0))[-1] + 1].astype(float)
+
+
 def unit_profiles(profile: ArrayLike, users: int) -> Array:
     """(users, taps), each adding up to 1, from one profile for all or one for each user."""
-    powers = np.atleast_2d(numeric("profile", profile, "..., taps", finite=True))
+    powers = np.atleast_2d(_powers("profile", profile, "..., taps"))
     if powers.ndim > 2 or len(powers) not in (1, users):
         raise ValueError(
             f"profile must have the shape (taps,) or ({users}, taps), not {powers.shape}"
         )
-    whole("the number of taps in profile", powers.shape[1], 1, MAX_TAPS)
-    if powers.dtype.kind == "c" or powers.min() < 0 or not powers.any(axis=1).all():
-        raise ValueError("profile must hold powers, not dB: none negative, and not all zero")
     powers = powers / powers.max(axis=1, keepdims=True).astype(float)
     return np.broadcast_to(powers / powers.sum(axis=1, keepdims=True), (users, powers.shape[1]))
+
+
+def _powers(name: str, given: ArrayLike, axes: str) -> Array:
+    powers = numeric(name, given, axes, finite=True)
+    whole(f"the number of taps in {name}", powers.shape[-1], 1, MAX_TAPS)
+    if np.iscomplexobj(powers) or (powers < 0).any() or not powers.any(axis=-1).all():
+        raise ValueError(f"{name} must hold powers, not dB: none negative, and some for every user")
+    return powers

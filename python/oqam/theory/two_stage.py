@@ -13,6 +13,7 @@ from .._checks import MAX_ANTENNAS, MAX_USERS, Array
 from ..channel.fading import Seed, generators
 from ..uplink.combining import SAMPLE_POWER, frequency_response
 from ..waveform.settings import Waveform, require_waveform
+from .profiles import checked_profiles
 from .prototype import sir_bound, sir_through
 
 
@@ -46,7 +47,7 @@ def two_stage_sinr(
     Returns:
         (users,): mean signal power over mean error power, the same on all subcarriers.
     """
-    m, q = require_waveform(wf).subcarriers, _profiles(profiles)
+    m, q = require_waveform(wf).subcarriers, checked_profiles(profiles)
     users, taps = q.shape
     antennas = _spare(antennas, users) + users
     noise_var = _checks.real("noise_var", noise_var, 0)
@@ -90,7 +91,9 @@ def single_tap_ceiling(wf: Waveform, profiles: ArrayLike) -> Array:
     Noise and other users vanish, but W(m)·H(m + f) tends to the transform of the user's power
     delay profile at f. So the profile, (users, taps), acts as a channel that nothing equalizes.
     """
-    return np.array([sir_through(require_waveform(wf), q / q.sum()) for q in _profiles(profiles)])
+    return np.array(
+        [sir_through(require_waveform(wf), q / q.sum()) for q in checked_profiles(profiles)]
+    )
 
 
 def imperfect_channel(
@@ -135,11 +138,3 @@ def _pilot_energy(pilots: int) -> float:
 def _spare(antennas: int, users: int) -> int:
     """With no more antennas than users, the mean noise after zero forcing is infinite."""
     return _checks.whole("antennas", antennas, users + 1, MAX_ANTENNAS**2) - users
-
-
-def _profiles(profiles: ArrayLike) -> Array:
-    q = _checks.impulse_responses(profiles, "users, taps")
-    _checks.whole("users", len(q), 1, MAX_USERS)
-    if np.iscomplexobj(q) or q.min() < 0 or not q.any(axis=1).all():
-        raise ValueError("profiles must be real powers, none negative, and some for every user")
-    return q[:, : np.flatnonzero(q.any(axis=0))[-1] + 1].astype(float)
