@@ -17,6 +17,7 @@ from ..waveform.mapping import bits_per_level
 from ..waveform.ofdm import ofdm_modulate
 from . import channels, scenes
 from .results import Results
+from .signals import as_qam
 from .study import Claim, Curve, Panel, Settings, Study
 
 _OFDM = "CP-OFDM"
@@ -49,7 +50,7 @@ def _signals(
             coefficients(rows * wf.subcarriers, "a trial's signal")
             count = 2 * (rows + 8) * len(wf.active) * bits_per_level(s["modulation"])
             a = map_bits(wf, rng.integers(0, 2, count), s["modulation"])
-            yield _OFDM, ofdm_modulate(wf, scenes.as_qam(a)[:rows], s["prefix"] * oversampling)
+            yield _OFDM, ofdm_modulate(wf, as_qam(a)[:rows], s["prefix"] * oversampling)
         yield label, synthesize(wf, a)[4 * wf.subcarriers :][: rows * wf.subcarriers]
 
 

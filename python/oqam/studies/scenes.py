@@ -16,14 +16,12 @@ from ..link import Link, Packet, Receiver, transmit
 from ..link.settings import MAX_LINK_USERS, TRANSMIT_POWER, guarded_waveform
 from ..uplink import methods as receivers
 from ..uplink.ofdm import ofdm_receive
-from ..waveform import Waveform, analyze, demap, map_bits, synthesize
+from ..waveform import Waveform, analyze, map_bits, synthesize
 from ..waveform.mapping import bits_per_level
 from ..waveform.ofdm import ofdm_modulate
 from . import channels
-from .signals import staggered
-from .study import Settings
-
-Sums = dict[str, tuple[float, float]]
+from .signals import as_qam, bit_errors, staggered, whole_output
+from .study import Settings, Sums
 
 
 def _options_of(methods: Mapping[str, Any]) -> dict[str, list[str]]:
@@ -117,14 +115,9 @@ def _data(
     return bits, map_bits(wf, bits, s["modulation"])
 
 
-def as_qam(symbols: Array) -> Array:
-    """Pairs of real half-symbols as the complex symbols that OFDM sends for the same bits."""
-    return (symbols[..., 0::2, :] + 1j * symbols[..., 1::2, :]) / 2**0.5
-
-
 def _score(s: Settings, wf: Waveform, bits: Array, sent: Array, got: Array) -> Sums:
     error = np.mean((got - sent)[..., wf.active] ** 2, dtype=float)
-    wrong = np.count_nonzero(demap(wf, got, s["modulation"]) != bits)
+    wrong = bit_errors(wf, got, bits, s["modulation"])
     return {"sinr": (1, error), "bit_errors": (wrong, bits.size)}
 
 
@@ -156,10 +149,6 @@ def _uplink_channel(
     )
 
 
-def _through(channel: Channel, x: Array) -> Array:
-    return np.hstack([channel.process(x), channel.flush()])
-
-
 def uplink(s: Settings, rng: np.random.Generator) -> Sums:
     """The receiver is told the channel, the noise power, and each user's delay and frequency."""
     wf, (method, options) = _waveform(s), _method("receivers", s)
@@ -170,13 +159,13 @@ def uplink(s: Settings, rng: np.random.Generator) -> Sums:
     delays, offsets = _offsets(s, users)
     options.update(noise_var=channel.noise_var, frequency_offsets=offsets)
     if method == "ofdm":
-        y = _through(channel, ofdm_modulate(wf, as_qam(a), options["prefix"]))
+        y = whole_output(channel, ofdm_modulate(wf, as_qam(a), options["prefix"]))
         got = staggered(ofdm_receive(wf, y, h, s["symbols"], **options))
     else:
         if not receivers.METHODS[method].aligns or method == "high_rate":
             # The simulator's own latency is no part of the channel that they must equalize.
             options["delays"] = np.rint(delays) + channel.latency
-        y = _through(channel, synthesize(wf, a))
+        y = whole_output(channel, synthesize(wf, a))
         got = receivers.receive(wf, y, h, a.shape[1], method, **options)
     return _score(s, wf, bits, a, got)
 
@@ -233,5 +222,5 @@ def link(s: Settings, rng: np.random.Generator) -> Sums:
     packets = [Packet(rng.bytes(settings.capacity), user) for user in range(users)]
     silence = int(rng.integers(wf.subcarriers, 4 * wf.subcarriers))
     x = np.pad([transmit(settings, packet) for packet in packets], [(0, 0), (silence, 0)])
-    got = [r.packet for r in receiver.process(_through(channel, x)) + receiver.flush()]
+    got = [r.packet for r in receiver.process(whole_output(channel, x)) + receiver.flush()]
     return {"packet_errors": (sum(packet not in got for packet in packets), users)}

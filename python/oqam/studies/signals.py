@@ -17,6 +17,11 @@ def random_symbols(
     return map_bits(wf, rng.integers(0, 2, (users, count), np.uint8), modulation)
 
 
+def as_qam(symbols: Array) -> Array:
+    """Pairs of real half-symbols as the complex symbols that OFDM sends for the same bits."""
+    return (symbols[..., 0::2, :] + 1j * symbols[..., 1::2, :]) / 2**0.5
+
+
 def staggered(s: Array) -> Array:
     """OFDM symbols as the half-symbols that carry the same bits."""
     return np.stack([s.real, s.imag], 2).reshape(len(s), -1, s.shape[-1]) * 2**0.5
@@ -30,10 +35,14 @@ def delayed(h: Array, delays: Array) -> Array:
     return late
 
 
+def whole_output(channel: Channel, x: Array) -> Array:
+    """With the channel's tail."""
+    return np.hstack([channel.process(x), channel.flush()])
+
+
 def through(h: Array, x: Array) -> Array:
     """All that the receivers of h (receivers, transmitters, taps) hear of x."""
-    channel = Channel(h.shape[0], h.shape[1], h)
-    return np.hstack([channel.process(x), channel.flush()])
+    return whole_output(Channel(h.shape[0], h.shape[1], h), x)
 
 
 def noise(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:

@@ -13,9 +13,7 @@ from ..waveform import Waveform
 from . import channels
 from .known_channel import Burst
 from .results import Results
-from .study import Claim, Curve, Panel, Settings, Study
-
-Sums = dict[Curve, tuple[Any, Any]]
+from .study import Claim, Curve, Panel, Settings, Study, Sums
 
 _FS = "frequency_spreading"
 _WIDTHS = 8, 16, 32

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .results import Results
 
 Settings = Mapping[str, Any]
+Sums = dict[Any, tuple[Any, Any]]  # what a trial gives
 
 
 class Curve(NamedTuple):

@@ -1,5 +1,4 @@
-"""Figures 2 to 4 of Qi et al., "Downlink Precoding for Cell-free FBMC/OQAM Systems With
-Asynchronous Reception"."""
+"""The trials and the theory lines of the precoding figures."""
 
 import warnings
 from collections.abc import Iterator
@@ -9,28 +8,25 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from .._checks import Array, whole
-from ..channel.geometry import Geometry
-from ..downlink.methods import precode
-from ..downlink.ofdm import ofdm_precode
-from ..theory.precoding import downlink_rate, ofdm_downlink_rate
-from ..theory.profiles import tap_powers
-from ..uplink.ofdm import ofdm_receive
-from ..waveform.banks import analyze
-from ..waveform.mapping import demap
-from ..waveform.settings import Waveform
-from . import channels
-from .results import Results
-from .scenes import as_qam
-from .signals import bit_errors, delayed, noise_at, random_symbols, staggered, through
-from .study import Claim, Curve, Panel, Settings, Study
+from ..._checks import Array, whole
+from ...channel.geometry import Geometry
+from ...downlink.methods import precode
+from ...downlink.ofdm import ofdm_precode
+from ...theory.precoding import downlink_rate, ofdm_downlink_rate
+from ...theory.profiles import tap_powers
+from ...uplink.ofdm import ofdm_receive
+from ...waveform.banks import analyze
+from ...waveform.mapping import demap
+from ...waveform.settings import Waveform
+from .. import channels
+from ..signals import as_qam, bit_errors, delayed, noise_at, random_symbols, staggered, through
+from ..study import Curve, Settings, Sums
 
 PROPOSED, CONVENTIONAL, OFDM = "multiple interpolation", "conventional multi-tap", "OFDM"
 PRINTED = "(13) and (14) as printed"
-_LOSSES = {"three-slope": "three-slope path loss", "equal": "equal gains"}
+LOSSES = {"three-slope": "three-slope path loss", "equal": "equal gains"}
 # Half-symbols at each end that lack neighbours, and so some interference.
 _EDGE = 4
-Sums = dict[Any, tuple[Any, Any]]
 
 
 @dataclass(frozen=True)
@@ -82,7 +78,7 @@ def _cells(s: Settings, spacing_khz: float, rng: Generator) -> Iterator[tuple[st
         # It only chooses OFDM's prefix.
         profile = np.mean(np.abs(h) ** 2, axis=(0, 2))
     loss = 10 ** ((places.gains_db - places.gains_db.max()) / 10)
-    for name, gains in zip(_LOSSES, (loss, np.ones_like(loss)), strict=True):
+    for name, gains in zip(LOSSES, (loss, np.ones_like(loss)), strict=True):
         faded = h * np.sqrt(gains)[..., None, None]
         yield name, _Cell(wf, faded, places.offsets(rate), gains, profile)
 
@@ -133,7 +129,7 @@ def _rates(
     return rates
 
 
-def _snr_trial(s: Settings, snrs_db: list[float], rng: Generator) -> Sums:
+def snr_trial(s: Settings, snrs_db: list[float], rng: Generator) -> Sums:
     rates: dict[Curve, Array] = {}
     for loss, cell in _cells(s, s["spacing_khz"], rng):
         a = _symbols(s, cell, rng)
@@ -142,14 +138,14 @@ def _snr_trial(s: Settings, snrs_db: list[float], rng: Generator) -> Sums:
     return {curve: (values, np.ones(len(values))) for curve, values in rates.items()}
 
 
-def _spacing_trial(s: Settings, spacing_khz: float, rng: Generator) -> Sums:
+def spacing_trial(s: Settings, spacing_khz: float, rng: Generator) -> Sums:
     rates: dict[Curve, Array] = {}
     for loss, cell in _cells(s, spacing_khz, rng):
         rates |= _rates(s, cell, _symbols(s, cell, rng), "zf", [s["snr_db"]], f"zf, {loss}")
     return {curve: (values[0], 1) for curve, values in rates.items()}
 
 
-def _errors_trial(s: Settings, levels: list[float], rng: Generator) -> Sums:
+def errors_trial(s: Settings, levels: list[float], rng: Generator) -> Sums:
     sums: Sums = {}
     for loss, cell in _cells(s, s["spacing_khz"], rng):
         for modulation in s["modulations"]:
@@ -171,130 +167,3 @@ def _errors_trial(s: Settings, levels: list[float], rng: Generator) -> Sums:
                 counts = np.array(errors), np.full(len(levels), bits.size)
                 sums[Curve(f"{label}, {modulation}", loss)] = counts
     return sums
-
-
-def _best_rate(r: Results, loss: str) -> tuple[str, bool]:
-    ours, conventional, ofdm = (
-        r.curve(label, panel=f"zf, {loss}")[1][-1] for label in (PROPOSED, CONVENTIONAL, OFDM)
-    )
-    words = f"{ours:.1f} bit/s/Hz; conventional {conventional:.1f}; OFDM {ofdm:.1f}"
-    return words, bool(ours > max(conventional, ofdm))
-
-
-def _printed_matches(r: Results) -> tuple[str, bool]:
-    simulated = r.curve(PROPOSED, panel="zf, equal")[1]
-    printed, ours = (
-        np.abs(r.curve(label, panel="zf, equal", theory=True)[1] / simulated - 1).max()
-        for label in (PRINTED, PROPOSED)
-    )
-    return f"up to {printed:.0%} off; with amplitudes added, {ours:.1%}", bool(printed < 0.03)
-
-
-def _holds_its_rate(r: Results, loss: str) -> tuple[str, bool]:
-    ours, conventional, ofdm = (
-        r.curve(label, panel=f"zf, {loss}")[1] for label in (PROPOSED, CONVENTIONAL, OFDM)
-    )
-    words = (
-        f"{ours[0]:.1f} to {ours[-1]:.1f} bit/s/Hz; conventional {conventional[0]:.1f} to "
-        f"{conventional[-1]:.1f}; OFDM {ofdm[0]:.1f} to {ofdm[-1]:.1f}"
-    )
-    return words, bool(ours[-1] > max(conventional[-1], ofdm[-1]))
-
-
-def _fewest_errors(r: Results, loss: str) -> tuple[str, bool]:
-    words, holds = [], True
-    for modulation in r.settings["modulations"]:
-        ours, conventional, ofdm = (
-            r.value(f"{label}, {modulation}", 14, panel=loss)
-            for label in (PROPOSED, CONVENTIONAL, OFDM)
-        )
-        words.append(f"{modulation} {ours:.1e}, conventional {conventional:.1e}, OFDM {ofdm:.1e}")
-        holds &= ours <= min(conventional, ofdm)
-    return "BER at 14 dB: " + "; ".join(words), holds
-
-
-def _for_both(text: str, check: Any) -> list[Claim]:
-    return [
-        Claim(f"{text} (equal gains)", lambda r: check(r, "equal")),
-        Claim(f"{text} (three-slope path loss)", lambda r: check(r, "three-slope")),
-    ]
-
-
-def _rate_panels(*combiners: str) -> dict[str, Panel]:
-    return {
-        f"{combiner}, {loss}": Panel("Rate (bit/s/Hz)", "linear", f"{combiner.upper()}, {words}")
-        for combiner in combiners
-        for loss, words in _LOSSES.items()
-    }
-
-
-_COMMON = {
-    "subcarriers": 256,
-    "access_points": 8,
-    "antennas": 16,
-    "users": 4,
-    "radius": 1000.0,
-    "shadowing_db": 8.0,
-    "profile": "eva",
-    "interpolation": 2,
-    "taps": 3,
-    "half_symbols": 48,
-    **channels.SETTINGS,
-}
-_NOTE = "OFDM has the prefix that gives each set of positions its greatest rate."
-
-STUDIES = [
-    Study(
-        name="precoding-2",
-        title="Cell-free downlink: rate against SNR",
-        axis="snr_db",
-        x_label="SNR ρ (dB)",
-        panels=_rate_panels("zf", "mrc"),
-        settings=_COMMON | {"snr_db": [-20, -10, 0, 10, 20], "spacing_khz": 30.0, "trials": 10},
-        quick={"trials": 3},
-        tiny={"snr_db": [0, 20], "half_symbols": 12, "trials": 1},
-        trial=_snr_trial,
-        together=True,
-        claims=[
-            *_for_both("Multiple interpolation has the highest rate, at 20 dB", _best_rate),
-            Claim("The printed closed form matches simulation", _printed_matches, False),
-        ],
-        note=_NOTE,
-    ),
-    Study(
-        name="precoding-3",
-        title="Cell-free downlink: rate against subcarrier spacing",
-        axis="spacing_khz",
-        x_label="Subcarrier spacing (kHz)",
-        panels=_rate_panels("zf"),
-        settings=_COMMON | {"spacing_khz": [15, 30, 60, 120], "snr_db": 10.0, "trials": 8},
-        quick={"spacing_khz": [15, 60, 120], "trials": 3},
-        tiny={"spacing_khz": [15, 120], "half_symbols": 12, "trials": 1},
-        trial=_spacing_trial,
-        claims=_for_both("Multiple interpolation stays ahead at wide spacing", _holds_its_rate),
-        note=_NOTE,
-    ),
-    Study(
-        name="precoding-4",
-        title="Cell-free downlink: bit errors with zero forcing",
-        axis="eb_n0_db",
-        x_label="Eb/N0 at a user (dB)",
-        panels={
-            loss: Panel("Bit error rate", "errors", _LOSSES[loss].capitalize()) for loss in _LOSSES
-        },
-        settings=_COMMON
-        | {
-            "eb_n0_db": [2, 6, 10, 14, 18, 22, 26],
-            "modulations": ["16qam", "64qam"],
-            "spacing_khz": 30.0,
-            "half_symbols": 24,
-            "trials": 10,
-        },
-        quick={"trials": 3},
-        tiny={"eb_n0_db": [14], "modulations": ["64qam"], "trials": 2},
-        trial=_errors_trial,
-        together=True,
-        claims=_for_both("Multiple interpolation has the fewest errors", _fewest_errors),
-        note=_NOTE,
-    ),
-]

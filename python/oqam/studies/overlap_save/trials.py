@@ -1,0 +1,270 @@
+"""The trials and the theory lines of the overlap-save figures."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from ..._checks import Array, whole
+from ...theory.overlap_save import overlap_save_block_sir, overlap_save_saturation
+from ...theory.profiles import tap_powers
+from ...theory.two_stage import single_tap_ceiling
+from ...uplink.combining import SAMPLE_POWER
+from ...uplink.equalizer import arrivals, checked_problem, run
+from ...uplink.methods import design, receive
+from ...uplink.ofdm import ofdm_receive
+from ...waveform.banks import synthesize
+from ...waveform.mapping import demap
+from ...waveform.ofdm import ofdm_modulate
+from ...waveform.settings import Waveform
+from .. import channels
+from ..signals import (
+    as_qam,
+    bit_errors,
+    delayed,
+    noise,
+    noise_at,
+    random_symbols,
+    staggered,
+    through,
+)
+from ..study import Curve, Settings, Sums
+
+OS, BLOCK, OFDM = "overlap-save", "overlap-save block", "OFDM"
+PER_BLOCK = "block, one phase for all of it"
+SMALL_FFT, PHYDYAS, NPR1 = "overlap-save, upsampling 2", "single tap, PHYDYAS", "single tap, NPR1"
+
+
+def _waveform(s: Settings, prototype: str = "npr1") -> Waveform:
+    count = whole("active", s["active"], 1, s["subcarriers"])
+    return Waveform(s["subcarriers"], prototype, active=np.arange(count) - count // 2)
+
+
+def _channel(s: Settings, rng: Generator, antennas: int, users: int) -> Array:
+    options = {key: s[key] for key in ("sample_rate", "delay_spread", "correlation")}
+    return channels.draw(s, rng, antennas, users, s["profile"], fractional=False, **options)
+
+
+def _options(s: Settings, label: str) -> dict[str, Any]:
+    """For the block receiver, of which plain overlap-save is the case of one half-symbol."""
+    return {
+        "upsampling": 2 if label == SMALL_FFT else s["upsampling"],
+        "filter_taps": s["filter_taps"],
+        "block_symbols": s["block_symbols"] if label in (BLOCK, PER_BLOCK) else 1,
+    }
+
+
+def _symbols(s: Settings, wf: Waveform, rng: Generator, users: int) -> tuple[Array, slice]:
+    """Symbols, and the whole blocks of them to judge: those with neighbours on both sides."""
+    pair = 2 * whole("block_symbols", s["block_symbols"], 1, 64)
+    rows = -(-whole("half_symbols", s["half_symbols"], 1, 10**4) // pair) * pair
+    edge = max(pair // 2, 4)
+    a = random_symbols(wf, rng, users, rows + 2 * edge, s.get("modulation", "qpsk"))
+    return a, slice(edge, edge + rows)
+
+
+def _send(s: Settings, label: str, wf: Waveform, a: Array) -> Array:
+    return ofdm_modulate(wf, as_qam(a), s["prefix"]) if label == OFDM else synthesize(wf, a)
+
+
+def _receive(
+    s: Settings, label: str, wf: Waveform, y: Array, h: Array, rows: int, delays: Any = None
+) -> Array:
+    """Zero forcing, as half-symbols (users, rows, M) for OFDM too."""
+    if label == OFDM:
+        return staggered(ofdm_receive(wf, y, h, rows // 2, s["prefix"], delays=delays))
+    if label in (PHYDYAS, NPR1):
+        return np.asarray(receive(wf, y, h, rows, "single_tap"))
+    with warnings.catch_warnings():
+        # Offsets out of the block's reach are what is being measured.
+        warnings.filterwarnings("ignore", ".* its delay is too far")
+        options = _options(s, label)
+        return np.asarray(receive(wf, y, h, rows, "overlap_save_block", delays=delays, **options))
+
+
+def _power(wf: Waveform, error: Array) -> float:
+    return float(np.mean(error[..., wf.active] ** 2))
+
+
+def _mean_timing(h: Array) -> int:
+    return round(float(arrivals(h)[0].mean()))
+
+
+def _samples(s: Settings, percent: float) -> int:
+    return round(float(percent / 100 * s["subcarriers"]))
+
+
+def timing_trial(s: Settings, percents: list[float], rng: Generator) -> Sums:
+    wf, lates = _waveform(s), [_samples(s, percent) for percent in percents]
+    room = max(map(abs, lates)) + s["prefix"]
+    h = np.pad(_channel(s, rng, s["antennas"], s["users"]), ((0, 0), (0, 0), (room, room)))
+    (a, judged), timing = _symbols(s, wf, rng, s["users"]), _mean_timing(h)
+    sums: Sums = {}
+    for label in OS, BLOCK, OFDM:
+        y = through(h, _send(s, label, wf, a))
+        # OFDM is on time when its FFT starts in the middle of the prefix.
+        start = timing - s["prefix"] // 2 * (label == OFDM)
+        got = (_receive(s, label, wf, y, h, a.shape[1], start - late) for late in lates)
+        errors = np.array([_power(wf, (own - a)[:, judged]) for own in got])
+        sums[label] = np.ones(len(lates)), errors
+    return sums
+
+
+def timing_theory(s: Settings, percent: float) -> dict[str, float]:
+    wf, late = _waveform(s), _samples(s, percent)
+    return {
+        label: overlap_save_block_sir(wf, timing_offset=late, **_options(s, label))
+        for label in (OS, BLOCK)
+    }
+
+
+def frequency_trial(s: Settings, offset: float, rng: Generator) -> Sums:
+    wf, prefix = _waveform(s), s["prefix"]
+    h = np.pad(_channel(s, rng, s["antennas"], s["users"]), ((0, 0), (0, 0), (prefix, 0)))
+    a, judged = _symbols(s, wf, rng, s["users"])
+    rows, block = np.arange(a.shape[1]), s["block_symbols"]
+
+    def turns(samples: Array) -> Array:
+        return np.asarray(np.exp(2j * np.pi * offset * samples / wf.subcarriers))
+
+    def heard(label: str) -> Array:
+        x = _send(s, label, wf, a)
+        return through(h, x * turns(np.arange(x.shape[1])))
+
+    problem = replace(checked_problem(wf, h), keep_imaginary=True)
+    y, got = heard(OS), {}
+    for label in OS, BLOCK, PER_BLOCK:
+        z = run(design("overlap_save_block", problem, **_options(s, label)), problem, y, len(rows))
+        middle = rows // block * block + (block - 1) / 2 if label == PER_BLOCK else rows
+        got[label] = (z / turns((middle + wf.overlap) * wf.hop)[:, None]).real
+    start = _mean_timing(h) - prefix // 2
+    z = ofdm_receive(wf, heard(OFDM), h, len(rows) // 2, prefix, delays=start)
+    centres = (rows[::2] + 1) * (wf.subcarriers + prefix) / 2
+    got[OFDM] = staggered(z / turns(centres)[:, None])
+    return {label: (1, _power(wf, (own - a)[:, judged])) for label, own in got.items()}
+
+
+def frequency_theory(s: Settings, offset: float) -> dict[str, float]:
+    lines = {
+        label: overlap_save_block_sir(
+            _waveform(s),
+            frequency_offset=offset,
+            phase_per_block=label == PER_BLOCK,
+            **_options(s, label),
+        )
+        for label in (OS, BLOCK, PER_BLOCK)
+    }
+    return lines | ({OFDM: float(0.5 / (1 - np.sinc(offset)))} if abs(offset) > 1e-6 else {})
+
+
+def _counts(
+    s: Settings, label: str, wf: Waveform, a: Array, clean: Array, unit: Array, levels: list[float]
+) -> tuple[Array, Array]:
+    """Bit errors and bits at each Eb/N0, from the estimates of the signal and of unit noise.
+
+    Zero forcing is linear, so one pass of each serves every level.
+    """
+    modulation, overhead = s["modulation"], s["prefix"] / wf.subcarriers * (label == OFDM)
+    bits = demap(wf, a, modulation)
+    got = (clean + unit * noise_at(level, modulation, overhead) ** 0.5 for level in levels)
+    errors = np.array([bit_errors(wf, own, bits, modulation) for own in got])
+    return errors, np.full(len(levels), bits.size)
+
+
+def asynchronous_trial(s: Settings, levels: list[float], rng: Generator) -> Sums:
+    wf, sums = _waveform(s), {}
+    a, judged = _symbols(s, wf, rng, s["users"])
+    lates = rng.integers(0, whole("latest", s["latest"], 0, 10**4) + 1, (len(a),))
+    for panel, factor in ("few", 1), ("many", 4):
+        on_time = _channel(s, rng, factor * s["antennas"], s["users"])
+        for timing, h in ("synchronous", on_time), ("asynchronous", delayed(on_time, lates)):
+            for label in OS, OFDM:
+                y = through(h, _send(s, label, wf, a))
+                clean, unit = (
+                    _receive(s, label, wf, part, h, a.shape[1])[:, judged]
+                    for part in (y, noise(rng, y.shape))
+                )
+                counts = _counts(s, label, wf, a[:, judged], clean, unit, levels)
+                sums[Curve(f"{label}, {timing}", panel)] = counts
+    return sums
+
+
+def _exponential(s: Settings) -> Array:
+    taps = whole("exponential_taps", s["exponential_taps"], 1, 4096)
+    powers = np.exp(-s["exponential_decay"] * np.arange(taps))
+    return np.asarray(powers / powers.sum())
+
+
+def antennas_trial(s: Settings, antennas: int, rng: Generator) -> Sums:
+    users, powers, sums = s["users"], _exponential(s), {}
+    realistic = _channel(s, rng, antennas, users)
+    white = rng.standard_normal((*realistic.shape[:2], 2 * len(powers))).view(complex)
+    noise_var = SAMPLE_POWER / 10 ** (s["snr_db"] / 10)
+    a, judged = _symbols(s, _waveform(s), rng, users)
+    for panel, h in ("exponential", white * np.sqrt(powers / 2)), ("profile", realistic):
+        for label in OS, SMALL_FFT, PHYDYAS, NPR1, OFDM:
+            wf = _waveform(s, "phydyas" if label == PHYDYAS else "npr1")
+            y = through(h, _send(s, label, wf, a))
+            noisy = y + noise(rng, y.shape) * np.float32(noise_var**0.5)
+            for where, part in (panel, noisy), (f"{panel}, no noise", y):
+                # Within its prefix OFDM has no interference to measure.
+                if label != OFDM or part is noisy:
+                    error = _receive(s, label, wf, part, h, a.shape[1]) - a
+                    sums[Curve(label, where)] = 1, _power(wf, error[:, judged])
+    return sums
+
+
+def saturation_theory(s: Settings, _: int) -> dict[Curve, float]:
+    drawn = tap_powers(s["profile"], sample_rate=s["sample_rate"], delay_spread=s["delay_spread"])
+    lines = {}
+    for name, powers in ("exponential", _exponential(s)), ("profile", drawn[0]):
+        panel = f"{name}, no noise"
+        for label in OS, SMALL_FFT:
+            level = overlap_save_saturation(_waveform(s), powers, **_options(s, label))
+            lines[Curve(label, panel)] = level
+        for label, prototype in (PHYDYAS, "phydyas"), (NPR1, "npr1"):
+            lines[Curve(label, panel)] = single_tap_ceiling(_waveform(s, prototype), [powers])[0]
+    return lines
+
+
+def _neighbours(
+    s: Settings, guards: list[int], levels: list[float], rng: Generator
+) -> Iterator[tuple[str, str, int, tuple[Array, Array]]]:
+    """Panel, receiver, guard and `_counts` for a band between two unsynchronised others."""
+    wf, h = _waveform(s), _channel(s, rng, s["antennas"], 3)
+    own, others = h[:, :1], delayed(h[:, 1:], rng.integers(0, wf.subcarriers + s["prefix"], 2))
+    a, judged = _symbols(s, wf, rng, 3)
+    whole("3 × active + 2 × guards", 3 * len(wf.active) + 2 * max(guards), 3, wf.subcarriers)
+    full = Waveform(wf.subcarriers, wf.prototype)
+    for label in OS, BLOCK, OFDM:
+        y = through(own, _send(s, label, wf, a[:1]))
+        clean, unit = (
+            _receive(s, label, wf, part, own, a.shape[1])[:, judged]
+            for part in (y, noise(rng, y.shape))
+        )
+        for guard in guards:
+            shift = len(wf.active) + whole("guards", guard, 0, wf.subcarriers)
+            sides = np.array([np.roll(a[1], shift, -1), np.roll(a[2], -shift, -1)])
+            y = through(others, _send(s, label, full, sides))
+            leak = _receive(s, label, wf, y, own, a.shape[1])[:, judged]
+            for panel, level in ("strong", s["neighbours_db"]), ("equal", 0):
+                got = clean + leak * 10 ** (level / 20)
+                yield panel, label, guard, _counts(s, label, wf, a[:1, judged], got, unit, levels)
+
+
+def interferers_trial(s: Settings, levels: list[float], rng: Generator) -> Sums:
+    return {
+        Curve(f"{label}, {guard} guards", panel): counts
+        for panel, label, guard, counts in _neighbours(s, s["guards"], levels, rng)
+    }
+
+
+def guards_trial(s: Settings, guards: list[int], rng: Generator) -> Sums:
+    points: dict[Curve, list[Array]] = {}
+    for panel, label, _, counts in _neighbours(s, guards, s["eb_n0_db"], rng):
+        for level, pair in zip(s["eb_n0_db"], np.transpose(counts), strict=True):
+            points.setdefault(Curve(f"{label}, {level:g} dB", panel), []).append(pair)
+    return {curve: tuple(np.transpose(pairs)) for curve, pairs in points.items()}

@@ -1,0 +1,167 @@
+"""The trials and the theory lines of the two-stage figures."""
+
+from typing import Any
+
+import numpy as np
+
+from ... import theory
+from ..._checks import MAX_USERS, Array, real, whole
+from ...uplink.ofdm import ofdm_receive
+from ...waveform import Waveform
+from ...waveform.ofdm import ofdm_modulate
+from .. import channels
+from ..known_channel import Burst
+from ..signals import as_qam, noise, through
+from ..study import Curve, Settings, Sums
+
+PROFILES = {"eva": "EVA", "etu": "ETU", "ped-a": "Ped A", "ped-b": "Ped B"}
+SINGLE, OURS, SHORT = "single tap", "two-stage, 5 taps", "two-stage, 3 taps"
+SCHEMES: dict[str, dict[str, Any]] = {
+    SINGLE: {"method": "single_tap"},
+    "single tap and PDP, 3 taps": {"method": "single_tap_pdp", "taps": 3},
+    "single tap and PDP, 5 taps": {"method": "single_tap_pdp", "taps": 5},
+    "multi-tap, 3 taps": {"method": "multi_tap", "taps": 3},
+    "multi-tap, 5 taps": {"method": "multi_tap", "taps": 5},
+    SHORT: {"method": "two_stage", "taps": 3},
+    OURS: {"method": "two_stage", "taps": 5},
+}
+BOUND = "prototype's bound (19)"
+MSE_SCHEMES = [SINGLE, "single tap and PDP, 5 taps", "multi-tap, 5 taps", OURS]
+KNOWN, ESTIMATED = "known", "estimated"
+
+
+def _noise_var(gamma_db: float) -> float:
+    return float(10 ** (-real("gamma_db", gamma_db, -100, 200) / 10))
+
+
+def _names(s: Settings) -> list[str]:
+    """Table II: two users on each profile."""
+    return [list(PROFILES)[u // 2 % 4] for u in range(whole("users", s["users"], 1, MAX_USERS))]
+
+
+def _powers(s: Settings, names: list[str]) -> Array:
+    return theory.tap_powers(names, sample_rate=s["sample_rate"])
+
+
+def _burst(s: Settings, antennas: int, names: list[str], rng: np.random.Generator) -> Burst:
+    rate = s["sample_rate"]
+    h = channels.draw(s, rng, antennas, len(names), names, sample_rate=rate, fractional=False)
+    return Burst(Waveform(s["subcarriers"]), h, s["half_symbols"], rng, s.get("levels", 2))
+
+
+def _options(s: Settings, label: str) -> dict[str, Any]:
+    """A scheme with zero forcing. The PDP equalizer is told the true profiles, if there are any."""
+    options = {**SCHEMES[label], "combiner": "zf"}
+    if options["method"] == "single_tap_pdp" and not s["channels"]:
+        options["profiles"] = _powers(s, _names(s))
+    return options
+
+
+def _by_profile(s: Settings, errors: Array) -> dict[str, Any]:
+    """The mean of (..., users) over the users of each profile."""
+    names = np.array(_names(s))
+    return {name: errors[..., names == name].mean(-1) for name in PROFILES if name in names}
+
+
+def taps_trial(s: Settings, taps: list[int], rng: np.random.Generator) -> Sums:
+    sums: Sums = {}
+    for name in PROFILES:
+        burst = _burst(s, s["antennas"], [name], rng)
+        for part in 2, 4, 8:
+            options = {"method": "two_stage", "decimation": s["subcarriers"] // part}
+            errors = [burst.error(taps=count, **options).mean() for count in taps]
+            sums[Curve(f"D₁ = M/{part}", name)] = 1, errors
+        sums[Curve("high rate", name)] = 1, burst.error(method="high_rate").mean()
+    return sums
+
+
+def bound_theory(s: Settings, taps: int) -> dict[Curve, float]:
+    bound = theory.sir_bound(Waveform(s["subcarriers"]))
+    return {Curve(BOUND, name): bound for name in PROFILES}
+
+
+def criteria_trial(s: Settings, antennas: int, rng: np.random.Generator) -> Sums:
+    sums: Sums = {}
+    for name in PROFILES:
+        burst = _burst(s, antennas, [name], rng)
+        for gamma in s["gamma_db"]:
+            for combiner in "zf", "mmse":
+                error = burst.error(_noise_var(gamma), method="two_stage", combiner=combiner)
+                sums[Curve(f"{combiner.upper()}, γ = {gamma:g} dB", name)] = 1, error.mean()
+    return sums
+
+
+def criteria_theory(s: Settings, antennas: int) -> dict[Curve, float]:
+    wf, lines = Waveform(s["subcarriers"]), {}
+    for name in PROFILES:
+        for gamma in s["gamma_db"]:
+            for label, printed in ("ZF", False), ("as printed", True):
+                sinr = theory.two_stage_sinr(
+                    wf, _powers(s, [name]), antennas, _noise_var(gamma), printed=printed
+                )[0]
+                if np.isfinite(sinr):
+                    lines[Curve(f"{label}, γ = {gamma:g} dB", name)] = float(sinr)
+    return lines
+
+
+def antennas_trial(s: Settings, antennas: int, rng: np.random.Generator) -> Sums:
+    burst = _burst(s, antennas, _names(s), rng)
+    sums: Sums = {}
+    for label in SCHEMES:
+        errors = burst.error(_noise_var(s["gamma_db"]), **_options(s, label)).mean(-1)
+        sums |= {Curve(label, name): (1, error) for name, error in _by_profile(s, errors).items()}
+    return sums
+
+
+def _lines(s: Settings, label: str, sinr: Array) -> dict[Curve, float]:
+    return {Curve(label, name): 1 / error for name, error in _by_profile(s, 1 / sinr).items()}
+
+
+def _two_stage_line(s: Settings, antennas: int, gamma_db: float) -> dict[Curve, float]:
+    wf, powers = Waveform(s["subcarriers"]), _powers(s, _names(s))
+    return _lines(s, OURS, theory.two_stage_sinr(wf, powers, antennas, _noise_var(gamma_db)))
+
+
+def antennas_theory(s: Settings, antennas: int) -> dict[Curve, float]:
+    ceiling = theory.single_tap_ceiling(Waveform(s["subcarriers"]), _powers(s, _names(s)))
+    return _lines(s, "single tap's ceiling", ceiling) | _two_stage_line(s, antennas, s["gamma_db"])
+
+
+def snr_trial(s: Settings, gammas: list[float], rng: np.random.Generator) -> Sums:
+    """Zero forcing does not depend on the noise power, so one draw of noise serves every γ."""
+    burst = _burst(s, s["antennas"], _names(s), rng)
+    sums: Sums = {}
+    for label in SCHEMES:
+        errors = burst.errors([_noise_var(gamma) for gamma in gammas], **_options(s, label))
+        sums |= {Curve(label, name): (1, error) for name, error in _by_profile(s, errors).items()}
+    return sums
+
+
+def snr_theory(s: Settings, gamma_db: float) -> dict[Curve, float]:
+    bound = np.full(len(_names(s)), theory.sir_bound(Waveform(s["subcarriers"])))
+    return _lines(s, BOUND, bound) | _two_stage_line(s, s["antennas"], gamma_db)
+
+
+def mse_trial(s: Settings, gamma_db: float, rng: np.random.Generator) -> Sums:
+    burst, noise_var = _burst(s, s["antennas"], _names(s), rng), _noise_var(gamma_db)
+    wf, h, prefix = burst.wf, burst.h, burst.h.shape[-1] - 1
+    estimate = theory.imperfect_channel(wf, h, noise_var, pilots=s["pilots"], seed=rng)
+    qam = as_qam(burst.symbols[:, : burst.symbols.shape[1] // 2 * 2])
+    y = through(h, ofdm_modulate(wf, qam, prefix))
+    y += noise_var**0.5 * noise(rng, y.shape)
+    sums: Sums = {}
+    for panel, told in (KNOWN, h), (ESTIMATED, estimate):
+        for label in MSE_SCHEMES:
+            error = burst.error(noise_var, told, **_options(s, label))
+            sums[Curve(label, panel)] = error.mean(), 1
+        got = ofdm_receive(wf, y, told, qam.shape[1], prefix, combiner="zf", delays=0)
+        sums[Curve("CP-OFDM", panel)] = np.mean(abs(got - qam) ** 2, dtype=float), 1
+    return sums
+
+
+def mse_theory(s: Settings, gamma_db: float) -> dict[Curve, float]:
+    size = s["antennas"], s["users"], _noise_var(gamma_db)
+    return {
+        Curve("CP-OFDM", panel): 1 / theory.zero_forcing_sinr(*size, pilots=pilots)
+        for panel, pilots in ((KNOWN, None), (ESTIMATED, s["pilots"]))
+    }
