@@ -55,7 +55,7 @@ def _cluster(address: str, say: Callable[[str], None]) -> Iterator[Pool]:
     try:
         import distributed
     except ImportError:
-        raise ValueError("a scheduler needs Dask: pip install 'gr-oqam[cluster]'") from None
+        raise ValueError("a scheduler needs Dask: pip install distributed") from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
