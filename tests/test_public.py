@@ -84,6 +84,10 @@ def test_the_public_surface_is_as_pinned(part):
     assert dict(PARTS[part]()) == json.loads((HERE / "public.json").read_text())[part]
 
 
+def test_the_package_has_the_projects_version():
+    assert f'\nversion = "{oqam.__version__}"\n' in (HERE.parent / "pyproject.toml").read_text()
+
+
 def test_a_recording_of_format_1_decodes(tmp_path):
     assert cli.main(["rx", str(HERE / "recordings" / "format-1"), "-o", str(tmp_path)]) == 0
     assert (tmp_path / "user0.bin").read_bytes() == bytes(range(256)) * 2

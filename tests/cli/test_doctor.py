@@ -41,8 +41,15 @@ def venv(tmp_path):
     (packages,) = folder.glob("lib/*/site-packages")
     (packages / "ours.pth").write_text(sysconfig.get_path("platlib"))
     shutil.copytree(ROOT / "grc", folder / "share/gnuradio/grc/blocks")
-    for name in ("gnuradio-companion", "grcc"):
-        (folder / "bin" / name).symlink_to(ROOT / "scripts/grc-launcher")
+    for name, script, function in (
+        ("gnuradio-companion", "oqam-grc", "companion"),
+        ("grcc", "oqam-grcc", "compiler"),
+    ):
+        code = f"from gnuradio.oqam.cli import launchers; launchers.{function}()"
+        command = f'#!/bin/sh\nexec "{folder}/bin/python" -c "{code}" "$@"\n'
+        (folder / "bin" / script).write_text(command)
+        (folder / "bin" / script).chmod(0o755)
+        (folder / "bin" / name).symlink_to(script)
 
     def run(name, *words, **more):
         environment = {"HOME": str(tmp_path), "PATH": f"{folder}/bin:{os.environ['PATH']}"}

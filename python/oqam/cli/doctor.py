@@ -22,10 +22,11 @@ import numpy as np
 from .. import _kernels
 from .._version import __version__
 from .console import print_json, show
+from .launchers import TREE, installed_blocks, is_launcher
 
 _PACKAGES = ("scipy", "matplotlib", "h5py", "loky", "sigmf", "tqdm", "threadpoolctl")
 _PACKAGE = Path(os.path.abspath(__file__)).parents[1]
-_BLOCKS, _TREE = "share/gnuradio/grc/blocks", "oqam.tree.yml"
+_BLOCKS, TREE = "share/gnuradio/grc/blocks", "oqam.tree.yml"
 _PATIENCE_SECONDS = 120
 _REBUILD = "run scripts/setup again, or build and install again with CMake"
 
@@ -156,7 +157,9 @@ def _grc_path() -> Finding:
     name = "GRC path"
     on_path = shutil.which("gnuradio-companion")
     launcher = Path(sys.prefix, "bin", "gnuradio-companion")
-    launched = launcher.exists() and launcher.resolve().name == "grc-launcher"
+    if not is_launcher(launcher):
+        launcher = launcher.with_name("oqam-grc")
+    launched = launcher.exists()
     if not (program := str(launcher) if launched else on_path):
         return Finding(name, "note", "no gnuradio-companion on PATH", "install GNU Radio with GRC")
     worked, text = _try(_BLOCK_PATHS)
@@ -164,12 +167,12 @@ def _grc_path() -> Finding:
         return Finding(name, "fault", f"GRC does not load: {text}", "install GNU Radio with GRC")
     searched = [Path(folder) for folder in text.split(os.pathsep) if folder]
     named = filter(None, os.environ.get("GRC_BLOCKS_PATH", "").split(os.pathsep))
-    if launched and not any(Path(folder, _TREE).exists() for folder in named):
-        searched.insert(0, Path(sys.prefix, _BLOCKS))
+    if launched and not any(Path(folder, TREE).exists() for folder in named):
+        searched[:0] = installed_blocks()
     found = _definitions(searched)
     if not found:
         detail = f"no gr-oqam blocks in {', '.join(map(str, searched))}"
-        if ours := _definitions([p / _BLOCKS for p in _PACKAGE.parents[:6]]):
+        if ours := installed_blocks():
             remedy = f"under [grc] in ~/.gnuradio/config.conf, set local_blocks_path = {ours[0]}"
             return Finding(name, "fault", detail, remedy)
         return Finding(name, "fault", detail, _REBUILD)
@@ -180,15 +183,17 @@ def _grc_path() -> Finding:
         return Finding(name, "fault", *problem)
     if launched and not (on_path and os.path.samefile(Path(on_path).parent, launcher.parent)):
         detail = f"{found[0]}, but only when GRC is started as {launcher}"
-        return Finding(
-            name, "note", detail, f". {shlex.quote(str(launcher.with_name('activate')))}"
+        linked = launcher.name != "oqam-grc"
+        remedy = (
+            f". {shlex.quote(str(launcher.with_name('activate')))}" if linked else "start it so"
         )
+        return Finding(name, "note", detail, remedy)
     return Finding(name, "ok", f"{found[0]}, for {program}")
 
 
 def _definitions(folders: list[Path]) -> list[Path]:
     """The folders, at any depth, that hold our block definitions."""
-    trees = [tree for folder in folders for tree in folder.rglob(_TREE)]
+    trees = [tree for folder in folders for tree in folder.rglob(TREE)]
     return list(dict.fromkeys(tree.parent.resolve() for tree in trees))
 
 
