@@ -18,7 +18,7 @@ def check_free(path: Path, overwrite: bool) -> None:
     if path.exists() and not path.is_file():
         raise FileExistsError(errno.EEXIST, "exists and is not a plain file", str(path))
     if os.path.lexists(path) and not overwrite:
-        reason = "already exists; choose another name, or overwrite it (--force; overwrite=True in Python)"
+        reason = "already exists; choose another name, or use --force (overwrite=True in Python)"
         raise FileExistsError(errno.EEXIST, reason, str(path))
 
 

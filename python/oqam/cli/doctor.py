@@ -26,7 +26,6 @@ from .launchers import TREE, installed_blocks, is_launcher
 
 _PACKAGES = ("scipy", "matplotlib", "h5py", "loky", "sigmf", "tqdm", "threadpoolctl")
 _PACKAGE = Path(os.path.abspath(__file__)).parents[1]
-_BLOCKS, TREE = "share/gnuradio/grc/blocks", "oqam.tree.yml"
 _PATIENCE_SECONDS = 120
 _REBUILD = "run scripts/setup again, or build and install again with CMake"
 
