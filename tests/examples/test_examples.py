@@ -74,7 +74,8 @@ def test_filter_banks(folder):
 
 
 def test_uplink(folder):
-    plots = {f"user{user}_plot": 250_000 for user in range(4)}
+    # Enough frames for those that wait in the buffers, if the processor lags, to have passed.
+    plots = {f"user{user}_plot": 600_000 for user in range(4)}
     plots |= {"sinr_plot": 4, "spectrum_plot": 4096}
     moves = {"snr_db": 26, "power_db": -11, "offset_hz": -3000}
     before, after = display(folder, "uplink", plots, moves)

@@ -62,8 +62,8 @@ def tally(monkeypatch):
             super().__init__(weights, down, lead, complex_in, complex_out)
             self.each = weights.shape[2] * weights.shape[3] * (4 if complex_in & complex_out else 2)
 
-        def process(self, rows):
-            result = super().process(rows)
+        def process(self, rows, out=None):
+            result = super().process(rows, out)
             counts["combining"] += result.size * self.each
             return result
 
