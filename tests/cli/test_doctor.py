@@ -126,6 +126,8 @@ connections:
 def test_missing_packages_and_blocks_come_with_a_remedy(venv):
     hide(venv, "sigmf", "tqdm", "threadpoolctl")
     shutil.rmtree(venv.folder / "share")
+    # The launcher would still find the definitions that lie beside the package.
+    (venv.folder / "bin" / "oqam-grc").unlink()
     checks = examine(venv, 1)
     assert "pip install sigmf tqdm threadpoolctl numpy==" in checks["packages"]["remedy"]
     assert checks["GRC path"]["status"] == "fault" and checks["GRC path"]["remedy"]
