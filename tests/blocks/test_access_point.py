@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import oqam
-from gnuradio.oqam.link.fronthaul import Codec
-from gnuradio.oqam.link.tdd import Cycle
+from gnuradio.oqam.link.tdd.cycle import Cycle
+from gnuradio.oqam.link.tdd.fronthaul import Codec
 
 from support.flowgraph import PATIENCE, Sink, blocks, finish, gr, pdu, send, source, through, wire
 from support.records import entry, record

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import oqam
-from gnuradio.oqam.link.settings import TRANSMIT_POWER
+from gnuradio.oqam.link.frame.settings import TRANSMIT_POWER
 from numpy.testing import assert_allclose
 
 from support.flowgraph import Sink, blocks, finish, gr, noise, run, source, through, until, wire

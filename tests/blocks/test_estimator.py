@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from gnuradio import oqam
-from gnuradio.oqam.link.settings import frame_layout, guarded_waveform
-from gnuradio.oqam.link.transmitter import frame_grid
+from gnuradio.oqam.link.frame.settings import frame_layout, guarded_waveform
+from gnuradio.oqam.link.frame.transmitter import frame_grid
 from gnuradio.oqam.uplink.methods import METHODS
 
 from support import links

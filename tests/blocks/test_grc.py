@@ -11,8 +11,8 @@ from gnuradio.oqam.channel.fading import DELAY_SPREAD
 from gnuradio.oqam.channel.profiles import PROFILES
 from gnuradio.oqam.downlink.methods import METHODS as PRECODERS
 from gnuradio.oqam.files import RecordingWriter
-from gnuradio.oqam.link.coding import RATES
-from gnuradio.oqam.link.settings import guarded_waveform
+from gnuradio.oqam.link.frame.coding import RATES
+from gnuradio.oqam.link.frame.settings import guarded_waveform
 from gnuradio.oqam.uplink.methods import METHODS
 from gnuradio.oqam.waveform.mapping import MODULATIONS
 from gnuradio.oqam.waveform.prototypes import PROTOTYPES

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import oqam
-from gnuradio.oqam.link.settings import TRANSMIT_POWER, guarded_waveform
+from gnuradio.oqam.link.frame.settings import TRANSMIT_POWER, guarded_waveform
 from gnuradio.oqam.uplink.methods import METHODS
 
 from support.flowgraph import Sink, blocks, gr, listen, noise, run, wire

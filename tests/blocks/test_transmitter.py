@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import oqam
-from gnuradio.oqam.link.settings import guarded_waveform
+from gnuradio.oqam.link.frame.settings import guarded_waveform
 
 from support.flowgraph import Sink, blocks, finish, gr, pdu, pmt, run, send, through, until, wire
 

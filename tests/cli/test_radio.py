@@ -9,7 +9,7 @@ import pytest
 from gnuradio.oqam.cli import main
 from gnuradio.oqam.files import RecordingReader
 from gnuradio.oqam.link import Link
-from gnuradio.oqam.link.settings import guarded_waveform
+from gnuradio.oqam.link.frame.settings import guarded_waveform
 
 from support.usrp import PLAY_DELAY, stand_in
 

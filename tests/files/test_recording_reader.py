@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import sigmf
 from gnuradio.oqam.files import RecordingReader
-from gnuradio.oqam.link.settings import Link
+from gnuradio.oqam.link.frame.settings import Link
 from numpy.testing import assert_array_equal
 
 from support.recordings import COMPONENTS, encode, grid_samples, save

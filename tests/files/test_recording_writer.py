@@ -3,7 +3,7 @@ import os
 import pytest
 import sigmf
 from gnuradio.oqam.files import RecordingReader, RecordingWriter
-from gnuradio.oqam.link.settings import Link
+from gnuradio.oqam.link.frame.settings import Link
 from numpy.testing import assert_array_equal
 
 from support.recordings import disk_that_holds, grid_samples, load

@@ -4,7 +4,7 @@ import ctypes.util
 import numpy as np
 import pytest
 from gnuradio.oqam import _kernels
-from gnuradio.oqam.link import coding
+from gnuradio.oqam.link.frame import coding
 from scipy.special import erfc
 
 # The bit errors of all paths at each distance from the free one on, and the puncturing period.

@@ -5,8 +5,8 @@ import zlib
 import numpy as np
 import pytest
 from gnuradio import oqam
-from gnuradio.oqam.link import packets as format
-from gnuradio.oqam.link.settings import guarded_waveform
+from gnuradio.oqam.link.frame import packets as format
+from gnuradio.oqam.link.frame.settings import guarded_waveform
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

@@ -9,7 +9,7 @@ import zlib
 import numpy as np
 import pytest
 from gnuradio import oqam
-from gnuradio.oqam.link.settings import guarded_waveform
+from gnuradio.oqam.link.frame.settings import guarded_waveform
 from scipy.signal import welch
 
 from support import literal

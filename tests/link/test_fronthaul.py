@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from gnuradio import oqam
-from gnuradio.oqam.link.fronthaul import Codec, Record, Schedule
-from gnuradio.oqam.link.tdd import Cycle
+from gnuradio.oqam.link.tdd.cycle import Cycle
+from gnuradio.oqam.link.tdd.fronthaul import Codec, Record, Schedule
 
 from support.records import entry, record
 

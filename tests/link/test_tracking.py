@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from gnuradio import oqam
-from gnuradio.oqam.link.settings import frame_layout, guarded_waveform
-from gnuradio.oqam.link.tracking import Tracker
+from gnuradio.oqam.link.frame.settings import frame_layout, guarded_waveform
+from gnuradio.oqam.link.receiver.tracking import Tracker
 
 
 @pytest.mark.parametrize("wf", [guarded_waveform(), guarded_waveform(60, used=37)], ids=repr)

@@ -2,9 +2,9 @@
 
 import numpy as np
 from gnuradio import oqam
-from gnuradio.oqam.link.layout import HEADER_SLOTS
-from gnuradio.oqam.link.settings import frame_layout
-from gnuradio.oqam.link.transmitter import amplitude, frame_grid
+from gnuradio.oqam.link.frame.layout import HEADER_SLOTS
+from gnuradio.oqam.link.frame.settings import frame_layout
+from gnuradio.oqam.link.frame.transmitter import amplitude, frame_grid
 
 POWER = 0.0225
 MIXED = ["eva", "etu", "ped-a", "ped-b"]

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from gnuradio import oqam
-from gnuradio.oqam.link.settings import guarded_waveform
+from gnuradio.oqam.link.frame.settings import guarded_waveform
 from gnuradio.oqam.uplink.methods import METHODS
 
 from support import links

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import oqam
-from gnuradio.oqam.link.settings import guarded_waveform
+from gnuradio.oqam.link.frame.settings import guarded_waveform
 from gnuradio.oqam.uplink.equalizer import Problem, checked_problem, run
 from gnuradio.oqam.uplink.methods import design
 from hypothesis import given

@@ -14,7 +14,7 @@ import numpy as np
 from .._checks import Array
 from ..channel import Channel
 from ..link import Link, Packet, Receiver, Reception, transmit
-from ..link.settings import TRANSMIT_POWER
+from ..link.frame.settings import TRANSMIT_POWER
 from .timing import Case, Runner, expect, seconds
 
 _PROFILES = ("eva", "etu", "ped-a", "ped-b")

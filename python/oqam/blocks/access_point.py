@@ -14,10 +14,10 @@ from .._checks import Array, coefficients, real
 from .._output import PathLike
 from ..downlink.calibration import Calibration
 from ..link import Link
-from ..link.access_point import AccessPoint
-from ..link.fronthaul import Schedule
-from ..link.packets import user_numbers
-from ..link.tdd import FRAMES, GAP, Cycle
+from ..link.frame.packets import user_numbers
+from ..link.tdd.access_point import AccessPoint
+from ..link.tdd.cycle import FRAMES, GAP, Cycle
+from ..link.tdd.fronthaul import Schedule
 from .base import Block
 from .fronthaul import ADDRESS, subscriber
 from .ports import Ports

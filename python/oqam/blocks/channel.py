@@ -10,8 +10,8 @@ from .._checks import Array, each, whole
 from ..channel import Channel
 from ..channel.clocks import Clocks
 from ..files.channel_file import FilePath, first_links, load_channel
-from ..link.settings import TRANSMIT_POWER
-from ..link.sounder import Sounding
+from ..link.frame.settings import TRANSMIT_POWER
+from ..link.receiver.sounder import Sounding
 from ..uplink.equalizer import arrivals
 from .channel_message import PORT, write_channel
 from .ports import Ports

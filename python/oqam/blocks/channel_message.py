@@ -18,7 +18,7 @@ import numpy as np
 import pmt
 
 from .._checks import MAX_TAPS, choice, numeric, whole
-from ..link.sounder import Sounding
+from ..link.receiver.sounder import Sounding
 
 PORT = "channel"
 VERSION = 1

@@ -7,8 +7,8 @@ import numpy as np
 from .._checks import Array, whole
 from .._history import History
 from ..link import Link
-from ..link.settings import MAX_LINK_USERS
-from ..link.sounder import Sounder
+from ..link.frame.settings import MAX_LINK_USERS
+from ..link.receiver.sounder import Sounder
 from .channel_message import PORT, write_channel
 from .ports import Ports
 from .stream import StreamBlock

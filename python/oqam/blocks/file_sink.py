@@ -10,7 +10,7 @@ from .._checks import whole
 from .._output import PathLike
 from ..files import FileAssembler, FileSummary
 from ..link import Packet
-from ..link.settings import MAX_LINK_USERS
+from ..link.frame.settings import MAX_LINK_USERS
 from .base import Block
 from .pdus import read_flag, read_index, read_pdu
 

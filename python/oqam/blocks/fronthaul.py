@@ -10,9 +10,9 @@ from gnuradio import zeromq
 
 from .._checks import Array, real, whole
 from ..link import Link
-from ..link.fronthaul import Codec, Record
-from ..link.settings import MAX_LINK_USERS
-from ..link.tdd import FRAMES, GAP, Cycle
+from ..link.frame.settings import MAX_LINK_USERS
+from ..link.tdd.cycle import FRAMES, GAP, Cycle
+from ..link.tdd.fronthaul import Codec, Record
 from .packet_queues import PacketQueues
 from .ports import Ports
 

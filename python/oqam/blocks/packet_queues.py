@@ -9,7 +9,7 @@ import numpy as np
 
 from .._checks import Array, choice, whole
 from ..link import Link, Packet
-from ..link.settings import MAX_LINK_USERS
+from ..link.frame.settings import MAX_LINK_USERS
 from .base import Block
 from .pdus import read_flag, read_pdu
 from .ports import NO_PORTS, Ports

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checks import Array, whole
 from ..link import Link, Receiver, Reception
-from ..link.settings import MAX_LINK_USERS
+from ..link.frame.settings import MAX_LINK_USERS
 from .pdus import make_pdu, measurements
 from .ports import NO_PORTS, Ports
 from .stream import StreamBlock

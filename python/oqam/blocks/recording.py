@@ -10,7 +10,7 @@ import pmt
 from .._checks import MAX_ANTENNAS, Array, whole
 from .._output import PathLike
 from ..files import RecordingReader, RecordingWriter
-from ..link.settings import Link, frame_layout
+from ..link.frame.settings import Link, frame_layout
 from .base import Block
 from .ports import Ports
 from .stream import TIME_TAG, StreamBlock

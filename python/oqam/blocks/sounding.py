@@ -7,9 +7,9 @@ import pmt
 
 from .._checks import Array, whole
 from ..link import Link
-from ..link.access_point import sounding
-from ..link.settings import MAX_LINK_USERS
-from ..link.tdd import FRAMES, GAP, Cycle
+from ..link.frame.settings import MAX_LINK_USERS
+from ..link.tdd.access_point import sounding
+from ..link.tdd.cycle import FRAMES, GAP, Cycle
 from .base import Block
 from .ports import Ports
 

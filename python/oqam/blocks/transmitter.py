@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import Array, choice, whole
 from ..link import Link, transmit
-from ..link.settings import MAX_LINK_USERS, frame_layout
+from ..link.frame.settings import MAX_LINK_USERS, frame_layout
 from .packet_queues import PacketQueues
 from .ports import Ports
 

@@ -8,7 +8,7 @@ from ..files import RecordingWriter
 from ..files.channel_axes import LAYOUTS
 from ..files.channel_file import first_links, links, load_channel, options_spelled
 from ..files.power import sending_power
-from ..link.settings import Link
+from ..link.frame.settings import Link
 from . import options
 from .console import count, print_json, progress, show, warn, watched
 from .options import listed

@@ -10,7 +10,7 @@ from .._checks import whole
 from .._output import Output
 from ..files import FileAssembler, FileSummary
 from ..link import Reception
-from ..link.settings import MAX_LINK_USERS, Link
+from ..link.frame.settings import MAX_LINK_USERS, Link
 from . import options
 from .console import print_json, say, show, warn
 from .report import Report, losses

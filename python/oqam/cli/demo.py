@@ -15,8 +15,8 @@ from .._output import check_free
 from ..channel.geometry import distances
 from ..files import FileSummary
 from ..link import Link, Receiver
-from ..link.coding import RATES
-from ..link.settings import MAX_LINK_ANTENNAS, MAX_LINK_USERS
+from ..link.frame.coding import RATES
+from ..link.frame.settings import MAX_LINK_ANTENNAS, MAX_LINK_USERS
 from ..waveform.mapping import MODULATIONS
 from . import options
 from .console import Column, count, print_json, progress, say, show, table

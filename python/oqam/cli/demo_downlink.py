@@ -13,7 +13,7 @@ from ..downlink.calibration import calibrate
 from ..files import FileAssembler, FileSummary
 from ..files.transfer import file_packets
 from ..link import Link, Receiver, Reception
-from ..link.access_point import AccessPoint, sounding
+from ..link.tdd.access_point import AccessPoint, sounding
 from .demo_picture import Glimpse
 from .report import Report
 

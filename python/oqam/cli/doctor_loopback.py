@@ -7,7 +7,7 @@ from ..blocks.channel import mimo_channel
 from ..blocks.receiver import packet_receiver
 from ..blocks.transmitter import packet_transmitter
 from ..link import Link, Reception
-from ..link.settings import guarded_waveform
+from ..link.frame.settings import guarded_waveform
 
 _USERS, _ANTENNAS, _PACKETS = 2, 4, 3
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from .._checks import choice
 from ..files import RecordingReader
-from ..link.coding import RATES
-from ..link.settings import Link, guarded_waveform
+from ..link.frame.coding import RATES
+from ..link.frame.settings import Link, guarded_waveform
 from ..uplink.combining import COMBINERS
 from ..uplink.methods import METHODS, checked_options
 from ..waveform.mapping import MODULATIONS

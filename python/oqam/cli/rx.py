@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ..files import RecordingReader
 from ..link import Receiver, Reception
-from ..link.settings import Link
+from ..link.frame.settings import Link
 from . import options
 from .console import count, progress, watched
 from .delivery import Delivery, add_delivery, listened_for

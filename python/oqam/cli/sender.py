@@ -12,7 +12,7 @@ import numpy as np
 from .._checks import Array, whole
 from ..files import file_packets
 from ..link import transmit
-from ..link.settings import MAX_LINK_USERS, Link
+from ..link.frame.settings import MAX_LINK_USERS, Link
 from .console import progress
 
 

@@ -9,7 +9,7 @@ import sigmf
 
 from .._checks import MAX_ANTENNAS, real, whole
 from .._version import __version__
-from ..link.settings import MAX_LINK_USERS, Link
+from ..link.frame.settings import MAX_LINK_USERS, Link
 
 EXTENSION_VERSION = 1
 MAX_METADATA_BYTES = 2**26

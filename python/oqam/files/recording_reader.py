@@ -11,7 +11,7 @@ import numpy as np
 
 from .._checks import MAX_ANTENNAS, Array, whole
 from .._output import PathLike
-from ..link.settings import Link
+from ..link.frame.settings import Link
 from .locate import Locator
 from .metadata import checked_rate
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import numeric, whole
 from .._output import Output, PathLike, PendingFile, check_free
-from ..link.settings import Link
+from ..link.frame.settings import Link
 from .locate import ARCHIVES, COLLECTION, DATA, META
 from .metadata import Capture, compose
 

@@ -1,9 +1,9 @@
 """Packets in frames, and a receiver that finds them with no knowledge of the channel."""
 
-from .demodulation import Reception
-from .packets import Packet
-from .receiver import Receiver
-from .settings import Link
-from .transmitter import transmit
+from .frame.packets import Packet
+from .frame.settings import Link
+from .frame.transmitter import transmit
+from .receiver.demodulation import Reception
+from .receiver.receiver import Receiver
 
 __all__ = ["Link", "Packet", "Receiver", "Reception", "transmit"]

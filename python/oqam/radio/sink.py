@@ -12,7 +12,7 @@ from ..blocks.access_point import sample_at
 from ..blocks.base import Block
 from ..blocks.ports import Ports
 from ..blocks.sounding import GRID_TAG
-from ..link.transmitter import PEAK
+from ..link.frame.transmitter import PEAK
 from .device import LENGTH_TAG, device_of, sleep, split_time
 from .presets import Radio
 

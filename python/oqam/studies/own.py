@@ -10,7 +10,7 @@ from scipy.signal import welch
 
 from .._checks import Array, coefficients, whole
 from ..channel import Channel
-from ..link.settings import guarded_waveform
+from ..link.frame.settings import guarded_waveform
 from ..uplink.methods import METHODS, receive
 from ..waveform import Waveform, map_bits, synthesize
 from ..waveform.mapping import bits_per_level

@@ -13,7 +13,7 @@ from ..channel.geometry import Geometry
 from ..downlink import methods as precoders
 from ..downlink.ofdm import ofdm_precode
 from ..link import Link, Packet, Receiver, transmit
-from ..link.settings import MAX_LINK_USERS, TRANSMIT_POWER, guarded_waveform
+from ..link.frame.settings import MAX_LINK_USERS, TRANSMIT_POWER, guarded_waveform
 from ..uplink import methods as receivers
 from ..uplink.ofdm import ofdm_receive
 from ..waveform import Waveform, analyze, map_bits, synthesize

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _kernels
-from .._checks import Array
-from .._history import History
+from ... import _kernels
+from ..._checks import Array
+from ..._history import History
 from .correlator import padded
 
 

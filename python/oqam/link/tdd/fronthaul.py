@@ -6,8 +6,8 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from .packets import MAX_LINK_USERS, Packet
-from .tdd import Cycle
+from ..frame.packets import MAX_LINK_USERS, Packet
+from .cycle import Cycle
 
 RECORD_FORMAT = 1
 _MAGIC = b"OQFH"

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.linalg import cho_factor
 from scipy.linalg.lapack import cpotrs
 
-from .. import _kernels
-from .._checks import Array
+from ... import _kernels
+from ..._checks import Array
 from .correlator import Correlator, energy, padded, power_of_two
 from .detection import Arrival
 

@@ -4,8 +4,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from .._checks import Array
-from ..waveform import Waveform, synthesize
+from ..._checks import Array
+from ...waveform import Waveform, synthesize
 from . import sequences
 
 FRAME_FORMAT = 1

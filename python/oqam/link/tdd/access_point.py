@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, numeric, real, whole
-from ..downlink.calibration import Calibration, as_downlink
-from ..downlink.methods import design
-from .buffer import normalized
-from .correlator import energy, padded
-from .estimation import Estimator
-from .layout import Layout
-from .packets import Packet, user_numbers
-from .settings import MAX_LINK_ANTENNAS, MAX_LINK_USERS, TRANSMIT_POWER, Link, frame_layout
-from .transmitter import PEAK, amplitude, checked_grid
+from ..._checks import Array, numeric, real, whole
+from ...downlink.calibration import Calibration, as_downlink
+from ...downlink.methods import design
+from ..frame.layout import Layout
+from ..frame.packets import Packet, user_numbers
+from ..frame.settings import MAX_LINK_ANTENNAS, MAX_LINK_USERS, TRANSMIT_POWER, Link, frame_layout
+from ..frame.transmitter import PEAK, amplitude, checked_grid
+from ..receiver.buffer import normalized
+from ..receiver.correlator import energy, padded
+from ..receiver.estimation import Estimator
 
 
 def _slot_length(layout: Layout) -> int:

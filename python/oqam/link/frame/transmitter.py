@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._checks import Array
+from ..._checks import Array
 from .layout import Layout
 from .packets import Packet, encode_packet
 from .settings import TRANSMIT_POWER, Link, frame_layout

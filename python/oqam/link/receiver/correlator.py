@@ -4,8 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from scipy.special import gammainccinv
 
-from .. import _kernels
-from .._checks import Array
+from ... import _kernels
+from ..._checks import Array
 
 
 def power_of_two(at_least: int) -> int:

@@ -1,8 +1,8 @@
 """The TDD cycle, on a clock that access points and users share and that counts samples."""
 
-from .._checks import whole
+from ..._checks import whole
+from ..frame.settings import Link
 from .access_point import AccessPoint
-from .settings import Link
 
 FRAMES, GAP = 4, 1024
 MAX_FRAMES, MAX_GAP = 64, 2**24

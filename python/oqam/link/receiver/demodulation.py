@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from .. import _kernels
-from .._checks import Array, choice
-from ..uplink.combining import COMBINERS, frequency_response
-from ..uplink.equalizer import Problem, checked_problem, run
-from ..uplink.methods import checked_options, design
+from ... import _kernels
+from ..._checks import Array, choice
+from ...uplink.combining import COMBINERS, frequency_response
+from ...uplink.equalizer import Problem, checked_problem, run
+from ...uplink.methods import checked_options, design
+from ..frame.layout import HEADER_SLOTS
+from ..frame.packets import Packet, capacity, decode_packet
+from ..frame.settings import Link, frame_layout
+from ..frame.transmitter import amplitude
 from .channel_fit import Fit
 from .correlator import padded, vertex
-from .layout import HEADER_SLOTS
-from .packets import Packet, capacity, decode_packet
-from .settings import Link, frame_layout
 from .tracking import Tracker
-from .transmitter import amplitude
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _kernels
-from .._checks import Array, whole
-from ..waveform import pam
-from ..waveform.mapping import bits_per_level
+from ... import _kernels
+from ..._checks import Array, whole
+from ...waveform import pam
+from ...waveform.mapping import bits_per_level
 from . import coding, sequences
 from .layout import FRAME_FORMAT, HEADER_SLOTS
 

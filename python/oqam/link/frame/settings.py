@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import choice, real, whole
-from ..waveform.mapping import MODULATIONS
-from ..waveform.settings import Waveform, require_waveform
+from ..._checks import choice, real, whole
+from ...waveform.mapping import MODULATIONS
+from ...waveform.settings import Waveform, require_waveform
 from . import packets
 from .coding import RATES
 from .layout import FRAME_FORMAT, PILOT_SPACING, Layout, layout_of

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _kernels
-from .._checks import Array
-from .layout import PILOT_SPACING, Layout
+from ... import _kernels
+from ..._checks import Array
+from ..frame.layout import PILOT_SPACING, Layout
 
 _MOST_GROUPS = 32
 # The largest sample-clock offset that the first guess allows for. The fit reaches well beyond it.

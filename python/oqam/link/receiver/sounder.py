@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from ..._checks import Array
+from ..frame.settings import Link
 from .channel_fit import Fit
 from .correlator import energy
 from .demodulation import Reception
 from .receiver import Receiver
-from .settings import Link
 
 
 class Sounding(NamedTuple):

@@ -6,11 +6,11 @@ from functools import cache
 import numpy as np
 from scipy.ndimage import convolve1d, maximum_filter1d
 
-from .._checks import Array
+from ..._checks import Array
+from ..frame.layout import Layout
 from .channel_fit import Fit, Model, Prior, evened
 from .correlator import Correlator, chance_level, energy, padded
 from .detection import MAX_OFFSET, Arrival, UserSearch, shifted
-from .layout import Layout
 
 _MOST_PASSES = 6
 # Frames that one model may serve before it is worked out again.

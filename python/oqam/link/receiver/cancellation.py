@@ -6,12 +6,12 @@ from end to end, so its channel can be fitted as it moves.
 
 import numpy as np
 
-from .._checks import Array
+from ..._checks import Array
+from ..frame.settings import Link, frame_layout
+from ..frame.transmitter import frame_grid
 from .channel_fit import Fit, Model
 from .demodulation import Reception
 from .detection import shifted
-from .settings import Link, frame_layout
-from .transmitter import frame_grid
 
 
 def without_decoded(link: Link, samples: Array, fit: Fit, receptions: list[Reception]) -> Array:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .. import _kernels
-from .._checks import Array
+from ... import _kernels
+from ..._checks import Array
+from ..frame.layout import Layout
 from .correlator import Correlator, energy, padded, power_of_two, threshold, vertex
-from .layout import Layout
 
 # The largest frequency offset that is searched, in subcarriers.
 MAX_OFFSET = 0.25

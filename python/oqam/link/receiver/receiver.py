@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from .._checks import Array, coefficients, numeric, whole
-from .._history import History
+from ..._checks import Array, coefficients, numeric, whole
+from ..._history import History
+from ..frame.packets import user_numbers
+from ..frame.settings import MAX_LINK_ANTENNAS, Link, frame_layout
 from .buffer import excerpt
 from .cancellation import without_decoded
 from .channel_fit import Fit
@@ -18,8 +20,6 @@ from .demodulation import Demodulator, Reception
 from .detection import FrameSearch, search_antennas
 from .estimation import Estimator
 from .losses import Losses
-from .packets import user_numbers
-from .settings import MAX_LINK_ANTENNAS, Link, frame_layout
 
 
 class _Attempt(NamedTuple):

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .. import _kernels
-from .._checks import Array
+from ... import _kernels
+from ..._checks import Array
 
 # Which of the encoder's output bits are sent.
 RATES = {"1/2": (True, True), "3/4": (True, True, True, False, False, True)}

@@ -1,0 +1,1 @@
+"""The packet receiver. Its stages are C++ classes, which the modules here build and steer."""

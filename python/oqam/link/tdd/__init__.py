@@ -1,0 +1,1 @@
+"""The TDD downlink: its cycle, its access points and their fronthaul."""
