@@ -9,6 +9,7 @@ PACKAGE = Path(__file__).parents[1] / "python" / "oqam"
 ORDER = [
     "waveform",
     "channel",
+    "mimo",
     "uplink",
     "downlink",
     "link",
@@ -20,6 +21,8 @@ ORDER = [
     "bench",
     "cli",
 ]
+# What the two directions share belongs in `mimo`.
+BARRED = {"downlink": {"uplink"}}
 
 
 def imports(path):
@@ -40,7 +43,7 @@ def test_every_folder_has_its_place():
 
 @pytest.mark.parametrize("folder", ORDER)
 def test_imports_go_one_way(folder):
-    allowed = ORDER[: ORDER.index(folder) + 1]
+    allowed = set(ORDER[: ORDER.index(folder) + 1]) - BARRED.get(folder, set())
     for path in (PACKAGE / folder).rglob("*.py"):
         for first, second, *_ in ([*names, ""] for names in imports(path)):
             if first == "":

@@ -19,6 +19,8 @@ MAX_USERS = 64
 MAX_TAPS = 32768
 # Complex coefficients that one filter may hold: 512 MiB of them.
 MAX_COEFFICIENTS = 2**26
+# Channels that may wait in a stream for the sample at which they begin to hold.
+MAX_WAITING = 4096
 
 
 def whole(name: str, value: object, low: int, high: int) -> int:

@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 from gnuradio import oqam
+from gnuradio.oqam.mimo.problem import Problem
 from gnuradio.oqam.theory.overlap_save import (
     overlap_save_block_sir,
     overlap_save_saturation,
     overlap_save_sir,
 )
-from gnuradio.oqam.uplink.equalizer import Problem, run
+from gnuradio.oqam.uplink.equalizer import run
 from gnuradio.oqam.uplink.methods import design
 
 from support import literal

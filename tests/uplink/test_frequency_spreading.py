@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import oqam
-from gnuradio.oqam.uplink.equalizer import checked_problem
+from gnuradio.oqam.mimo.problem import checked_problem
 from gnuradio.oqam.uplink.methods import METHODS, design
 
 from support import literal, spreading

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import oqam
-from gnuradio.oqam.uplink.equalizer import checked_problem
+from gnuradio.oqam.mimo.problem import checked_problem
 from gnuradio.oqam.uplink.ofdm import design_ofdm, ofdm_receive
 from gnuradio.oqam.waveform.ofdm import ofdm_modulate
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from gnuradio import oqam
 from gnuradio.oqam.link.frame.settings import guarded_waveform
-from gnuradio.oqam.uplink.equalizer import Problem, checked_problem, run
+from gnuradio.oqam.mimo.problem import Problem, checked_problem
+from gnuradio.oqam.uplink.equalizer import run
 from gnuradio.oqam.uplink.methods import design
 from hypothesis import given
 from hypothesis import strategies as st

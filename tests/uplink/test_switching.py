@@ -3,10 +3,11 @@ from functools import partial
 import numpy as np
 import pytest
 from gnuradio import oqam
-from gnuradio.oqam.uplink.combining import LOST
-from gnuradio.oqam.uplink.equalizer import checked_problem
+from gnuradio.oqam._checks import MAX_WAITING
+from gnuradio.oqam.mimo.problem import checked_problem
 from gnuradio.oqam.uplink.methods import METHODS, design
-from gnuradio.oqam.uplink.switching import MAX_WAITING, Switcher
+from gnuradio.oqam.uplink.switching import Switcher
+from gnuradio.oqam.uplink.variance import LOST
 
 from support.uplink import scene
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from gnuradio import oqam
-from gnuradio.oqam.uplink.equalizer import checked_problem
+from gnuradio.oqam.mimo.problem import checked_problem
 from gnuradio.oqam.uplink.methods import design
 
 from support import literal

@@ -11,7 +11,7 @@ from .._checks import Array
 from ..blocks.equalizers import equalizer
 from ..blocks.receiver import packet_receiver
 from ..link import Link, Packet
-from ..uplink.equalizer import checked_problem
+from ..mimo.problem import checked_problem
 from ..uplink.high_rate import high_rate_taps
 from ..waveform import analyze
 from . import link, receivers

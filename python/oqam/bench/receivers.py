@@ -6,8 +6,8 @@ import numpy as np
 
 from .._checks import Array
 from ..channel import Channel
+from ..mimo.problem import checked_problem
 from ..uplink import receive
-from ..uplink.equalizer import checked_problem
 from ..uplink.methods import design
 from ..waveform import Waveform, synthesize
 from . import limits, numpy_peers

@@ -12,7 +12,7 @@ from ..channel.clocks import Clocks
 from ..files.channel_file import FilePath, first_links, load_channel
 from ..link.frame.settings import TRANSMIT_POWER
 from ..link.receiver.sounder import Sounding
-from ..uplink.equalizer import arrivals
+from ..mimo.response import arrivals
 from .channel_message import PORT, write_channel
 from .ports import Ports
 from .stream import StreamBlock

@@ -7,7 +7,8 @@ import pmt
 from numpy.typing import ArrayLike
 
 from .._checks import MAX_ANTENNAS, MAX_USERS, Array, each, impulse_responses, real, whole
-from ..uplink.equalizer import Equalizer, Problem, checked_problem
+from ..mimo.problem import Problem, checked_problem
+from ..uplink.equalizer import Equalizer
 from ..uplink.methods import design
 from ..uplink.switching import Stretch, Switcher
 from ..waveform.settings import Waveform, require_waveform

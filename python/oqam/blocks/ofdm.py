@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import MAX_ANTENNAS, Array, whole
-from ..uplink.equalizer import checked_problem
+from ..mimo.problem import checked_problem
 from ..uplink.ofdm import design_ofdm
 from ..waveform.ofdm import checked_prefix, ofdm_modulate
 from ..waveform.settings import Waveform

@@ -10,7 +10,7 @@ from .._checks import choice
 from ..files import RecordingReader
 from ..link.frame.coding import RATES
 from ..link.frame.settings import Link, guarded_waveform
-from ..uplink.combining import COMBINERS
+from ..mimo.weights import COMBINERS
 from ..uplink.methods import METHODS, checked_options
 from ..waveform.mapping import MODULATIONS
 from ..waveform.prototypes import PROTOTYPES

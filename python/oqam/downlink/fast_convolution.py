@@ -6,8 +6,8 @@ import numpy as np
 
 from .. import _kernels
 from .._checks import Array, whole
-from ..uplink.equalizer import arrivals
-from ..uplink.fast_convolution import filter_length
+from ..mimo.response import arrivals
+from ..mimo.taps import filter_length
 from ..waveform.banks import synthesis_bank
 from .power import budget, density, sample_power
 from .precoder import Method, Stream, require_lead

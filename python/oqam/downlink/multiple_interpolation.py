@@ -8,10 +8,9 @@ import numpy as np
 
 from .. import _kernels
 from .._checks import Array, coefficients, whole
-from ..uplink.combining import pulse_power
-from ..uplink.equalizer import arrivals
-from ..uplink.multi_tap import sampled_taps, sampling
-from ..uplink.subcarrier_taps import checked_taps, tap_times
+from ..mimo.pulse import pulse_power
+from ..mimo.response import arrivals
+from ..mimo.taps import checked_taps, sampled_taps, sampling, tap_times
 from ..waveform.settings import Waveform
 from .power import budget, density, sample_power
 from .precoder import Method, Stream, require_lead

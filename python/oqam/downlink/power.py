@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from ..uplink.combining import SAMPLE_POWER, pulse_power
+from ..mimo.pulse import pulse_power
+from ..mimo.weights import SAMPLE_POWER
 from ..waveform.settings import Waveform
 from .task import Task
 

@@ -8,8 +8,7 @@ import bisect
 
 import numpy as np
 
-from .._checks import MAX_COEFFICIENTS, Array
-from ..uplink.switching import MAX_WAITING
+from .._checks import MAX_COEFFICIENTS, MAX_WAITING, Array
 from ..waveform.settings import Waveform
 from .precoder import Precoder
 

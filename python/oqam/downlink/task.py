@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Array
 from ..channel.geometry import MAX_ACCESS_POINTS
-from ..uplink.combining import SAMPLE_POWER
-from ..uplink.equalizer import Problem
+from ..mimo.problem import Problem
+from ..mimo.weights import SAMPLE_POWER
 from ..waveform.settings import Waveform, require_waveform
 
 # Each combiner, and the uplink's whose transpose it is.

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._checks import Array
 from ..channel import Channel
-from ..uplink.combining import SAMPLE_POWER
+from ..mimo.weights import SAMPLE_POWER
 from ..waveform.mapping import bits_per_level, demap, map_bits
 from ..waveform.settings import Waveform
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import theory
 from .._checks import Array, numeric, real
-from ..uplink.combining import SAMPLE_POWER
+from ..mimo.weights import SAMPLE_POWER
 from ..waveform import Waveform
 from . import channels
 from .known_channel import Burst

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from scipy import signal
 
 from .._checks import Array, choice, impulse_responses
-from ..uplink.equalizer import Equalizer, Problem, checked_problem
+from ..mimo.problem import Problem, checked_problem
+from ..uplink.equalizer import Equalizer
 from ..uplink.methods import METHODS, checked_options, design
 from ..waveform.banks import synthesize
 from ..waveform.settings import Waveform

@@ -12,9 +12,9 @@ import numpy as np
 
 from .._checks import MAX_ANTENNAS, MAX_USERS, choice, whole
 from ..downlink import methods as downlink
+from ..mimo.problem import Problem, checked_problem
+from ..mimo.taps import filter_length
 from ..uplink import methods as uplink
-from ..uplink.equalizer import Problem, checked_problem
-from ..uplink.fast_convolution import filter_length
 from ..waveform.ofdm import checked_prefix
 from ..waveform.settings import Waveform, require_waveform
 

@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Array
 from ..channel.geometry import MAX_ACCESS_POINTS
-from ..uplink.multi_tap import sampling
-from ..uplink.subcarrier_taps import tap_times
+from ..mimo.taps import sampling, tap_times
 from ..waveform.ofdm import checked_prefix
 from ..waveform.settings import Waveform, require_waveform
 from .profiles import unit_profiles

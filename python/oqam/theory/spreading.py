@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array
-from ..uplink.combining import SAMPLE_POWER, combine, frequency_response
-from ..uplink.equalizer import checked_problem
+from ..mimo.problem import checked_problem
+from ..mimo.response import frequency_response
+from ..mimo.weights import SAMPLE_POWER, combine
 from ..waveform.cmt import lowered_channel
 from ..waveform.settings import Waveform
 from .prototype import sir_bound

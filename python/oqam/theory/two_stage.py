@@ -11,7 +11,8 @@ from scipy.special import roots_laguerre
 from .. import _checks
 from .._checks import MAX_ANTENNAS, MAX_USERS, Array
 from ..channel.fading import Seed, generators
-from ..uplink.combining import SAMPLE_POWER, frequency_response
+from ..mimo.response import frequency_response
+from ..mimo.weights import SAMPLE_POWER
 from ..waveform.settings import Waveform, require_waveform
 from .profiles import checked_profiles
 from .prototype import sir_bound, sir_through

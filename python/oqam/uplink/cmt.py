@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from .._checks import Array
+from ..mimo.problem import Problem
 from ..waveform.cmt import HalfShift, Signs, as_oqam, lowered_channel
-from .equalizer import Equalizer, Problem
+from .equalizer import Equalizer
 
 
 class Cmt(Equalizer):

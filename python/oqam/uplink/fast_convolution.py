@@ -3,14 +3,10 @@
 from dataclasses import replace
 
 from .._checks import whole
-from .equalizer import Problem, arrivals
+from ..mimo.problem import Problem
+from ..mimo.response import arrivals
+from ..mimo.taps import filter_length
 from .sample_rate import SampleRateEqualizer
-
-
-def filter_length(problem: Problem, spread: int) -> int:
-    """A power of two that holds the channel's inverse. With few spare antennas it rings longer."""
-    ringing = 4 if problem.antennas >= 2 * problem.users else 16
-    return 1 << (max(problem.wf.subcarriers, min(ringing * spread, 2**15), 64) - 1).bit_length()
 
 
 class FastConvolution(SampleRateEqualizer):

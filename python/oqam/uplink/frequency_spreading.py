@@ -2,8 +2,9 @@
 
 from .. import _kernels
 from .._checks import Array
-from .combining import per_subcarrier
-from .equalizer import Equalizer, Problem
+from ..mimo.problem import Problem
+from .equalizer import Equalizer
+from .variance import per_subcarrier
 
 
 class FrequencySpreading(Equalizer):

@@ -6,8 +6,9 @@ import numpy as np
 
 from .. import _kernels
 from .._checks import Array, whole
-from .combining import Combiner, frequency_response
-from .equalizer import Problem
+from ..mimo.problem import Problem
+from ..mimo.response import frequency_response
+from ..mimo.weights import Combiner
 from .sample_rate import SampleRateEqualizer
 
 

@@ -6,10 +6,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._checks import Array, choice, numeric, options_of
+from ..mimo.problem import Problem, checked_problem
 from ..waveform.banks import half_symbols_in
 from ..waveform.settings import Waveform
 from .cmt import for_either_waveform
-from .equalizer import Equalizer, Problem, checked_problem, run
+from .equalizer import Equalizer, run
 from .fast_convolution import FastConvolution
 from .frequency_spreading import FrequencySpreading
 from .high_rate import HighRate

@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from .._checks import Array, numeric, whole
+from ..mimo.problem import Problem, checked_problem
+from ..mimo.weights import SAMPLE_POWER
 from ..waveform.ofdm import checked_prefix
 from ..waveform.settings import Waveform
-from .combining import SAMPLE_POWER, unbiased
-from .equalizer import Equalizer, Problem, checked_problem
+from .equalizer import Equalizer
 from .per_user import PerUser
+from .variance import unbiased
 
 
 class Ofdm(Equalizer):

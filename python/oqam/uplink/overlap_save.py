@@ -1,6 +1,6 @@
 """Overlap-save with one FFT for each half-symbol."""
 
-from .equalizer import Problem
+from ..mimo.problem import Problem
 from .overlap_save_block import OverlapSaveBlock
 
 

@@ -9,9 +9,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import _kernels
 from .._checks import Array, whole
+from ..mimo.problem import Problem
+from ..mimo.response import arrivals
 from ..waveform.settings import Waveform
-from .combining import per_subcarrier
-from .equalizer import Equalizer, Problem, arrivals
+from .equalizer import Equalizer
+from .variance import per_subcarrier
 
 MAX_UPSAMPLING = 64
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from .. import _kernels
 from .._checks import Array
-from .equalizer import Equalizer, Problem
+from ..mimo.problem import Problem
+from .equalizer import Equalizer
 
 
 class PerUser(Equalizer):

@@ -4,10 +4,12 @@ import numpy as np
 
 from .. import _kernels
 from .._checks import Array
+from ..mimo.problem import Problem
+from ..mimo.weights import Combiner
 from ..waveform.banks import analysis_bank
 from .alignment import Aligner
-from .combining import Combiner, per_subcarrier
-from .equalizer import Problem, SteppedEqualizer
+from .equalizer import SteppedEqualizer
+from .variance import per_subcarrier
 
 
 class SampleRateEqualizer(SteppedEqualizer):

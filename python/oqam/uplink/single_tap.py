@@ -1,6 +1,6 @@
 """One combiner for each subcarrier, as in OFDM."""
 
-from .equalizer import Problem
+from ..mimo.problem import Problem
 from .subcarrier_taps import SubcarrierTaps
 
 

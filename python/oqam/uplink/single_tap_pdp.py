@@ -5,9 +5,10 @@ from numpy.typing import ArrayLike
 
 from .. import _kernels
 from .._checks import Array, impulse_responses
-from .combining import unbiased
-from .equalizer import Problem
-from .subcarrier_taps import SubcarrierTaps, checked_taps, tap_kernel, tap_times
+from ..mimo.problem import Problem
+from ..mimo.taps import checked_taps, tap_times
+from .subcarrier_taps import SubcarrierTaps, tap_kernel
+from .variance import unbiased
 
 
 class SingleTapPdp(SubcarrierTaps):

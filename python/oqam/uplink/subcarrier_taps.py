@@ -5,25 +5,17 @@ from functools import cached_property
 import numpy as np
 
 from .. import _kernels
-from .._checks import Array, coefficients, whole
+from .._checks import Array
+from ..mimo.problem import Problem
+from ..mimo.pulse import pulse_power
+from ..mimo.response import frequency_response
+from ..mimo.taps import tap_times
+from ..mimo.weights import SAMPLE_POWER
 from ..waveform.settings import Waveform
-from .combining import LOST, SAMPLE_POWER, frequency_response, pulse_power, unbiased
-from .equalizer import Problem, SteppedEqualizer
+from .equalizer import SteppedEqualizer
+from .variance import LOST, unbiased
 
-MAX_LOW_RATE_TAPS = 65
 _GROUP = 16
-
-
-def tap_times(taps: int, hop: int) -> Array:
-    """How many samples after a half-symbol's own window each tap looks. They are centred on it."""
-    return (np.arange(taps) - (taps - 1) // 2) * hop
-
-
-def checked_taps(problem: Problem, taps: int) -> int:
-    count = whole("taps", taps, 1, MAX_LOW_RATE_TAPS)
-    size = problem.antennas * problem.users * problem.wf.subcarriers * (count + 1)
-    coefficients(size, f"{count} taps for each antenna, user and subcarrier")
-    return count
 
 
 def tap_kernel(wf: Waveform, taps: Array, hop: int, keep_imaginary: bool) -> _kernels.TapFilter:

@@ -11,13 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import MAX_COEFFICIENTS, Array
+from .._checks import MAX_COEFFICIENTS, MAX_WAITING, Array
 from .._history import History
+from ..mimo.problem import Problem
 from ..waveform.settings import Waveform
-from .combining import LOST
-from .equalizer import Equalizer, Problem
-
-MAX_WAITING = 4096
+from .equalizer import Equalizer
+from .variance import LOST
 
 
 def seen_from(problem: Problem, start: int) -> Problem:

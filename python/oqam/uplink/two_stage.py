@@ -6,11 +6,12 @@ import numpy as np
 
 from .. import _kernels
 from .._checks import Array, coefficients, whole
+from ..mimo.problem import Problem
+from ..mimo.taps import checked_taps, tap_times
 from ..waveform.settings import Waveform
-from .combining import mean_gain
-from .equalizer import Problem
 from .high_rate import high_rate_taps
-from .subcarrier_taps import SubcarrierTaps, checked_taps, tap_times
+from .subcarrier_taps import SubcarrierTaps
+from .variance import mean_gain
 
 
 class TwoStage(SubcarrierTaps):

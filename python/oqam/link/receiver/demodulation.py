@@ -8,8 +8,10 @@ import numpy as np
 
 from ... import _kernels
 from ..._checks import Array, choice
-from ...uplink.combining import COMBINERS, frequency_response
-from ...uplink.equalizer import Problem, checked_problem, run
+from ...mimo.problem import Problem, checked_problem
+from ...mimo.response import frequency_response
+from ...mimo.weights import COMBINERS
+from ...uplink.equalizer import run
 from ...uplink.methods import checked_options, design
 from ..frame.layout import HEADER_SLOTS
 from ..frame.packets import Packet, capacity, decode_packet

@@ -9,11 +9,13 @@ import numpy as np
 from numpy.random import Generator
 
 from ..._checks import Array, whole
+from ...mimo.problem import checked_problem
+from ...mimo.response import arrivals
+from ...mimo.weights import SAMPLE_POWER
 from ...theory.overlap_save import overlap_save_block_sir, overlap_save_saturation
 from ...theory.profiles import tap_powers
 from ...theory.two_stage import single_tap_ceiling
-from ...uplink.combining import SAMPLE_POWER
-from ...uplink.equalizer import arrivals, checked_problem, run
+from ...uplink.equalizer import run
 from ...uplink.methods import design, receive
 from ...uplink.ofdm import ofdm_receive
 from ...waveform.banks import synthesize

@@ -1,0 +1,1 @@
+"""What the uplink and the downlink share: the problem, its combiner weights, and whitening."""

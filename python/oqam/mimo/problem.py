@@ -1,0 +1,102 @@
+"""What a receiver or a precoder is designed for: the channel, the noise and the combiner."""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import Array
+from ..waveform.settings import Waveform, require_waveform
+from .pulse import passband
+from .response import arrivals, frequency_response
+from .weights import COMBINERS, Combiner, combine
+
+
+@dataclass(frozen=True)
+class Problem:
+    """y = Σ_u h_u ∗ (x_u[l]·exp(j2π·offset_u·l/M)) + noise, where x_u has unit-power symbols."""
+
+    wf: Waveform
+    h: Array  # (antennas, users, taps), delays included
+    noise_var: float
+    combiner: str
+    delays: Array | None  # the tap of h that each user's symbol timing follows
+    offsets: Array  # in subcarriers
+    keep_imaginary: bool = False  # for phase tracking, which needs the interference too
+    only: int | None = None  # the one user to estimate, if not all
+
+    @property
+    def antennas(self) -> int:
+        return int(self.h.shape[0])
+
+    @property
+    def users(self) -> int:
+        return int(self.h.shape[1])
+
+    @property
+    def outputs(self) -> int:
+        return self.users if self.only is None else 1
+
+    def combiner_at(self, size: int) -> Combiner:
+        """The wanted users' combiner at `size` frequencies, for the channel less its `delays`."""
+        response = frequency_response(self.h, size, self.delays)
+        combiner = combine(response, self.noise_var, self.combiner)
+        if self.only is not None:
+            combiner = Combiner(*(part[self.only, None] for part in combiner))
+        if len(self.wf.active) < self.wf.subcarriers:
+            np.multiply(combiner.weights, passband(self.wf, size), out=combiner.weights)
+        return combiner
+
+    def timed(self) -> "Problem":
+        """This problem, with each user's mean delay as its timing unless one was given."""
+        return self if self.delays is not None else replace(self, delays=arrivals(self.h)[0])
+
+
+def checked_problem(
+    wf: Waveform,
+    h: ArrayLike,
+    noise_var: float = 0.0,
+    combiner: str = "mmse",
+    delays: ArrayLike | None = None,
+    frequency_offsets: ArrayLike = 0.0,
+) -> Problem:
+    """A `Problem` from the user's arguments. Warns of users that no receiver can recover."""
+    taps = _checks.impulse_responses(h)
+    antennas = _checks.whole("antennas", taps.shape[0], 1, _checks.MAX_ANTENNAS)
+    users = _checks.whole("users", taps.shape[1], 1, _checks.MAX_USERS)
+    noise_var = _checks.real("noise_var", noise_var, 0)
+    combiner = _checks.choice("combiner", combiner, COMBINERS)
+    if users > antennas and (combiner == "zf" or (combiner == "mmse" and noise_var == 0)):
+        raise ValueError(
+            f"zero forcing cannot part {users} users with {antennas} antennas; "
+            "the channel's shape is (antennas, users, taps)"
+        )
+    peak = np.abs(taps).max()
+    if peak and not 1e-12 <= peak <= 1e12:
+        raise ValueError(f"the channel's largest tap, {peak:.3g}, is not within 1e-12 to 1e12")
+    timing = None
+    if delays is not None:
+        timing = np.rint(_checks.each("delays", delays, users)).astype(int)
+        if timing.min() < 0 or timing.max() >= taps.shape[-1]:
+            raise ValueError(f"delays must be taps of the channel, 0 to {taps.shape[-1] - 1}")
+    offsets = _checks.each("frequency_offsets", frequency_offsets, users)
+    taps = taps.astype(np.complex64)
+    _warn_of_lost_users(require_waveform(wf), taps)
+    return Problem(wf, taps, noise_var, combiner, timing, offsets)
+
+
+def _warn_of_lost_users(wf: Waveform, h: Array) -> None:
+    silent = ~h.any(axis=(0, 2))
+    for user in np.flatnonzero(silent):
+        warnings.warn(f"user {user} is lost: its channel is zero", stacklevel=4)
+    if h.shape[1] > h.shape[0]:
+        return
+    # A few frequencies are enough to see that channels depend on each other.
+    bins = np.unique(np.rint(wf.active * 32 / wf.subcarriers).astype(int) % 32)
+    gain = combine(np.ascontiguousarray(frequency_response(h, 32)[..., bins]), 0, "zf").gain
+    for user in np.flatnonzero((np.mean(gain < 0.99, axis=1) > 0.5) & ~silent):
+        warnings.warn(
+            f"user {user} is lost: its channel cannot be told from other users'", stacklevel=4
+        )

@@ -1,0 +1,46 @@
+"""Filters that stand for a combiner: their lengths, and low-rate taps by frequency sampling."""
+
+import numpy as np
+
+from .._checks import Array, coefficients, whole
+from .problem import Problem
+from .weights import Combiner
+
+MAX_LOW_RATE_TAPS = 65
+
+
+def filter_length(problem: Problem, spread: int) -> int:
+    """A power of two that holds the channel's inverse. With few spare antennas it rings longer."""
+    ringing = 4 if problem.antennas >= 2 * problem.users else 16
+    return 1 << (max(problem.wf.subcarriers, min(ringing * spread, 2**15), 64) - 1).bit_length()
+
+
+def tap_times(taps: int, hop: int) -> Array:
+    """How many samples after a half-symbol's own window each tap looks. They are centred on it."""
+    return (np.arange(taps) - (taps - 1) // 2) * hop
+
+
+def checked_taps(problem: Problem, taps: int) -> int:
+    count = whole("taps", taps, 1, MAX_LOW_RATE_TAPS)
+    size = problem.antennas * problem.users * problem.wf.subcarriers * (count + 1)
+    coefficients(size, f"{count} taps for each antenna, user and subcarrier")
+    return count
+
+
+def sampling(count: int, hop: int, subcarriers: int) -> tuple[Array, Array]:
+    """The frequencies of the fit, and the response there (frequencies, taps) of each tap alone.
+
+    They are spread evenly inside one subcarrier to each side: −½, 0 and ½ for three taps.
+    """
+    f = (2 * np.arange(count) + 1 - count) / (count + 1)
+    return f, np.exp(2j * np.pi * np.outer(f, tap_times(count, hop)) / subcarriers)
+
+
+def sampled_taps(problem: Problem, count: int, hop: int) -> tuple[Array, Combiner]:
+    """Taps (users, antennas, count, M), `hop` apart, that meet the combiner at `sampling`."""
+    m = problem.wf.subcarriers
+    fine = (count + 1) // 2 if count % 2 else count + 1
+    f, responses = sampling(count, hop, m)
+    bins = (fine * np.arange(m) + np.rint(fine * f).astype(int)[:, None]) % (fine * m)
+    combiner = problem.combiner_at(fine * m)
+    return np.linalg.inv(responses).astype(np.complex64) @ combiner.weights[..., bins], combiner

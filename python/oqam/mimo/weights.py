@@ -1,0 +1,41 @@
+"""Linear combiners, a matrix for each frequency, and the noise and interference they leave."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _kernels
+from .._checks import Array
+
+COMBINERS = ("mmse", "zf", "mrc")
+# The spectral density of unit-power OQAM symbols.
+SAMPLE_POWER = 2.0
+# The least loading, over the user's own power. It keeps ZF finite where the channel is singular.
+_FLOOR = 1e-9
+
+
+class Combiner(NamedTuple):
+    weights: Array  # W: (users, antennas, bins)
+    gain: Array  # the diagonal of W·H: (users, bins)
+    leakage: Array  # the power that the other users have in each output
+    norm: Array  # the diagonal of W·Wᴴ
+
+
+def combine(response: Array, noise_var: float, kind: str) -> Combiner:
+    """MMSE, W = (HᴴH + σ²/2·I)⁻¹Hᴴ; ZF, the same with σ² = 0; or MRC, W = diag(HᴴH)⁻¹Hᴴ."""
+    parts = response.view(np.float32)
+    power = np.einsum("aub,aub->u", parts, parts).astype(float) / response.shape[-1]
+    floor = _FLOOR * np.where(power > 0, power, 1.0)
+    if kind == "mrc":
+        own = np.sum(np.abs(response) ** 2, axis=0)
+        scale = (1 / (own + floor[:, None])).astype(np.float32)
+        weights = response.conj().swapaxes(0, 1) * scale[:, None]
+        through = weights.transpose(2, 0, 1) @ response.transpose(2, 0, 1)
+        gain = own * scale
+        leakage = np.sum(np.abs(through) ** 2, axis=-1).T - gain**2
+        return Combiner(weights, gain, np.maximum(leakage, 0), gain * scale)
+    loading = np.maximum(floor, noise_var / SAMPLE_POWER if kind == "mmse" else 0)
+    weights, gain, norm = _kernels.regularized_inverse(response, loading)
+    # Exact where all users have the same loading, and negligible otherwise.
+    leakage = gain * (1 - gain) - loading[:, None].astype(np.float32) * norm
+    return Combiner(weights, gain, np.maximum(leakage, 0), norm)
