@@ -37,7 +37,11 @@ REFUSED = {
     "oqam.draw_channel(1025, 1)": "1024",
     "oqam.draw_channel(4, 65)": "64",
     "oqam.draw_channel(4, 1, 'veh-b', sample_rate=1e12)": "32768",
-    "oqam.Channel(1024, 64, delays=30000)": "limit",
+    "oqam.Channel(1024, 64, 'sui-6', sample_rate=1e9)": "limit",
+    "oqam.Channel(1, 1, delays=2**28 + 1)": "delays",
+    "oqam.Channel(16, 1, delays=10**8).flush()": "drain()",
+    "oqam.Channel(64, 8, [oqam.Paths(ones(64, 8, 99), 0)] * 9999, snapshot_rate=1)": "limit",
+    "oqam.Interferer('recording', samples=ones(2**26 + 1))": "67108864",
     "oqam.receive(wf, ones(1025, 9), ones(1025, 1, 1))": "1024",
     "oqam.receive(wf, ones(65, 9), ones(65, 65, 1))": "64",
     "oqam.receive(wf, ones(1, 9), ones(1, 1, 32769))": "32768",
@@ -65,6 +69,7 @@ REFUSED = {
     "oqam.transmit(link, oqam.Packet(bytes(1572)))": "1571",
 }
 ALLOWED = [
+    "oqam.Channel(64, 1, delays=2**26).process(ones(1, 5000))",
     "oqam.analyze(w := oqam.Waveform(8192, 'hermite', 16), oqam.synthesize(w, np.ones((9, 8192))))",
     "oqam.receive(wf, ones(1024, 5000), oqam.draw_channel(1024, 8))",
     "oqam.receive(wf, ones(128, 5000), oqam.draw_channel(128, 64, 'epa'), method='two_stage')",

@@ -21,6 +21,7 @@ _ARRAYS = {
     "demap": "waveform",
     "demap_soft": "waveform",
     "Channel": "channel",
+    "Interferer": "channel",
     "Paths": "channel",
     "draw_channel": "channel",
     "receive": "uplink",

@@ -4,10 +4,11 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from gnuradio.oqam.channel import Channel, Paths, clocks
+from gnuradio.oqam.channel import Channel, Interferer, Paths, clocks
 from scipy import stats
 
-RATE = 7.68e6
+from support.channels import RATE, convolve, gaussian, run
+
 EVERYTHING = {
     "doppler": [300, 40],
     "delays": [0.3, 77],
@@ -18,21 +19,15 @@ EVERYTHING = {
     "signal_power": 1,
     "phases": [0, 1, 2],
     "dc_offsets": [0.1j, 0, -0.2],
+    "iq_gains_db": [0.5, 0, -1],
+    "iq_phases": 0.05,
+    "phase_noise": [0.05, 0.2],
+    "interferers": [
+        Interferer("tone", frequency=1.1e6, doppler=200),
+        Interferer("noise", frequency=-2e6, bandwidth=3e5, bursts=(1e-4, 3e-4)),
+        Interferer("recording", samples=gaussian(999), profile="epa"),
+    ],
 }
-
-
-def gaussian(*shape, seed=0):
-    values = np.random.default_rng(seed).standard_normal((*shape, 2)).view(complex)
-    return values[..., 0] / np.sqrt(2)
-
-
-def run(channel, x, cuts=()):
-    return np.hstack([*map(channel.process, np.split(x, cuts, axis=1)), channel.flush()])
-
-
-def convolve(h, x):
-    h = h.astype(complex)
-    return np.array([sum(map(np.convolve, row, x)) for row in h])
 
 
 @pytest.mark.parametrize(
@@ -129,6 +124,21 @@ def test_drift_past_the_limit_is_refused_and_loses_nothing(monkeypatch):
     with pytest.raises(ValueError, match="more than 100 samples apart"):
         channel.process(np.ones((2, 2000)))
     assert given + channel.flush().shape[1] == np.ceil(49_039 / 0.999)
+
+
+def test_the_work_of_a_call_does_not_grow_with_the_drift():
+    channel = Channel(1, 2, "awgn", clock_offsets=[1000, -1000])
+    x = np.ones((2, 1_000_000), np.complex64)
+    for _ in range(10):
+        channel.process(x)
+    # 20,000 samples now wait. Copying them would take 160 kB.
+    tracemalloc.start()
+    try:
+        channel.process(x[:, :100])
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 80_000
 
 
 @pytest.mark.parametrize("left_out", [[], ["doppler"], ["clock_offsets"]])
@@ -240,7 +250,7 @@ def test_most_antennas_and_most_users():
         ({"doppler": 1e5}, "doppler"),
         ({"delays": [1, 2, 3]}, "delays"),
         ({"delays": 1e9}, "delays"),
-        ({"delays": 32_700}, "taps; the limit"),
+        ({"profile": np.ones((3, 2, 32_768)), "delays": 0.5}, "limit"),
         ({"powers_db": np.nan}, "powers_db"),
         ({"powers_db": "loud"}, "powers_db"),
         ({"frequency_offsets": 4e6}, "frequency_offsets"),
@@ -251,7 +261,10 @@ def test_most_antennas_and_most_users():
         ({"dc_offsets": [0, 1]}, "each antenna"),
         ({"seed": -1}, "seed"),
         ({"seed": None}, "seed"),
-        ({"antennas": 1024, "users": 64, "delays": 5000}, "coefficients; the limit"),
+        (
+            {"antennas": 1024, "users": 64, "profile": "sui-6", "sample_rate": 1e8},
+            "coefficients; the limit",
+        ),
     ],
 )
 def test_bad_settings_are_named(options, message):

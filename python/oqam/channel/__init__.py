@@ -1,8 +1,9 @@
 """Multipath channels between users and an antenna array: drawn at random, given, or streamed."""
 
 from .fading import draw_channel
+from .interferers import Interferer
 from .paths import Paths
 from .profiles import PROFILES
 from .simulator import Channel
 
-__all__ = ["PROFILES", "Channel", "Paths", "draw_channel"]
+__all__ = ["PROFILES", "Channel", "Interferer", "Paths", "draw_channel"]

@@ -4,11 +4,12 @@ import numpy as np
 
 from .. import _kernels
 from .._checks import Array
+from .backlog import Backlog
 from .delays import REACH, pulse
 
 MAX_CLOCK_OFFSET = 1000  # ppm
 # All users' samples arrive at one rate, so those of a slow clock queue up behind the fastest.
-MAX_DRIFT = 2**20
+MAX_DRIFT = 2**26
 
 _WIDTH = 2 * REACH
 _PHASES = 8192
@@ -40,35 +41,39 @@ class Clocks:
                 f"the clock offsets have moved the users more than {MAX_DRIFT} samples apart"
             )
         self._taken = taken
-        return self._read(samples, total)
+        for backlog, row in zip(self._backlogs, samples, strict=True):
+            backlog.push(row)
+        return self._read(total - self._given)
 
-    def flush(self) -> Array:
-        """What is still queued, up to the end of the slowest user. Users then start level again."""
-        total = -(-(self._taken + _WIDTH - 1) * _ONE // min(self._steps))
-        silence = total * max(self._steps) // _ONE + 1 - self._taken
-        out = self._read(np.zeros((len(self._steps), silence), np.complex64), total)
-        self._restart()
+    @property
+    def tail(self) -> int:
+        """How many samples are still to come out, up to the end of the slowest user."""
+        return -(-(self._taken + _WIDTH - 1) * _ONE // min(self._steps)) - self._given
+
+    def drain(self, count: int) -> Array:
+        """The next `count` samples of the `tail`. After the last, users start level again."""
+        out = self._read(count)
+        if not self.tail:
+            self._restart()
         return out
 
     def _restart(self) -> None:
         self._taken = self._given = 0
-        self._queues = [np.zeros(_WIDTH - 1, np.complex64) for _ in self._steps]
+        self._backlogs = [Backlog(_WIDTH - 1) for _ in self._steps]
 
-    def _read(self, samples: Array, total: int) -> Array:
-        out = np.empty((len(self._steps), total - self._given), np.complex64)
-        for user, step in enumerate(self._steps):
-            queue = np.concatenate([self._queues[user], samples[user]])
-            position = self._given * step % _ONE
-            for first in range(0, out.shape[1], _RUN):
-                run = out[user, first : first + _RUN]
-                whole, fraction = divmod(position, _ONE)
+    def _read(self, count: int) -> Array:
+        out = np.empty((len(self._steps), count), np.complex64)
+        for row, step, backlog in zip(out, self._steps, self._backlogs, strict=True):
+            for first in range(0, count, _RUN):
+                run = row[first : first + _RUN]
+                fraction = (self._given + first) * step % _ONE
+                samples = backlog.peek((fraction + (run.size - 1) * step) // _ONE + _WIDTH)
                 if step == _ONE:
-                    run[:] = queue[whole + REACH - 1 :][: run.size]
+                    run[:] = samples[REACH - 1 :][: run.size]
                 else:
                     run[:] = _kernels.resample(
-                        queue[whole:], self._table, fraction / _ONE, step / _ONE, run.size
+                        samples, self._table, fraction / _ONE, step / _ONE, run.size
                     )
-                position += run.size * step
-            self._queues[user] = queue[position // _ONE :].copy()
-        self._given = total
+                backlog.pop((fraction + run.size * step) // _ONE)
+        self._given += count
         return out

@@ -1,5 +1,6 @@
 """Turns paths at any delay into taps on the sample grid."""
 
+import copy
 import math
 
 import numpy as np
@@ -46,6 +47,12 @@ class TapGrid:
         self.length = self.latency + int(self._whole.max()) + reach + 1
         if self.length > MAX_TAPS:
             raise ValueError(f"the channel has {self.length} taps; the limit is {MAX_TAPS}")
+
+    def row(self, index: int) -> "TapGrid":
+        """The grid for `delays[index]` alone, with the latency and the length of the whole."""
+        part = copy.copy(self)
+        part._whole, part._fraction = self._whole[index], self._fraction[index]
+        return part
 
     def taps(self, gains: Array) -> Array:
         """Path gains (rows, users, paths) to impulse responses (rows, users, length)."""

@@ -1,5 +1,6 @@
 """Random path gains for the profiles, and their change with time."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +14,8 @@ from .profiles import PROFILES
 Seed = int | np.random.Generator
 
 DELAY_SPREAD = 300e-9
+# Levels further from 0 dB could overflow single precision.
+MAX_DB = 200
 _SINUSOIDS = 32
 # The Doppler shift of a line of sight, as a share of the greatest shift.
 _DIRECT_SHIFT = 0.7
@@ -25,6 +28,11 @@ def generators(seed: Seed) -> list[np.random.Generator]:
     return [np.random.default_rng(key) for key in seed.integers(2**63, size=(2, 2))]
 
 
+def offshoot(rng: np.random.Generator, *key: int) -> np.random.Generator:
+    """An independent generator for each `key`. It takes nothing from `rng`'s own sequence."""
+    return np.random.default_rng([int(copy.deepcopy(rng).integers(2**63)), *key])
+
+
 def dimensions(antennas: int, users: int, sample_rate: float) -> tuple[int, int, float]:
     """The three, checked."""
     return (
@@ -34,11 +42,12 @@ def dimensions(antennas: int, users: int, sample_rate: float) -> tuple[int, int,
     )
 
 
-def each_within(name: str, values: ArrayLike, users: int, low: float, high: float) -> Array:
-    """One float in [low, high] for each user."""
-    return np.array(
-        [_checks.real(name, v, low, high) for v in _checks.each(name, values, users).tolist()]
-    )
+def each_within(
+    name: str, values: ArrayLike, count: int, low: float, high: float, unit: str = "user"
+) -> Array:
+    """One float in [low, high] for each of `count` users, or other units."""
+    numbers = _checks.each(name, values, count, unit).tolist()
+    return np.array([_checks.real(name, number, low, high) for number in numbers])
 
 
 class Fading:
@@ -48,6 +57,7 @@ class Fading:
     (Loyka, "Channel capacity of MIMO architecture using the exponential correlation matrix").
 
     `delays` (users, paths) is in seconds. Shorter profiles are padded with paths of no power.
+    `names` has each user's profile.
     """
 
     def __init__(
@@ -75,7 +85,7 @@ class Fading:
             direct[user] = share * powers[0]
         scattered[:, 0] -= direct
 
-        self._rng = rng
+        self.names, self._rng = chosen, rng
         self._amplitudes = np.sqrt(scattered)
         self._start = rng.standard_normal((antennas, users, 2 * paths)).view(complex) / np.sqrt(2)
         # Columns of a DFT matrix keep users apart where nothing fades; a lone user gets all ones.

@@ -1,5 +1,7 @@
 """Fixed channels from outside: lists of paths, and measured frequency responses."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -74,6 +76,19 @@ class Paths:
         covariance = weighted @ basis + 1e-5 * np.eye(hertz.size)
         gains = np.linalg.solve(covariance.T, links.T).T @ weighted
         return cls(gains.reshape(*measured.shape[:2], count), delays)
+
+
+def stack(snapshots: Sequence[object]) -> tuple[Array, Array]:
+    """Coefficients and delays of several `Paths`, each (snapshots, antennas, users, paths)."""
+    paths = [item for item in snapshots if isinstance(item, Paths)]
+    if len(paths) < len(snapshots) or len({item.coefficients.shape for item in paths}) > 1:
+        raise ValueError("the snapshots must all be Paths of one shape")
+    shape = paths[0].coefficients.shape
+    _checks.coefficients(len(paths) * paths[0].coefficients.size, "the sequence of snapshots")
+    return (
+        np.array([item.coefficients for item in paths]),
+        np.array([np.broadcast_to(item.delays, shape) for item in paths]),
+    )
 
 
 def _frequencies(frequencies: ArrayLike, count: int) -> Array:

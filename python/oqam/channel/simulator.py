@@ -1,47 +1,72 @@
 """The streaming channel between users and an antenna array."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _kernels
-from .._checks import MAX_TAPS, Array
+from .._checks import Array
+from .backlog import DelayLine
 from .clocks import MAX_CLOCK_OFFSET, Clocks
-from .delays import TapGrid, in_band_gain
-from .fading import DELAY_SPREAD, Fading, Seed, dimensions, each_within, generators, mix, path_taps
+from .delays import TapGrid
+from .fading import (
+    DELAY_SPREAD,
+    MAX_DB,
+    Fading,
+    Seed,
+    dimensions,
+    each_within,
+    generators,
+    mix,
+    offshoot,
+    path_taps,
+)
 from .filters import Filter, block_size
+from .front_ends import PHASE_NOISE_BANDWIDTH, PhaseNoise, image_gains
+from .interferers import MAX_INTERFERERS, Emission, Interferer
 from .noise import Noise
 from .paths import Paths
+from .snapshots import Snapshots
 
 # The fastest path turns at most this far from one knot to the next.
 _KNOT_CYCLES = 0.01
-_MAX_DB = 200
+# A user's delay line takes 10 bytes a sample.
+MAX_DELAY = 2**28
+# Samples over all antennas that `flush` returns as one array: 4 GiB.
+_MAX_TAIL = 2**29
+# Keys of the random streams that branch off the noise's.
+_PHASE_NOISE, _INTERFERERS = 1, 2
 
 
 class Channel:
     """A seeded multipath channel that takes a stream in chunks of any size.
 
-    y[a, l] = Σ_u Σ_k h_l[a, u, k] · s[u, l − k] + dc_offsets[a] + noise
+    y[a, l] = Σ_u Σ_k h_l[a, u, k] · s[u, l − k] + interference + dc_offsets[a] + noise
     s[u, l] = x[u, l · (1 + clock_offsets[u] / 10⁶)] · exp(j2π · frequency_offsets[u] · l / rate)
 
     `profile` is a name, one name for each user, impulse responses (antennas, users, taps), or
     `Paths`. It and `delay_spread`, `correlation`, `fractional` and `seed` are as in `draw_channel`.
+    With a `snapshot_rate` it is a sequence of impulse responses or of `Paths`, which is played at
+    that many a second: forwards, then backwards, and so on.
 
     One number, or one for each user: `doppler` (the greatest shift, Hz), `delays` (samples, may be
-    fractional), `powers_db`, `frequency_offsets` (Hz), `clock_offsets` (ppm, positive is fast).
-    One number, or one for each antenna: `phases` (radians), `dc_offsets` (complex).
+    fractional), `powers_db`, `frequency_offsets` (Hz), `clock_offsets` (ppm, positive is fast),
+    `phase_noise` (of the user's oscillator, RMS radians), `phase_noise_bandwidth` (Hz).
+    One number, or one for each antenna: `phases` (radians), `dc_offsets` (complex), `iq_gains_db`
+    and `iq_phases` (the receiver's Q branch against its I branch; radians).
 
     `snr_db` is the mean SNR at one antenna of one user at 0 dB whose samples have the mean power
-    `signal_power`. Path loss left in given taps or paths does not change it.
+    `signal_power`. Path loss left in given taps or paths does not change it. The powers of the
+    `interferers` refer to the same user.
     """
 
     def __init__(
         self,
         antennas: int,
         users: int,
-        profile: str | Sequence[str] | ArrayLike | Paths = "etu",
+        profile: str | Sequence[str] | ArrayLike | Paths | Sequence[ArrayLike | Paths] = "etu",
         *,
         sample_rate: float = 7.68e6,
         delay_spread: ArrayLike = DELAY_SPREAD,
@@ -57,64 +82,100 @@ class Channel:
         phases: ArrayLike = 0,
         dc_offsets: ArrayLike = 0,
         seed: Seed = 0,
+        interferers: Sequence[Interferer] = (),
+        iq_gains_db: ArrayLike = 0,
+        iq_phases: ArrayLike = 0,
+        phase_noise: ArrayLike = 0,
+        phase_noise_bandwidth: ArrayLike = PHASE_NOISE_BANDWIDTH,
+        snapshot_rate: float | None = None,
     ) -> None:
         antennas, users, rate = dimensions(antennas, users, sample_rate)
         self._antennas, self._users = antennas, users
         doppler = each_within("doppler", doppler, users, 0, _KNOT_CYCLES * rate) / rate
-        delays = each_within("delays", delays, users, -MAX_TAPS, MAX_TAPS)
-        levels = 10 ** (each_within("powers_db", powers_db, users, -_MAX_DB, _MAX_DB) / 20)
+        delays = each_within("delays", delays, users, -MAX_DELAY, MAX_DELAY)
+        levels = 10 ** (each_within("powers_db", powers_db, users, -MAX_DB, MAX_DB) / 20)
         hertz = each_within("frequency_offsets", frequency_offsets, users, -rate / 2, rate / 2)
         ppm = each_within(
             "clock_offsets", clock_offsets, users, -MAX_CLOCK_OFFSET, MAX_CLOCK_OFFSET
         )
-        turns = np.exp(1j * _checks.each("phases", phases, antennas, "antenna"))
+        phases = _checks.each("phases", phases, antennas, "antenna")
         self._cycles = hertz / rate
         self._dc_offsets = _dc_offsets(dc_offsets, antennas)
+        self._images = image_gains(iq_gains_db, iq_phases, antennas)
         self._clocks = Clocks(ppm) if ppm.any() else None
         if signal_power is not None:
             signal_power = _checks.real("signal_power", signal_power, 1e-30, 1e30)
         self._signal_power, self._gain = signal_power, 1.0
         self.snr_db = snr_db
+        _check_interferers(interferers, signal_power)
 
         rng, noise_rng = generators(seed)
         self._noise = Noise(antennas, noise_rng)
-        source = _source(antennas, users, profile, delay_spread, correlation, rng)
-        times = (
-            np.arange(source.shape[2]) if isinstance(source, np.ndarray) else source.delays * rate
+        self._phase_noise = PhaseNoise(
+            phase_noise, phase_noise_bandwidth, users, rate, offshoot(noise_rng, _PHASE_NOISE)
         )
-        grid = TapGrid((times if fractional else np.rint(times)) + delays[:, None])
-        self._latency = grid.latency + (Clocks.latency if self._clocks else 0)
-        interval = None
-        if doppler.any():
-            interval = max(1, int(_KNOT_CYCLES / max(doppler.max(), 1e-15)))
-        size = block_size(antennas * users, grid.length, interval)
-        scale = np.outer(turns, levels)[..., None]
-
-        if isinstance(source, Fading):
-            fading = source
-            if interval:
-                fading.set_doppler(doppler)
-            shapes = path_taps(grid, *times.shape)
-            self._filter = Filter(
-                lambda time: mix(fading.gains(time) * scale, shapes), size, interval
+        source: Fading | Snapshots
+        interval: float | None = None
+        if _is_named(profile):
+            if snapshot_rate is not None:
+                raise ValueError("snapshot_rate needs a sequence of taps or Paths, not a profile")
+            source = Fading(
+                antennas, users, np.asarray(profile).tolist(), delay_spread, rng, correlation
             )
-        elif interval:
-            raise ValueError("doppler needs a named profile: given taps and paths are fixed")
+            times = source.delays * rate
+            if doppler.any():
+                source.set_doppler(doppler)
+                interval = max(1, int(_KNOT_CYCLES / max(doppler.max(), 1e-15)))
         else:
-            if isinstance(source, Paths):
-                taps = grid.taps(source.coefficients)
-                self._gain = in_band_gain(taps)
-            else:
-                taps = grid.taps(source)
-                self._gain = float(np.sum(abs(source) ** 2)) / (antennas * users)
-            self._filter = Filter(lambda _: (taps * scale).astype(np.complex64), size, None)
+            for name, values in ("doppler", doppler), ("correlation", correlation):
+                if np.any(values):
+                    raise ValueError(f"{name} needs a named profile, not given taps or paths")
+            if snapshot_rate is not None:
+                interval = rate / _checks.real("snapshot_rate", snapshot_rate, 1e-6, rate)
+            source = Snapshots(profile, antennas, users, rate, played=interval is not None)
+            times = source.times
+
+        times = times if fractional else np.rint(times)
+        grid, bulk = _share_delays(times, delays, antennas * users, interval)
+        # A delay line cannot run ahead, so the earliest user sets the latency.
+        lead = max(-int(bulk.min()), 0)
+        self._bulk = bulk + lead
+        self._line = DelayLine(self._bulk) if self._bulk.any() else None
+        self._latency = grid.latency + lead + (Clocks.latency if self._clocks else 0)
+        size = block_size(antennas * users, grid.length, interval)
+        scale = np.outer(np.exp(1j * phases), levels)[..., None]
+        self._filter = Filter(_knots(source, grid, scale, interval), size, interval)
+        if isinstance(source, Snapshots):
+            self._gain = source.gain(grid)
         # Pieces of about this size stay in the cache from one step to the next.
         self._piece = self._filter.hop * max(4, 2**16 // (max(antennas, users) * size))
+
+        self._interferers = [
+            _Interference(
+                interferer,
+                (signal_power or 0) * self._gain,
+                source.names[0] if isinstance(source, Fading) else "flat",
+                _checks.each("delay_spread", delay_spread, users)[0],
+                _checks.each("correlation", correlation, users)[0],
+                phases,
+                rate,
+                offshoot(noise_rng, _INTERFERERS, number),
+            )
+            for number, interferer in enumerate(interferers)
+        ]
 
     @property
     def latency(self) -> int:
         """Samples by which a path of no delay comes out late."""
         return self._latency
+
+    @property
+    def bulk_delays(self) -> Array:
+        """The whole samples by which each user is later than `response` shows.
+
+        They are 0 if the delays fit in the taps.
+        """
+        return self._bulk.copy()
 
     @property
     def snr_db(self) -> float | None:
@@ -128,7 +189,7 @@ class Channel:
         elif self._signal_power is None:
             raise ValueError("snr_db needs signal_power, the mean power of one user's samples")
         else:
-            self._snr_db = _checks.real("snr_db", value, -_MAX_DB, _MAX_DB)
+            self._snr_db = _checks.real("snr_db", value, -MAX_DB, MAX_DB)
 
     @property
     def noise_var(self) -> float:
@@ -141,8 +202,8 @@ class Channel:
     def response(self) -> Array:
         """The impulse responses (antennas, users, taps) that the next output sample will see.
 
-        They hold the latency, delays, powers and phases, but not what frequency and clock offsets
-        do to the users' signals.
+        They hold the latency, delays, powers and phases, less `bulk_delays`. They do not hold what
+        frequency offsets, clock offsets, phase noise and I/Q imbalance do to the signals.
         """
         return np.pad(
             self._filter.taps(), [(0, 0), (0, 0), (Clocks.latency if self._clocks else 0, 0)]
@@ -158,8 +219,32 @@ class Channel:
 
     def flush(self) -> Array:
         """The tail (antennas, n) that follows the last input. The channel may then be fed again."""
-        x = np.zeros((self._users, self._filter.length - 1), np.complex64)
-        return self._propagate(np.hstack([self._clocks.flush(), x]) if self._clocks else x)
+        if self._antennas * self._tail > _MAX_TAIL:
+            raise ValueError(
+                f"the tail has {self._tail} samples for each of {self._antennas} antennas, and the "
+                f"limit for one array is {_MAX_TAIL} in all: take it in pieces from drain()"
+            )
+        out, done = np.empty((self._antennas, self._tail), np.complex64), 0
+        for piece in self.drain():
+            out[:, done : done + piece.shape[1]] = piece
+            done += piece.shape[1]
+        return out
+
+    def drain(self) -> Iterator[Array]:
+        """`flush` in small pieces. Take them all before feeding the channel again."""
+        left, queued = self._tail, self._clocks.tail if self._clocks else 0
+        while left:
+            count = self._filter.room(min(self._piece, left))
+            x = np.zeros((self._users, count), np.complex64)
+            if self._clocks and queued > 0:
+                x[:, :queued] = self._clocks.drain(min(count, queued))
+            left, queued = left - count, queued - count
+            yield self._propagate(x)
+
+    @property
+    def _tail(self) -> int:
+        queued = self._clocks.tail if self._clocks else 0
+        return queued + int(self._bulk.max()) + self._filter.length - 1
 
     def _propagate(self, x: Array) -> Array:
         out = np.empty((self._antennas, x.shape[1]), np.complex64)
@@ -168,40 +253,104 @@ class Channel:
             piece = x[:, done : done + self._filter.room(self._piece)]
             if self._cycles.any():
                 piece = _kernels.rotate(piece, self._cycles, self._filter.time)
+            piece = self._phase_noise.process(piece)
+            if self._line:
+                piece = self._line.process(piece)
             y = out[:, done : done + piece.shape[1]]
             np.add(self._filter.process(piece), self._dc_offsets, out=y)
+            for interference in self._interferers:
+                y += interference.read(y.shape[1])
             if noise_var:
                 self._noise.add(y, noise_var)
+            if self._images is not None:
+                y += self._images * y.conj()
             done += piece.shape[1]
         return out
 
 
-def _source(
-    antennas: int,
-    users: int,
-    profile: object,
-    delay_spread: ArrayLike,
-    correlation: ArrayLike,
-    rng: np.random.Generator,
-) -> Fading | Paths | Array:
-    """What `profile` stands for: a random draw, given paths or given taps."""
-    given = profile.coefficients if isinstance(profile, Paths) else np.asarray(profile)
-    if given.dtype.kind in "UO":
-        return Fading(antennas, users, given.tolist(), delay_spread, rng, correlation)
-    if np.any(correlation):
-        raise ValueError("correlation needs a named profile: given taps and paths are fixed")
-    given = _checks.impulse_responses(given)
-    if given.shape[:2] != (antennas, users):
-        raise ValueError(
-            f"the channel given has {given.shape[0]} antennas and {given.shape[1]} users, "
-            f"not {antennas} and {users}"
+class _Interference:
+    """An interferer as the array hears it. A user at 0 dB arrives with the power `reference`."""
+
+    def __init__(
+        self,
+        interferer: Interferer,
+        reference: float,
+        usual_profile: str,
+        delay_spread: float,
+        correlation: float,
+        phases: Array,
+        rate: float,
+        rng: np.random.Generator,
+    ) -> None:
+        profile = interferer.profile or usual_profile
+        _checks.real("an interferer's doppler", interferer.doppler, 0, _KNOT_CYCLES * rate)
+        if profile == "awgn":  # Or it would come from the first user's very direction.
+            phases = phases + rng.uniform(0, 2 * np.pi, phases.size)
+        # Whole delays keep its power the same up to the band's edge, where the pulse rolls off.
+        self._channel = Channel(
+            phases.size,
+            1,
+            profile,
+            sample_rate=rate,
+            delay_spread=delay_spread,
+            correlation=correlation,
+            fractional=False,
+            doppler=interferer.doppler,
+            phases=phases,
+            seed=rng,
         )
-    given = given.astype(complex, copy=False)
-    # More than this could overflow single precision.
-    _checks.real(
-        "the largest gain in the channel", float(abs(given).max()), 0, 10 ** (_MAX_DB / 20)
-    )
-    return profile if isinstance(profile, Paths) else given
+        # It was on before the stream began, so its echoes are there from the first sample.
+        echoes = self._channel.response().shape[2] - 1
+        power = reference * 10 ** (interferer.power_db / 10)
+        self._emission = Emission(interferer, power, rate, -echoes, rng)
+        self.read(echoes)
+
+    def read(self, count: int) -> Array:
+        """The next samples, (antennas, count)."""
+        return self._channel.process(self._emission.read(count))
+
+
+def _check_interferers(interferers: Sequence[Interferer], signal_power: float | None) -> None:
+    if not isinstance(interferers, Sequence) or not all(
+        isinstance(interferer, Interferer) for interferer in interferers
+    ):
+        raise ValueError("interferers must be a list of Interferer")
+    _checks.whole("the number of interferers", len(interferers), 0, MAX_INTERFERERS)
+    if interferers and signal_power is None:
+        raise ValueError("interferers need signal_power, the mean power of one user's samples")
+
+
+def _is_named(profile: object) -> bool:
+    """Whether `profile` is meant as names, right or wrong, and not as taps or paths."""
+    if isinstance(profile, Sequence) and not isinstance(profile, str) and len(profile):
+        profile = profile[0]
+    return not isinstance(profile, Paths) and np.asarray(profile).dtype.kind in "UO"
+
+
+def _share_delays(
+    times: Array, delays: Array, links: int, interval: float | None
+) -> tuple[TapGrid, Array]:
+    """The grid for paths at `times`, and the whole samples of the users' `delays` left out of it.
+
+    Delays stay in the taps if the filter can hold them, so that `response` tells the whole story.
+    """
+    try:
+        grid = TapGrid(times + delays[:, None])
+        block_size(links, grid.length, interval)
+    except ValueError:
+        bulk = np.floor(delays).astype(int)
+        return TapGrid(times + (delays - bulk)[:, None]), bulk
+    return grid, np.zeros(delays.size, int)
+
+
+def _knots(
+    source: Fading | Snapshots, grid: TapGrid, scale: Array, interval: float | None
+) -> Callable[[int], Array]:
+    """The taps (antennas, users, taps) at each of the filter's knots."""
+    if isinstance(source, Snapshots):
+        return lambda knot: (source.taps(grid, knot) * scale).astype(np.complex64)
+    shapes = path_taps(grid, *source.delays.shape)
+    return lambda knot: mix(source.gains(knot * int(interval or 0)) * scale, shapes)
 
 
 def _dc_offsets(values: ArrayLike, antennas: int) -> Array:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import MAX_ANTENNAS, MAX_TAPS, MAX_USERS, Array
 from .._output import PendingFile
-from ..channel.paths import MAX_FREQUENCIES, Paths
+from ..channel.paths import MAX_FREQUENCIES, Paths, stack
 from . import channel_axes
 from .channel_axes import KINDS, LAYOUTS, Layout, Names
 from .channel_variables import Variables
@@ -170,10 +170,7 @@ def save_channel(
     items: Any = [channel] if isinstance(channel, Paths) else channel
     arrays: dict[str, Any]
     if isinstance(items, Sequence) and (items := list(items)) and isinstance(items[0], Paths):
-        if len({item.coefficients.shape if isinstance(item, Paths) else 0 for item in items}) > 1:
-            raise ValueError("the snapshots must all be Paths of one shape")
-        values = np.array([item.coefficients for item in items])
-        delays = np.array([np.broadcast_to(item.delays, values.shape[1:]) for item in items])
+        values, delays = stack(items)
         arrays = {"coefficients": values, "delays": delays}
     else:
         values = np.array(items, ndmin=4) if np.ndim(items) == 3 else np.asarray(items)
