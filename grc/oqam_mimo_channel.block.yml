@@ -103,7 +103,19 @@ parameters:
     dtype: raw
     default: None
     category: Impairments
-    hide: ${ 'part' if any(doppler) else 'all' }
+    hide: ${ 'part' if any(doppler) or (channel_file and file_snapshot_rate) else 'all' }
+-   id: phase_noise
+    label: Phase Noise (rad RMS)
+    category: Impairments
+    dtype: real_vector
+    default: '0'
+    hide: ${ 'none' if any(phase_noise) else 'part' }
+-   id: phase_noise_bandwidth
+    label: Phase Noise Bandwidth (Hz)
+    category: Impairments
+    dtype: real_vector
+    default: '10e3'
+    hide: ${ 'part' if any(phase_noise) else 'all' }
 -   id: phases
     label: Antenna Phases (rad)
     category: Impairments
@@ -116,6 +128,24 @@ parameters:
     dtype: complex_vector
     default: '0'
     hide: ${ 'none' if any(dc_offsets) else 'part' }
+-   id: iq_gains_db
+    label: Antenna I/Q Gains (dB)
+    category: Impairments
+    dtype: real_vector
+    default: '0'
+    hide: ${ 'none' if any(iq_gains_db) else 'part' }
+-   id: iq_phases
+    label: Antenna I/Q Phases (rad)
+    category: Impairments
+    dtype: real_vector
+    default: '0'
+    hide: ${ 'none' if any(iq_phases) else 'part' }
+-   id: interferers
+    label: Interferers
+    category: Impairments
+    dtype: raw
+    default: '[]'
+    hide: ${ 'none' if interferers else 'part' }
 -   id: fractional
     label: Path Delays
     category: Impairments
@@ -144,6 +174,12 @@ parameters:
     hide: part
 -   id: file_snapshot
     label: Snapshot
+    category: Channel File
+    dtype: raw
+    default: None
+    hide: part
+-   id: file_snapshot_rate
+    label: Snapshot Rate (Hz)
     category: Channel File
     dtype: raw
     default: None
@@ -216,8 +252,13 @@ asserts:
 - ${ len(frequency_offsets) in (1, users) }
 - ${ len(clock_offsets) in (1, users) }
 - ${ len(doppler) in (1, users) }
+- ${ len(phase_noise) in (1, users) and min(phase_noise) >= 0 }
+- ${ len(phase_noise_bandwidth) in (1, users) }
 - ${ len(phases) in (1, antennas) }
 - ${ len(dc_offsets) in (1, antennas) }
+- ${ len(iq_gains_db) in (1, antennas) }
+- ${ len(iq_phases) in (1, antennas) }
+- ${ file_snapshot is None or file_snapshot_rate is None }
 
 templates:
     imports: from gnuradio import oqam
@@ -238,6 +279,7 @@ templates:
                 frequencies=${file_frequencies} or None,
                 spacing=${file_spacing},
             ),
+            snapshot_rate=${file_snapshot_rate},
         % else:
         % if profile == 'custom':
             (${custom}),
@@ -261,6 +303,11 @@ templates:
             update_interval=${update_interval},
             phases=(${phases}),
             dc_offsets=(${dc_offsets}),
+            iq_gains_db=(${iq_gains_db}),
+            iq_phases=(${iq_phases}),
+            phase_noise=(${phase_noise}),
+            phase_noise_bandwidth=(${phase_noise_bandwidth}),
+            interferers=(${interferers}),
             seed=${seed},
             vector_input=${vector_input},
             vector_output=${vector_output},
@@ -276,13 +323,15 @@ documentation: |-
     Antenna Correlation: between neighbours, from 0 to 1; it falls exponentially along the array.
     SNR: at one antenna, of one user whose power is 0 dB; None for no noise. It may change while the flowgraph runs.
     Signal Power: the mean power of one user's samples, to which the SNR refers. None stands for that of OQAM Packet Transmitter. After OQAM Mapper and OQAM PPN Synthesis it is twice the share of subcarriers that are active.
-    Impairments: one number for all, or a list with one for each user or antenna.
+    Impairments: one number for all, or a list with one for each user or antenna. Phase noise is that of each user's oscillator, and I/Q imbalance that of each antenna's receiver.
+    Interferers: a list such as [oqam.Interferer('tone', 0, frequency=1e6), oqam.Interferer('noise', 20, frequency=3.4e6, bandwidth=5e5)]. The second argument is the power in dB over that of a user.
 
     Channel File: a .npy, .npz or .mat file, whose first antennas and users replace the profile. Fill in Axes; an error then asks for whatever else the file leaves open.
     Axes: a name for each axis of the array, with commas between: snapshots, antennas, users, and one of taps, paths and frequencies. Or quadriga-uplink, quadriga-downlink, sionna-uplink or sionna-downlink.
+    Snapshot Rate: plays all the file's snapshots, this many a second, forwards and then backwards. Leave Snapshot at None.
     Frequencies: offsets from the carrier in units of Spacing, as a variable's name or as ranges like -28:-1,1:28.
 
-    channel: the true channel, for an OQAM Equalizer: at the start, when the SNR changes, and under Doppler once each Message Interval. None stands for a hundredth of a Doppler period, and at least 1024 samples.
+    channel: the true channel, for an OQAM Equalizer: at the start, when the SNR changes, and once each Message Interval if the channel moves. None stands for a hundredth of a Doppler period or for one snapshot, and at least 1024 samples.
 
     A user whose stream ends is silent from then on. The channel's tail follows the last sample. Tags go to every output.
 

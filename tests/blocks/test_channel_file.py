@@ -5,7 +5,7 @@ import pytest
 from gnuradio import oqam
 from numpy.testing import assert_allclose
 
-from support.flowgraph import noise, through
+from support.flowgraph import Sink, listen, noise, run, through, wire
 from support.grc import compile_flowgraphs, instantiate, yaml
 
 TAPS = np.arange(24.0).reshape(4, 3, 2)  # (taps, antennas, users)
@@ -27,7 +27,23 @@ def test_the_block_convolves_with_the_first_links_of_the_file(path):
         oqam.mimo_channel(2, 1, channel_file=path)
 
 
-def test_grc_passes_the_file_and_the_correlation(path, tmp_path):
+def test_the_block_plays_the_file_and_tells_each_snapshot(path):
+    options = {"channel_file": path, "sample_rate": 1e6, "snapshot_rate": 500}
+    axes = {"axes": "snapshots,antennas,taps"}
+    block, sinks = oqam.mimo_channel(2, 1, file_options=axes, **options), [Sink(), Sink()]
+    graph = wire(block, [np.ones(7000, np.complex64)], sinks)
+    messages = listen(graph, block, "channel")
+    run(graph)
+    told = messages()
+    assert [message["sample"] for message in told] == [0, 2000, 4000, 6000]
+    assert_allclose([message["taps"] for message in told], TAPS[:, :2].reshape(4, 4), atol=1e-5)
+    wanted = np.interp(np.arange(1, 6000), [0, 2000, 4000, 6000], TAPS[:, 1].sum(axis=1))
+    assert_allclose(sinks[1].items()[1:6000], wanted, atol=1e-4)
+    with pytest.raises(ValueError, match="either a snapshot or"):
+        oqam.mimo_channel(2, 1, file_options=axes | {"snapshot": 1}, **options)
+
+
+def test_grc_passes_the_file_and_the_impairments(path, tmp_path):
     common = {"antennas": "2", "sample_rate": "1e6", "vector_output": "True"}
     measured = {"file_axes": "frequencies,snapshots,antennas", "file_snapshot": "1"}
     measured |= {"file_frequencies": "-2:-1,1:2", "file_spacing": "1e5"}
@@ -35,10 +51,22 @@ def test_grc_passes_the_file_and_the_correlation(path, tmp_path):
         "taps": {"channel_file": str(path), "file_axes": "taps, antennas, users"},
         "measured": {"channel_file": str(path), **measured},
         "drawn": {"profile": "eva", "correlation": "0.7"},
+        "played": {
+            "channel_file": str(path),
+            "file_axes": "snapshots,antennas,taps",
+            "file_snapshot_rate": "1e4",
+            "snr_db": "None",
+            "signal_power": "2",
+            "iq_gains_db": "1, -1",
+            "iq_phases": "0.1",
+            "phase_noise": "0.2",
+            "phase_noise_bandwidth": "3e3",
+            "interferers": "[oqam.Interferer('tone', 3, frequency=1e5)]",
+        },
     }
     blocks = {name: ("oqam_mimo_channel", common | own) for name, own in channels.items()}
     blocks["zeros"] = "blocks_null_source", {}
-    blocks["away"] = "blocks_null_sink", {"vlen": "2", "num_inputs": "3"}
+    blocks["away"] = "blocks_null_sink", {"vlen": "2", "num_inputs": "4"}
     on = {"states": {"state": "enabled"}}
     document = {
         "options": {"parameters": {"id": "own", "generate_options": "no_gui"}, **on},
@@ -57,3 +85,18 @@ def test_grc_passes_the_file_and_the_correlation(path, tmp_path):
     assert_allclose(graph.measured._channel.response(), fitted, atol=1e-5)
     drawn = oqam.draw_channel(2, 1, "eva", sample_rate=1e6, correlation=0.7)
     assert_allclose(graph.drawn._channel.response(), drawn, atol=1e-6)
+    played = oqam.Channel(
+        2,
+        1,
+        TAPS[:, :2, None],
+        sample_rate=1e6,
+        snapshot_rate=1e4,
+        signal_power=2,
+        iq_gains_db=[1, -1],
+        iq_phases=0.1,
+        phase_noise=0.2,
+        phase_noise_bandwidth=3e3,
+        interferers=[oqam.Interferer("tone", 3, frequency=1e5)],
+    )
+    x = np.ones((1, 500))
+    assert_allclose(graph.played._channel.process(x), played.process(x), atol=1e-4)

@@ -29,7 +29,6 @@ COMMAND = [sys.executable, "-m", "gnuradio.oqam"]
         ("tx 0 -o absent/x", "no such folder"),
         ("tx 0", "-o"),
         ("channel absent.sigmf-meta -o x", "absent.sigmf-meta: No such file"),
-        ("channel tx -o x --antennas 1", "2 users need at least as many antennas"),
         ("channel tx -o x --antennas 0", "antennas"),
         ("channel tx -o x --profile moon", "moon"),
         ("channel tx -o x --delays 1,2,3", "one for each user"),

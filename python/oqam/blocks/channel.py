@@ -1,15 +1,15 @@
 """The channel simulator as a block."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._checks import Array, each, whole
+from .._checks import MAX_SUBCARRIERS, Array, coefficients, each, whole
 from ..channel import Channel
 from ..channel.clocks import Clocks
-from ..files.channel_file import FilePath, first_links, load_channel
+from ..files.channel_file import FilePath, first_links, load_channel, load_channels
 from ..link.frame.settings import TRANSMIT_POWER
 from ..link.receiver.sounder import Sounding
 from ..mimo.response import arrivals
@@ -20,6 +20,8 @@ from .stream import StreamBlock
 # By default the fastest path turns this far between messages, unless they would come too often.
 _UPDATE_CYCLES = 0.01
 _LEAST_INTERVAL = 1024
+# The half-symbol grid repeats every 2M samples, which divides this if M is a power of 2.
+_GRID_PERIOD = 2 * MAX_SUBCARRIERS
 
 
 class mimo_channel(StreamBlock):
@@ -29,10 +31,11 @@ class mimo_channel(StreamBlock):
     transmitter. `vector_input` and `vector_output` put all streams of that side on one port.
 
     A `channel_file` replaces the profile with the file's first antennas and users. `file_options`
-    are the keywords of `load_channel`.
+    are the keywords of `load_channel`. With a `snapshot_rate`, all its snapshots are played.
 
     The port `channel` tells an equalizer the true channel, ahead of the samples: at the start, when
-    the SNR changes, and under Doppler every `update_interval` samples.
+    the SNR changes, and every `update_interval` samples if the channel moves. Delays too long for
+    the taps are told modulo 16,384 samples, so the equalizer gives those users' symbols late.
 
     Attributes:
         latency: Samples by which a path of no delay, and a tag, come out late.
@@ -53,7 +56,14 @@ class mimo_channel(StreamBlock):
         vector_output: bool = False,
         **options: Any,
     ) -> None:
-        if channel_file is not None:
+        snapshot_rate = options.get("snapshot_rate")
+        if channel_file is not None and snapshot_rate is not None:
+            keywords = dict(file_options or {})
+            if keywords.pop("snapshot", None) is not None:
+                raise ValueError("give either a snapshot or a snapshot_rate")
+            snapshots = load_channels(channel_file, **keywords)
+            profile = [first_links(snapshot, antennas, users) for snapshot in snapshots]
+        elif channel_file is not None:
             loaded = load_channel(channel_file, **(file_options or {}))
             profile = first_links(loaded, antennas, users)
         elif file_options:
@@ -79,7 +89,12 @@ class mimo_channel(StreamBlock):
         if doppler := float(np.max(options.get("doppler", 0))) / sample_rate:
             usual = max(int(_UPDATE_CYCLES / max(doppler, 1e-15)), _LEAST_INTERVAL)
             self._interval = update_interval or usual
+        elif snapshot_rate:
+            usual = max(round(sample_rate / snapshot_rate), _LEAST_INTERVAL)
+            self._interval = update_interval or usual
         self._told_noise: float | None = None
+        self._told_at = 0
+        self._tail: Iterator[Array] | None = None
         self._lock = threading.Lock()
         self._offer(PORT)
 
@@ -94,16 +109,45 @@ class mimo_channel(StreamBlock):
             piece, array = np.split(array, [min(self._interval - past, array.shape[1])], axis=1)
             with self._lock:  # Or the noise could change between the message and its samples.
                 if not past or self._channel.noise_var != self._told_noise:
-                    self._told_noise = self._channel.noise_var
-                    self._publish(PORT, self._message)
+                    self._tell()
                 self._emit(self._channel.process(piece))
 
+    def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
+        # The tail is as long as the longest delay, so it goes out one piece for each call.
+        if self._taken and all(ended) and not any(map(len, buffers)):
+            self._tail = self._tail or self._channel.drain()
+            with self._lock:
+                # A late user may be heard only now, through a channel that still moves.
+                due = self._engine.queued - self._told_at >= self._interval
+                if due and self._channel.bulk_delays.any():
+                    self._tell()
+                piece = next(self._tail, None)
+            if piece is not None:
+                self._emit(piece)
+                return [0] * len(buffers)
+            self._tail = None
+        return super()._work(buffers, ended)
+
+    def _tell(self) -> None:
+        self._told_noise, self._told_at = self._channel.noise_var, self._engine.queued
+        self._publish(PORT, self._message)
+
     def _message(self) -> Any:
+        periods, rest = np.divmod(self._channel.bulk_delays, _GRID_PERIOD)
         # If the flowgraph is run again, samples count from 0 but the offsets' phases run on.
-        turns = np.exp(2j * np.pi * (self._cycles * (self._origin + self._lead) % 1))
-        h = self._channel.response() * turns[:, None]
+        elapsed = self._origin + self._lead - periods * _GRID_PERIOD
+        turns = np.exp(2j * np.pi * (self._cycles * elapsed % 1))
+        h = _delayed(self._channel.response() * turns[:, None], rest)
         sample, noise_var = self._engine.queued - self._origin, self._channel.noise_var
         return write_channel(Sounding(sample, h, noise_var, arrivals(h)[0], self._cycles))
 
-    def _flush(self) -> Array:
-        return self._channel.flush()
+
+def _delayed(h: Array, delays: Array) -> Array:
+    """Taps (antennas, users, taps) with each user's that many samples later."""
+    antennas, users, taps = h.shape
+    length = taps + int(delays.max())
+    coefficients(antennas * users * length, "the channel message")
+    out = np.zeros((antennas, users, length), h.dtype)
+    for user, delay in enumerate(delays):
+        out[:, user, delay : delay + taps] = h[:, user]
+    return out

@@ -6,11 +6,12 @@ from typing import Any
 from ..channel import PROFILES, Channel
 from ..files import RecordingWriter
 from ..files.channel_axes import LAYOUTS
-from ..files.channel_file import first_links, links, load_channel, options_spelled
+from ..files.channel_file import first_links, links, load_channel, load_channels, options_spelled
 from ..files.power import sending_power
 from ..link.frame.settings import Link
 from . import options
 from .console import count, print_json, progress, show, warn, watched
+from .interferers import add_interferers, interferers_from
 from .options import listed
 
 # Flags that are keywords of `Channel`. Its own defaults apply to those not given.
@@ -25,6 +26,10 @@ _KEYWORDS = (
     "clock_offsets",
     "phases",
     "dc_offsets",
+    "iq_gains_db",
+    "iq_phases",
+    "phase_noise",
+    "phase_noise_bandwidth",
     "seed",
 )
 _ANTENNAS = 16
@@ -58,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--signal-power",
         type=float,
         metavar="P",
-        help="the mean |x|^2 that --snr refers to (default: measured while users send)",
+        help="a user's mean |x|^2, for --snr and --interferer (default: measured while sending)",
     )
     add("--seed", type=int, default=0, metavar="N", help="of fading and noise (default 0)")
     add(
@@ -83,10 +88,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--powers", dest="powers_db", type=number, metavar="DB", help="gains")
     add("--frequency-offsets", type=number, metavar="HZ", help="of the carriers")
     add("--clock-offsets", type=number, metavar="PPM", help="of the sample clocks")
+    add("--phase-noise", type=number, metavar="RADIANS", help="RMS, of the oscillators")
+    add("--phase-noise-bandwidth", type=number, metavar="HZ", help="of their PLLs (default 10e3)")
 
     add = parser.add_argument_group("antennas", "One value, or one for each.").add_argument
     add("--phases", type=number, metavar="RADIANS", help="of the local oscillators")
     add("--dc-offsets", type=listed(complex), metavar="Z", help="complex, as 0.01-0.02j")
+    add("--iq-gains", dest="iq_gains_db", type=number, metavar="DB", help="of Q over I")
+    add("--iq-phases", type=number, metavar="RADIANS", help="errors of quadrature")
+
+    add_interferers(parser)
 
     add = parser.add_argument_group(
         "your own channel", "In place of --profile. An error asks for what the file leaves open."
@@ -94,6 +105,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--channel-file", metavar="FILE", help=".npy, .npz or .mat")
     for name, (kind, metavar, meaning) in _FILE_OPTIONS.items():
         add(f"--channel-{name.replace('_', '-')}", type=kind, metavar=metavar, help=meaning)
+    add(
+        "--channel-snapshot-rate",
+        type=float,
+        metavar="HZ",
+        help="play all the snapshots, this many a second",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -101,8 +118,7 @@ def run(args: argparse.Namespace) -> int:
         users, link = reader.channels, reader.link
         rate = reader.sample_rate or (link or Link()).sample_rate
         profile, antennas = _profile(args, users, reader.warnings)
-        if link and (reader.users or 0) > antennas > 0:
-            raise ValueError(f"{reader.users} users need at least as many antennas, not {antennas}")
+        interferers = interferers_from(args, rate, reader.warnings)
 
         def simulator(signal_power: float | None) -> Channel:
             return Channel(
@@ -112,6 +128,8 @@ def run(args: argparse.Namespace) -> int:
                 sample_rate=rate,
                 snr_db=args.snr,
                 signal_power=signal_power,
+                interferers=interferers,
+                snapshot_rate=args.channel_snapshot_rate,
                 **options.given(args, *_KEYWORDS),
             )
 
@@ -121,14 +139,22 @@ def run(args: argparse.Namespace) -> int:
         with RecordingWriter(
             args.output, antennas, rate, link=link, users=reader.users, overwrite=args.force
         ) as writer:
-            if power is None and args.snr is not None:
+            if power is None and (args.snr is not None or interferers):
                 power = _measure_power(args)
                 channel = simulator(power)
             with progress("simulating", reader.length) as bar:
                 for samples in watched(reader.chunks(antennas), bar):
                     writer.write(channel.process(samples))
-            writer.write(channel.flush())
+            for samples in channel.drain():
+                writer.write(samples)
 
+    if args.channel_snapshot_rate:
+        played = (len(profile) - 1) / args.channel_snapshot_rate
+        if (seconds := writer.length / rate) > played:
+            reader.warnings.append(
+                f"the channel file lasts {played:.3g} s and the output {seconds:.3g} s, "
+                "so the channel was played forwards and backwards in turn"
+            )
     warn(reader.warnings)
     if args.json:
         print_json(
@@ -154,22 +180,26 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _profile(args: argparse.Namespace, users: int, warnings: list[str]) -> tuple[Any, int]:
-    """The profile's names or the channel in the file, and the number of antennas."""
+    """The profile's names or the file's channel or snapshots, and the number of antennas."""
     given = options.given(args, *(f"channel_{name}" for name in _FILE_OPTIONS))
+    played = options.given(args, "channel_snapshot_rate")
     if args.channel_file is None:
-        for name in given:
+        for name in given | played:
             raise ValueError(f"--{name.replace('_', '-')} needs --channel-file")
         profile = "etu" if args.profile is None else args.profile
         return profile, _ANTENNAS if args.antennas is None else args.antennas
     for name in options.given(args, "profile", "delay_spread", "correlation", "doppler"):
         raise ValueError(f"--{name.replace('_', '-')} is for drawn channels, not --channel-file")
+    if played and "channel_snapshot" in given:
+        raise ValueError("give either --channel-snapshot or --channel-snapshot-rate")
     with options_spelled("--channel-"):
+        path = args.channel_file
         keywords = {name.removeprefix("channel_"): value for name, value in given.items()}
-        whole = load_channel(args.channel_file, **keywords)
-    part = first_links(whole, args.antennas, users)
-    if users < links(whole)[1]:
-        warnings.append(f"using the first {users} of the channel file's {links(whole)[1]} users")
-    return part, links(part)[0]
+        whole = load_channels(path, **keywords) if played else [load_channel(path, **keywords)]
+        parts = [first_links(snapshot, args.antennas, users) for snapshot in whole]
+    if users < (most := links(whole[0])[1]):
+        warnings.append(f"using the first {users} of the channel file's {most} users")
+    return parts if played else parts[0], links(parts[0])[0]
 
 
 def _measure_power(args: argparse.Namespace) -> float:
@@ -177,5 +207,6 @@ def _measure_power(args: argparse.Namespace) -> float:
     with options.open_recording(args) as reader, progress("measuring", reader.length) as bar:
         powers = sending_power(watched(reader.chunks(), bar), reader.channels)
     if not powers.any():
-        raise ValueError("the recording is silent, so --snr needs --signal-power")
+        flag = "--interferer" if args.snr is None else "--snr"
+        raise ValueError(f"the recording is silent, so {flag} needs --signal-power")
     return float(powers[powers > 0].mean())
