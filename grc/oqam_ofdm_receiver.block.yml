@@ -16,8 +16,8 @@ parameters:
     dtype: raw
     default: oqam.draw_channel(4, 1, 'epa', fractional=False)
 -   id: noise_var
-    label: Noise Power
-    dtype: real
+    label: Noise Power or Covariance
+    dtype: raw
     default: '0'
 -   id: combiner
     label: Combiner
@@ -68,7 +68,7 @@ asserts:
 - ${ isinstance(waveform, oqam.Waveform) }
 - ${ 0 <= prefix <= waveform.subcarriers }
 - ${ len(channel[0][0]) >= 1 }
-- ${ noise_var >= 0 }
+- ${ len(noise_var[0]) == len(channel) if hasattr(noise_var, '__len__') else noise_var >= 0 }
 - ${ len(frequency_offsets) in (1, len(channel[0])) }
 
 templates:
@@ -86,7 +86,7 @@ documentation: |-
     Output: each user's vector of M complex symbols, for every M + prefix samples.
 
     Channel: impulse responses (antennas, users, taps). They set the numbers of ports.
-    Noise Power: in a complex sample, for symbols of unit power. With 0, MMSE is ZF.
+    Noise Power or Covariance: the power in a complex sample, for symbols of unit power. With 0, MMSE is ZF. To reject interference, give a matrix (antennas, antennas), or (bins, antennas, antennas) in FFT order.
     Delays: for each user, the first tap that its prefix is to cover. With None, all share the timing that covers the most of their channels.
 
     A tag on sample i moves to symbol i // (M + prefix) of every user.

@@ -42,8 +42,8 @@ parameters:
     dtype: raw
     default: None
 -   id: noise_var
-    label: Noise Power
-    dtype: real
+    label: Noise Power or Covariance
+    dtype: raw
     default: '0'
     hide: ${ 'part' if response is None else 'none' }
 -   id: delays
@@ -104,7 +104,7 @@ asserts:
 - ${ 1 <= antennas <= 1024 }
 - ${ 1 <= users <= 64 }
 - ${ response is None or (len(response), len(response[0])) == (antennas, users) }
-- ${ noise_var >= 0 }
+- ${ len(noise_var[0]) == antennas if hasattr(noise_var, '__len__') else noise_var >= 0 }
 - ${ wait >= 0 }
 - ${ len(frequency_offsets) in (1, users) }
 - ${ decimation is None or waveform.subcarriers // 2 % decimation == 0 }
@@ -148,7 +148,7 @@ documentation: |-
 
     Channel: impulse responses (antennas, users, taps), or None to take them from the channel port.
     channel: messages from OQAM MIMO Channel or OQAM Channel Estimator. Take the samples from the same block, and each message is in time. A bad one is logged and dropped.
-    Noise Power: of a complex sample. It, Delays and Offsets also apply to a message that lacks its own.
+    Noise Power or Covariance: the power in a complex sample. To reject interference, give a matrix (antennas, antennas), or (bins, antennas, antennas) in FFT order. It, Delays and Offsets also apply to a message that lacks its own.
     Wait for Channel: how long the first samples are held for a first message. After that the estimates are 0 until one comes.
 
     sym: for each user, a vector of M real symbols a half-symbol. The first made with each channel has the tag "channel".

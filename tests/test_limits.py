@@ -59,6 +59,9 @@ REFUSED = {
         f"oqam.precode(wide, ones(64, 1, 8192).real, ones(1, 64, 1024, 1), 0, {method!r})": "limit"
         for method in ("fast_convolution", "multiple_interpolation", "multi_tap", "single_tap")
     },
+    "oqam.receive(wf, ones(64, 9), ones(64, 1, 1), noise_var=ones(2049, 64, 64))": "limit",
+    "oqam.receive(wf, ones(1, 9), ones(1, 1, 1), noise_var=ones(10**11, 1, 1))": "limit",
+    "oqam.ofdm_receive(wide, ones(64, 9), ones(64, 1, 1), 0, 0, ones(2, 64, 64))": "limit",
     "oqam.Geometry.random(257, 1)": "256",
     "oqam.Network(oqam.Geometry.random(8, 1), 129)": "128",
     "oqam.calibrate(wf, 8, 128, None)": "limit",
@@ -69,7 +72,7 @@ REFUSED = {
     "oqam.transmit(link, oqam.Packet(bytes(1572)))": "1571",
 }
 ALLOWED = [
-    "oqam.Channel(64, 1, delays=2**26).process(ones(1, 5000))",
+    "oqam.receive(wf, ones(64, 5000), oqam.draw_channel(64, 8), noise_var=ones(2048, 64, 64))",
     "oqam.analyze(w := oqam.Waveform(8192, 'hermite', 16), oqam.synthesize(w, np.ones((9, 8192))))",
     "oqam.receive(wf, ones(1024, 5000), oqam.draw_channel(1024, 8))",
     "oqam.receive(wf, ones(128, 5000), oqam.draw_channel(128, 64, 'epa'), method='two_stage')",

@@ -19,6 +19,8 @@ MAX_USERS = 64
 MAX_TAPS = 32768
 # Complex coefficients that one filter may hold: 512 MiB of them.
 MAX_COEFFICIENTS = 2**26
+# Entries of a noise covariance, bins × antennas². Its checks hold a few copies of 128 MiB.
+MAX_COVARIANCE = 2**23
 # Channels that may wait in a stream for the sample at which they begin to hold.
 MAX_WAITING = 4096
 

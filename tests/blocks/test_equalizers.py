@@ -4,9 +4,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from gnuradio import oqam
+from gnuradio.oqam.blocks.channel_message import write_channel
+from gnuradio.oqam.link.receiver.sounder import Sounding
 from gnuradio.oqam.uplink.methods import METHODS
 
 from support.flowgraph import Sink, finish, gr, listen, pmt, run, send, source, through, until, wire
+from support.interference import wideband
 from support.uplink import scene
 
 WF = oqam.Waveform(32)
@@ -61,6 +64,25 @@ def test_the_named_blocks(name, method, options):
     assert np.allclose(got, oqam.receive(WF, Y, H, method=method, **options), atol=1e-5)
 
 
+@pytest.mark.parametrize("bins", [1, 5])
+@pytest.mark.parametrize("way", ["constructor", "default", "set_channel", "message"])
+def test_a_covariance_comes_in_every_way(way, bins):
+    interference, covariance = wideband(4, Y.shape[1], 1e-2)
+    covariance = (covariance * np.arange(1, bins + 1)[:, None, None]).astype(np.complex64)
+    y, delays = (Y + interference).astype(np.complex64), np.zeros(2, int)
+    own = covariance if way in ("constructor", "default") else 0.5
+    block = oqam.equalizer(WF, 4, 2, H if way == "constructor" else None, noise_var=own)
+    if way == "set_channel":
+        block.set_channel(H, noise_var=covariance, delays=delays)
+    elif way != "constructor":
+        told = write_channel(Sounding(0, H, 0.5, delays, np.zeros(2)), covariance)
+        told = told if way == "message" else message(H)
+        block._engine.to_basic_block()._post(pmt.intern("channel"), told)
+    got = through(block, y, 2, np.float32, (32,))
+    assert np.allclose(got, oqam.receive(WF, y, H, noise_var=covariance), atol=1e-3)
+    assert np.mean((got - A) ** 2) < 0.05
+
+
 def test_a_stated_sample_and_the_tags():
     block, outputs = oqam.two_stage_equalizer(WF, 4, 2, OTHER, variance=True), sinks(4)
     block.set_channel(H, sample=500)
@@ -88,18 +110,25 @@ def test_with_no_channel_it_ends():
     assert "no channel came" in lines[0]
 
 
-def test_bad_messages_leave_the_last_good_channel():
-    bad = {
-        "NaN": message(H * np.nan),
-        "block has 4": message(H[:3]),
-        "do not fill": message(H, shape=(4, 2, 99)),
-        "version 2": message(H, version=2),
-        "'noise_var'?": message(H, noisevar=1),
-        "sample must": message(H, sample=-1),
-        "delays must": message(H, delays=(0, 999)),
-        "needs 'taps'": pmt.to_pmt({"sample": 0}),
-        "not a dictionary": pmt.intern("hello"),
-    }
+BAD_FIELDS = {
+    "NaN": message(H * np.nan),
+    "block has 4": message(H[:3]),
+    "do not fill": message(H, shape=(4, 2, 99)),
+    "version 2": message(H, version=2),
+    "'noise_var'?": message(H, noisevar=1),
+    "sample must": message(H, sample=-1),
+    "delays must": message(H, delays=(0, 999)),
+    "needs 'taps'": pmt.to_pmt({"sample": 0}),
+    "not a dictionary": pmt.intern("hello"),
+}
+BAD_COVARIANCES = {
+    "not Hermitian": message(H, noise_covariance=np.tri(4, dtype=np.complex64).ravel()),
+    "(bins, 4, 4)": message(H, noise_covariance=np.ones(9, np.complex64)),
+}
+
+
+@pytest.mark.parametrize("bad", [BAD_FIELDS, BAD_COVARIANCES])
+def test_bad_messages_leave_the_last_good_channel(bad):
     block, outputs = oqam.equalizer(WF, 4, 2, H), sinks()
     lines, graph = logged(block), wire(block, Y, outputs)
     for it in bad.values():  # Queued ahead of the samples.
@@ -113,7 +142,15 @@ def test_bad_messages_leave_the_last_good_channel():
 
 @pytest.mark.parametrize(
     "options",
-    [{"channel": H * np.nan}, {"channel": H[:2]}, {"method": "x"}, {"taps": 3}, {"length": 0}],
+    [
+        {"channel": H * np.nan},
+        {"channel": H[:2]},
+        {"method": "x"},
+        {"taps": 3},
+        {"length": 0},
+        {"noise_var": np.eye(3)},
+        {"noise_var": -np.eye(4)},
+    ],
 )
 def test_bad_arguments(options):
     with pytest.raises(ValueError):

@@ -246,6 +246,26 @@ def graphs(folder):
         },
         " ".join(f"zeros:0>{kind}:0 {kind}:0>away:{i}" for i, kind in enumerate(kinds)),
     )
+    # The interferer is the same at both antennas, and the user reaches only the first.
+    null = {"antennas": 2, "response": "[[[1]], [[0]]]", "noise_var": "covariance"}
+    yield document(
+        "reject",
+        {
+            "covariance": ("variable", {"value": "[[1, 0], [0, 1]]"}),
+            "jammer": (
+                "blocks_vector_source_x",
+                {"vector": "[1, 1j, -1] * 2000", "repeat": False},
+            ),
+            **{kind: (f"oqam_{kind}", null) for kind in kinds},
+            "ofdm": (
+                "oqam_ofdm_receiver",
+                {"channel": null["response"], "noise_var": "[[[1, 1], [1, 1]]] * 3"},
+            ),
+            **{f"{k}_out": ("blocks_vector_sink_x", {"type": "float", "vlen": 256}) for k in kinds},
+            "ofdm_out": ("blocks_vector_sink_x", {"vlen": 256}),
+        },
+        " ".join(f"jammer:0>{k}:0 jammer:0>{k}:1 {k}:0>{k}_out:0" for k in (*kinds, "ofdm")),
+    )
     cycle = {"frames": 2, "gap": 500}
     fronthaul = cycle | ports | {"address": f"ipc://{folder}/fronthaul"}
     yield document(
@@ -336,6 +356,14 @@ def test_variables_may_be_named_as_the_keywords_are(folder):
         graph.set_noise_var(-1)
 
 
+def test_the_noise_may_be_a_covariance(folder):
+    graph = instantiate(folder, "reject")
+    graph.set_covariance(np.ones((2, 2)))
+    run(graph)
+    for kind in ("equalizer", "two_stage_equalizer", "overlap_save_equalizer", "ofdm"):
+        assert np.abs(getattr(graph, f"{kind}_out").data()).max() < 1e-3
+
+
 def test_the_estimator_marks_each_frame(folder):
     graph = instantiate(folder, "estimate")
     run(graph)
@@ -418,6 +446,9 @@ def platform(folder):
         ("packet_transmitter", {"users": 9}),
         ("packet_receiver", {"antennas": 2, "users": 3}),
         ("equalizer", {"antennas": 2, "response": "[[[1]]]"}),
+        ("equalizer", {"noise_var": -1}),
+        ("equalizer", {"antennas": 2, "noise_var": "[[1]]"}),
+        ("ofdm_receiver", {"channel": "[[[1]]]", "noise_var": "[[1, 0], [0, 1]]"}),
         ("channel_estimator", {"antennas": 2, "users": 3}),
         ("sigmf_source", {"path": ""}),
         ("packet_receiver", {"users": 2, "first_user": 7}),

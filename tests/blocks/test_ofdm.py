@@ -31,6 +31,14 @@ def test_the_receiver_agrees_with_the_array_function(rng, options, chunk):
     assert np.array_equal(block.variance, variance)
 
 
+def test_the_receiver_takes_a_covariance(rng):
+    h, y, roots = noise(rng, 3, 2, 5), noise(rng, 3, 73 * 20), noise(rng, 7, 3, 3)
+    covariance = roots @ roots.conj().swapaxes(1, 2)
+    got = through(oqam.ofdm_receiver(WF, 9, h, noise_var=covariance), y, 2, shape=(64,))
+    assert literal.error_db(got, ofdm_receive(WF, y, h, None, 9, covariance)) < -110
+    assert literal.error_db(got, ofdm_receive(WF, y, h, None, 9, 3.0)) > -20
+
+
 def test_symbols_and_tags_cross_both_as_vector_streams(rng):
     s, sink = noise(rng, 12, 2, 64) * WF.mask, Sink(shape=(2, 64))
     modulator = oqam.ofdm_modulator(WF, 9, 2, vector=True)

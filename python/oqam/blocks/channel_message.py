@@ -5,6 +5,7 @@
     shape              (antennas, users, taps)
     sample             where in the equalizer's input it begins to hold
     noise_var          the noise power in a complex sample
+    noise_covariance   (bins, antennas, antennas) as one vector in C order; it replaces noise_var
     delays             for each user, the tap that its symbol timing follows
     cycles_per_sample  each user's frequency offset, with no phase at sample 0 of the stream
 
@@ -16,16 +17,28 @@ from typing import Any
 
 import numpy as np
 import pmt
+from numpy.typing import ArrayLike
 
-from .._checks import MAX_TAPS, choice, numeric, whole
+from .._checks import MAX_TAPS, Array, choice, numeric, whole
 from ..link.receiver.sounder import Sounding
+from ..mimo.covariance import covariance_bins
 
 PORT = "channel"
 VERSION = 1
-_KEYS = ("version", "taps", "shape", "sample", "noise_var", "delays", "cycles_per_sample")
+_KEYS = (
+    "version",
+    "taps",
+    "shape",
+    "sample",
+    "noise_var",
+    "noise_covariance",
+    "delays",
+    "cycles_per_sample",
+)
 
 
-def write_channel(sounding: Sounding) -> Any:
+def write_channel(sounding: Sounding, covariance: ArrayLike | None = None) -> Any:
+    """The message, with a noise covariance as `receive` takes it if one is given."""
     h = sounding.h
     message = pmt.to_pmt(
         {
@@ -37,11 +50,17 @@ def write_channel(sounding: Sounding) -> Any:
             "cycles_per_sample": tuple(sounding.cycles.tolist()),
         }
     )
-    return pmt.dict_add(message, pmt.intern("taps"), pmt.init_c32vector(h.size, h.ravel().tolist()))
+    vectors: dict[str, Array] = {"taps": h}
+    if covariance is not None:
+        vectors["noise_covariance"] = covariance_bins(covariance, len(h))
+    for key, values in vectors.items():
+        vector = pmt.init_c32vector(values.size, values.ravel().tolist())
+        message = pmt.dict_add(message, pmt.intern(key), vector)
+    return message
 
 
 def read_channel(message: Any) -> dict[str, Any]:
-    """The fields that are present, without `version` and `shape`, and with `taps` in shape."""
+    """The fields that are present, without `version` and `shape`, and with arrays in shape."""
     try:
         fields = pmt.to_python(message)
     except Exception:  # The converter has no one error for what it cannot convert.
@@ -58,4 +77,13 @@ def read_channel(message: Any) -> dict[str, Any]:
     taps = numeric("its taps", fields["taps"], "...")
     if taps.size != math.prod(shape):
         raise ValueError(f"its {taps.size} taps do not fill the shape {tuple(shape)}")
+    if "noise_covariance" in fields:
+        values = numeric("its noise_covariance", fields["noise_covariance"], "...")
+        antennas = shape[0]
+        if not values.size or values.size % antennas**2:
+            raise ValueError(
+                f"the {values.size} values of its noise_covariance do not fill the shape "
+                f"(bins, {antennas}, {antennas})"
+            )
+        fields["noise_covariance"] = values.reshape(-1, antennas, antennas)
     return fields | {"taps": taps.reshape(shape)}

@@ -6,7 +6,8 @@ import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from .._checks import MAX_ANTENNAS, MAX_USERS, Array, each, impulse_responses, real, whole
+from .._checks import MAX_ANTENNAS, MAX_USERS, Array, each, impulse_responses, whole
+from ..mimo.covariance import checked_noise
 from ..mimo.problem import Problem, checked_problem
 from ..uplink.equalizer import Equalizer
 from ..uplink.methods import design
@@ -27,7 +28,7 @@ class equalizer(ChannelFollower):
         channel: Impulse responses (antennas, users, taps), or None to wait for a message.
         method, combiner, options: As in `receive`.
         noise_var, delays, frequency_offsets: As in `receive`, for `channel` and for any later
-            one that does not bring its own.
+            one that does not bring its own. The noise is a power or a covariance.
         variance: Adds an output for each user, after the symbols: each estimate's error power.
         vector: Takes the antennas on one input, instead of one each.
         wait: Seconds to hold the first samples back for a first channel. After that, the
@@ -43,7 +44,7 @@ class equalizer(ChannelFollower):
         *,
         method: str = "fast_convolution",
         combiner: str = "mmse",
-        noise_var: float = 0.0,
+        noise_var: ArrayLike = 0.0,
         delays: ArrayLike | None = None,
         frequency_offsets: ArrayLike = 0.0,
         variance: bool = False,
@@ -71,7 +72,7 @@ class equalizer(ChannelFollower):
         self._method, self._options = method, options
         self._settings: dict[str, Any] = {
             "combiner": combiner,
-            "noise_var": real("noise_var", noise_var, 0),
+            "noise_var": checked_noise(noise_var, antennas),
             "delays": None if delays is None else each("delays", delays, users),
             "frequency_offsets": each("frequency_offsets", frequency_offsets, users),
         }
@@ -93,7 +94,7 @@ class equalizer(ChannelFollower):
         channel: ArrayLike | None,
         *,
         sample: int | None = None,
-        noise_var: float | None = None,
+        noise_var: ArrayLike | None = None,
         delays: ArrayLike | None = None,
         frequency_offsets: ArrayLike | None = None,
     ) -> None:
@@ -135,6 +136,8 @@ class equalizer(ChannelFollower):
         if "cycles_per_sample" in fields:
             cycles = each("cycles_per_sample", fields.pop("cycles_per_sample"), self._shape[1])
             fields["frequency_offsets"] = cycles * self._waveform.subcarriers
+        if "noise_covariance" in fields:
+            fields["noise_var"] = fields.pop("noise_covariance")
         self.set_channel(fields.pop("taps"), **fields)
 
     def _design_or_refuse(self, problem: Problem) -> Equalizer | None:

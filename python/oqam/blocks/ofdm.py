@@ -47,7 +47,7 @@ class ofdm_receiver(StreamBlock):
         prefix: int,
         channel: ArrayLike,
         *,
-        noise_var: float = 0.0,
+        noise_var: ArrayLike = 0.0,
         combiner: str = "mmse",
         delays: ArrayLike | None = None,
         frequency_offsets: ArrayLike = 0.0,

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._checks import Array
 from ..waveform.settings import Waveform, require_waveform
+from .covariance import checked_noise, whitening_for
 from .pulse import passband
 from .response import arrivals, frequency_response
-from .weights import COMBINERS, Combiner, combine
+from .weights import COMBINERS, Combiner, combine, combine_whitened
+from .whitening import Whitening
 
 
 @dataclass(frozen=True)
@@ -20,12 +22,13 @@ class Problem:
 
     wf: Waveform
     h: Array  # (antennas, users, taps), delays included
-    noise_var: float
+    noise_var: float  # after the whitening, if there is one
     combiner: str
     delays: Array | None  # the tap of h that each user's symbol timing follows
     offsets: Array  # in subcarriers
     keep_imaginary: bool = False  # for phase tracking, which needs the interference too
     only: int | None = None  # the one user to estimate, if not all
+    whitening: Whitening | None = None  # for noise that is not white
 
     @property
     def antennas(self) -> int:
@@ -40,14 +43,26 @@ class Problem:
         return self.users if self.only is None else 1
 
     def combiner_at(self, size: int) -> Combiner:
-        """The wanted users' combiner at `size` frequencies, for the channel less its `delays`."""
+        """The wanted users' combiner at `size` frequencies, for the channel less its `delays`.
+
+        The weights are for the antennas as they are, with any whitening included.
+        """
         response = frequency_response(self.h, size, self.delays)
-        combiner = combine(response, self.noise_var, self.combiner)
+        if self.whitening is None:
+            combiner = combine(response, self.noise_var, self.combiner)
+        else:
+            combiner = combine_whitened(response, self.whitening, self.noise_var, self.combiner)
         if self.only is not None:
             combiner = Combiner(*(part[self.only, None] for part in combiner))
         if len(self.wf.active) < self.wf.subcarriers:
             np.multiply(combiner.weights, passband(self.wf, size), out=combiner.weights)
         return combiner
+
+    def noise_lowered(self, cycles: float) -> "Problem":
+        """This problem with the noise of y[l]·exp(−j2π·cycles·l). The channel stays as it is."""
+        if self.whitening is None:
+            return self
+        return replace(self, whitening=self.whitening.lowered(cycles))
 
     def timed(self) -> "Problem":
         """This problem, with each user's mean delay as its timing unless one was given."""
@@ -57,7 +72,7 @@ class Problem:
 def checked_problem(
     wf: Waveform,
     h: ArrayLike,
-    noise_var: float = 0.0,
+    noise_var: ArrayLike = 0.0,
     combiner: str = "mmse",
     delays: ArrayLike | None = None,
     frequency_offsets: ArrayLike = 0.0,
@@ -66,9 +81,10 @@ def checked_problem(
     taps = _checks.impulse_responses(h)
     antennas = _checks.whole("antennas", taps.shape[0], 1, _checks.MAX_ANTENNAS)
     users = _checks.whole("users", taps.shape[1], 1, _checks.MAX_USERS)
-    noise_var = _checks.real("noise_var", noise_var, 0)
+    noise = checked_noise(noise_var, antennas)
+    power = noise if isinstance(noise, float) else 1.0
     combiner = _checks.choice("combiner", combiner, COMBINERS)
-    if users > antennas and (combiner == "zf" or (combiner == "mmse" and noise_var == 0)):
+    if users > antennas and (combiner == "zf" or (combiner == "mmse" and power == 0)):
         raise ValueError(
             f"zero forcing cannot part {users} users with {antennas} antennas; "
             "the channel's shape is (antennas, users, taps)"
@@ -84,7 +100,8 @@ def checked_problem(
     offsets = _checks.each("frequency_offsets", frequency_offsets, users)
     taps = taps.astype(np.complex64)
     _warn_of_lost_users(require_waveform(wf), taps)
-    return Problem(wf, taps, noise_var, combiner, timing, offsets)
+    whitening = None if isinstance(noise, float) else whitening_for(noise, taps)
+    return Problem(wf, taps, power, combiner, timing, offsets, whitening=whitening)
 
 
 def _warn_of_lost_users(wf: Waveform, h: Array) -> None:

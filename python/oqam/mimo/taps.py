@@ -12,7 +12,11 @@ MAX_LOW_RATE_TAPS = 65
 def filter_length(problem: Problem, spread: int) -> int:
     """A power of two that holds the channel's inverse. With few spare antennas it rings longer."""
     ringing = 4 if problem.antennas >= 2 * problem.users else 16
-    return 1 << (max(problem.wf.subcarriers, min(ringing * spread, 2**15), 64) - 1).bit_length()
+    least = problem.wf.subcarriers
+    if problem.whitening is not None and problem.whitening.has_notch(problem.antennas):
+        # A notch of one bin rings for as many samples as there are bins. The cap bounds the cost.
+        least = min(max(problem.whitening.bins, least), 4 * least)
+    return 1 << (max(least, min(ringing * spread, 2**15), 64) - 1).bit_length()
 
 
 def tap_times(taps: int, hop: int) -> Array:

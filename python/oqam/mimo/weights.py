@@ -6,6 +6,8 @@ import numpy as np
 
 from .. import _kernels
 from .._checks import Array
+from .bin_matrices import times_blocks
+from .whitening import Whitening
 
 COMBINERS = ("mmse", "zf", "mrc")
 # The spectral density of unit-power OQAM symbols.
@@ -18,7 +20,7 @@ class Combiner(NamedTuple):
     weights: Array  # W: (users, antennas, bins)
     gain: Array  # the diagonal of W·H: (users, bins)
     leakage: Array  # the power that the other users have in each output
-    norm: Array  # the diagonal of W·Wᴴ
+    norm: Array  # the diagonal of W·Wᴴ, or of W·R·Wᴴ where the noise was whitened
 
 
 def combine(response: Array, noise_var: float, kind: str) -> Combiner:
@@ -39,3 +41,25 @@ def combine(response: Array, noise_var: float, kind: str) -> Combiner:
     # Exact where all users have the same loading, and negligible otherwise.
     leakage = gain * (1 - gain) - loading[:, None].astype(np.float32) * norm
     return Combiner(weights, gain, np.maximum(leakage, 0), norm)
+
+
+def combine_whitened(
+    response: Array, whitening: Whitening, noise_var: float, kind: str
+) -> Combiner:
+    """W = `combine`(T·H)·T, for H (antennas, users, bins) and the noise power after whitening.
+
+    With a power of 1, MMSE is then W = (HᴴR⁻¹H + I/2)⁻¹HᴴR⁻¹: interference rejection combining.
+    """
+    matrices, index = whitening.at(response.shape[-1], len(response))
+    white = np.ascontiguousarray(times_blocks(response.T, matrices.swapaxes(2, 3), index).T)
+    if kind == "mmse" and noise_var:
+        combiner = combine(white, noise_var, kind)
+    else:
+        # ZF and MRC do not depend on a bin's level, but their floor does. It would swamp a bin
+        # that holds a strong tone, so each bin goes back to the level that it had.
+        before, after = (np.abs(part).max(axis=(0, 1)) for part in (response, white))
+        level = np.divide(before, after, out=np.ones_like(before), where=after > 0)
+        weights, gain, leakage, norm = combine(white * level, noise_var, kind)
+        combiner = Combiner(weights * level, gain, leakage, norm * level * level)
+    weights = times_blocks(combiner.weights.transpose(2, 0, 1), matrices, index)
+    return combiner._replace(weights=np.ascontiguousarray(weights.transpose(1, 2, 0)))

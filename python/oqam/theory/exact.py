@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import signal
 
-from .._checks import Array, choice, impulse_responses
+from .._checks import Array, choice, impulse_responses, real
 from ..mimo.problem import Problem, checked_problem
 from ..uplink.equalizer import Equalizer
 from ..uplink.methods import METHODS, checked_options, design
@@ -42,7 +42,7 @@ def exact_sinr(
     Args:
         h: Impulse responses (antennas, users, taps).
         estimate: The channel that the receiver is told, if it is not h.
-        method, noise_var, combiner, delays, options: As for `receive`.
+        method, noise_var, combiner, delays, options: As for `receive`, but the noise is white.
 
     Returns:
         (users, M), zero on inactive subcarriers.
@@ -55,7 +55,7 @@ def exact_sinr(
         )
     method = choice("receiver", method, METHODS)
     options = checked_options(method, options)
-    problem = checked_problem(wf, told, noise_var, combiner, delays)
+    problem = checked_problem(wf, told, real("noise_var", noise_var, 0), combiner, delays)
     problem, actual = _fewer_antennas(problem, actual)
     equalizer = design(method, problem, **options)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array
+from .._checks import Array, real
 from ..mimo.problem import checked_problem
 from ..mimo.response import frequency_response
 from ..mimo.weights import SAMPLE_POWER, combine
@@ -30,7 +30,7 @@ def spreading_sinr(
     Returns:
         (users, M), zero on inactive subcarriers.
     """
-    problem = checked_problem(wf, h, noise_var, combiner)
+    problem = checked_problem(wf, h, real("noise_var", noise_var, 0), combiner)
     taps = lowered_channel(wf, problem.h) if wf.cmt else problem.h
     bins = combine(frequency_response(taps, len(wf.taps)), problem.noise_var, problem.combiner)
     tones = np.abs(np.fft.fft(wf.taps, norm="ortho")) ** 2

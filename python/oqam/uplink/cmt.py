@@ -14,7 +14,8 @@ class Cmt(Equalizer):
 
     def __init__(self, problem: Problem, build: Callable[[Problem], Equalizer]) -> None:
         wf = problem.wf
-        self._inner = build(replace(problem, wf=as_oqam(wf), h=lowered_channel(wf, problem.h)))
+        plain = replace(problem, wf=as_oqam(wf), h=lowered_channel(wf, problem.h))
+        self._inner = build(plain.noise_lowered(0.5 / wf.subcarriers))
         self._down, self._signs = HalfShift(wf, -1), Signs()
         self.variance = self._inner.variance
         self.history, self.latency = self._inner.history, self._inner.latency

@@ -6,6 +6,7 @@ from .._checks import whole
 from ..mimo.problem import Problem
 from ..mimo.response import arrivals
 from ..mimo.taps import filter_length
+from .realized import block_leads, realized
 from .sample_rate import SampleRateEqualizer
 
 
@@ -14,7 +15,7 @@ class FastConvolution(SampleRateEqualizer):
 
     Args:
         length: Samples that blocks overlap by; the FFT is four times that. By default it
-            follows M and the channel's spread.
+            follows M, the channel's spread and any notch for a tone.
     """
 
     def __init__(self, problem: Problem, *, length: int | None = None) -> None:
@@ -26,4 +27,5 @@ class FastConvolution(SampleRateEqualizer):
         if problem.delays is None and centres.max() > length // 16:
             problem = replace(problem, delays=centres)
         combiner = problem.combiner_at(4 * length)
+        combiner = realized(problem, combiner, block_leads(4 * length, 3 * length))
         self._use(problem, combiner, combiner.weights, 3 * length, length // 2, length // 2)

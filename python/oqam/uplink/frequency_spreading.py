@@ -4,6 +4,7 @@ from .. import _kernels
 from .._checks import Array
 from ..mimo.problem import Problem
 from .equalizer import Equalizer
+from .realized import block_leads, realized
 from .variance import per_subcarrier
 
 
@@ -17,13 +18,13 @@ class FrequencySpreading(Equalizer):
 
     def __init__(self, problem: Problem) -> None:
         wf, size = problem.wf, len(problem.wf.taps)
-        combiner = problem.combiner_at(size)
+        combiner = realized(problem, problem.combiner_at(size), block_leads(size, 0))
         self._filter = _kernels.SlidingFft(
             problem.outputs, problem.antennas, size, wf.hop, 0, 0, size
         )
         self._filter.set_response(combiner.weights)
 
-        factor, self.variance = per_subcarrier(wf, combiner, problem.noise_var)
+        factor, self.variance = per_subcarrier(problem, combiner)
         bank = _kernels.Analysis(wf.taps, wf.subcarriers, wf.hop, problem.outputs, size)
         bank.set_gains(factor * wf.mask)
         self._despread = bank.complex if problem.keep_imaginary else bank.real

@@ -9,6 +9,7 @@ from .._checks import Array, whole
 from ..mimo.problem import Problem
 from ..mimo.response import frequency_response
 from ..mimo.weights import Combiner
+from .realized import realized
 from .sample_rate import SampleRateEqualizer
 
 
@@ -22,7 +23,7 @@ def high_rate_taps(problem: Problem, length: int | None, delay: int | None) -> H
     """g = IDFT(W(k/length)·exp(−j2πk·delay/length)): equations (5) to (7) of Qi et al."""
     length = whole("length", problem.wf.subcarriers if length is None else length, 1, 2**16)
     delay = whole("delay", length // 2 if delay is None else delay, 0, length - 1)
-    combiner = problem.combiner_at(length)
+    combiner = realized(problem, problem.combiner_at(length), [delay], 4)
     reversed_taps = _kernels.spectra(combiner.weights.reshape(-1, length), length)
     taps = reversed_taps.take((delay - np.arange(length)) % length, axis=1) / np.float32(length)
     return HighRateTaps(taps.reshape(combiner.weights.shape), delay, combiner)

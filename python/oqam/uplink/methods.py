@@ -62,7 +62,7 @@ def receive(
     h: ArrayLike,
     n: int | None = None,
     method: str = "fast_convolution",
-    noise_var: float = 0.0,
+    noise_var: ArrayLike = 0.0,
     *,
     combiner: str = "mmse",
     delays: ArrayLike | None = None,
@@ -77,7 +77,11 @@ def receive(
         h: Impulse responses (antennas, users, taps), each user's delay included.
         n: Half-symbols to return. By default all that are whole.
         method: The receiver; docs/receivers.md lists them and their `options`.
-        noise_var: Noise power in a complex sample, for symbols of unit power.
+        noise_var: Noise power in a complex sample, for symbols of unit power. Or the covariance R
+            of noise and interference: (antennas, antennas), or (bins, antennas, antennas) with
+            the bins in FFT order over the sample rate and their mean the covariance of a sample.
+            The combiner then works on the whitened channel, and MMSE is interference rejection
+            combining, W = (HᴴR⁻¹H + I/2)⁻¹HᴴR⁻¹.
         combiner: "mmse", which is ZF when `noise_var` is 0; "zf"; or "mrc".
         delays: For each user, the tap of h that its symbol timing follows.
         frequency_offsets: Each user's offset in subcarriers, applied before its channel.

@@ -25,6 +25,9 @@ class Ofdm(Equalizer):
 
     def __init__(self, problem: Problem, prefix: int, start: int = 0) -> None:
         wf = problem.wf
+        if problem.whitening is not None:
+            leaked = problem.whitening.after_fft(wf.subcarriers, problem.antennas)
+            problem = replace(problem, whitening=leaked)
         combiner = problem.combiner_at(wf.subcarriers)
         error = combiner.leakage + problem.noise_var / SAMPLE_POWER * combiner.norm.astype(float)
         factor, self.variance = unbiased(combiner.gain, error)
@@ -72,7 +75,7 @@ def ofdm_receive(
     h: ArrayLike,
     n: int | None,
     prefix: int,
-    noise_var: float = 0.0,
+    noise_var: ArrayLike = 0.0,
     *,
     combiner: str = "mmse",
     delays: ArrayLike | None = None,
@@ -86,7 +89,8 @@ def ofdm_receive(
         h: Impulse responses (antennas, users, taps), each user's delay included.
         n: OFDM symbols to return. None gives all that are whole.
         prefix: Samples of cyclic prefix, 0 to M.
-        noise_var: Noise power in a complex sample, for complex symbols of unit power.
+        noise_var: Noise power in a complex sample, for complex symbols of unit power, or a
+            covariance as in `receive`.
         combiner: "mmse", which is ZF when `noise_var` is 0; "zf"; or "mrc".
         delays: For each user, the first tap of h that its prefix is to cover. By default all
             share the timing that covers the most of their channels.

@@ -13,6 +13,7 @@ from ..mimo.problem import Problem
 from ..mimo.response import arrivals
 from ..waveform.settings import Waveform
 from .equalizer import Equalizer
+from .realized import block_leads, realized
 from .variance import per_subcarrier
 
 MAX_UPSAMPLING = 64
@@ -71,7 +72,10 @@ class OverlapSaveBlock(Equalizer):
             )
         spare = (size - self._span) // 2
 
-        combiner = replace(problem, delays=np.full(users, centre)).combiner_at(size)
+        centred = replace(problem, delays=np.full(users, centre))
+        combiner = realized(
+            centred, centred.combiner_at(size), block_leads(size, self._hop - wf.hop)
+        )
         lead, self._skip = max(spare - centre, 0), max(centre - spare, 0)
         self._filter = _kernels.SlidingFft(
             users, problem.antennas, size, self._hop, lead, spare, self._span
@@ -79,7 +83,7 @@ class OverlapSaveBlock(Equalizer):
         self._filter.set_response(combiner.weights)
         self._cycles, self._blocks = problem.offsets / wf.subcarriers, 0
 
-        factor, variance = per_subcarrier(wf, combiner, problem.noise_var)
+        factor, variance = per_subcarrier(problem, combiner)
         # Whatever energy the window has beyond the prototype's gathers noise and interference.
         energy = window @ window
         own = max(energy - 1, 0) + _wrapped(wf, rows, distances - spare)

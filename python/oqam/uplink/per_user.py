@@ -12,7 +12,7 @@ from .equalizer import Equalizer
 
 
 class PerUser(Equalizer):
-    """Each copy sees y[l + delay]·exp(−j2π·offset·l/M), and the channel that this makes.
+    """Each copy sees y[l + delay]·exp(−j2π·offset·l/M), and the channel and noise that this makes.
 
     A combiner nulls the other users whatever their timing and frequency, so nothing is lost but
     time: the work on the antennas is repeated for every user.
@@ -26,7 +26,7 @@ class PerUser(Equalizer):
         for user, cycles in enumerate(self._cycles):
             h = problem.h * np.exp(-2j * np.pi * cycles * lags).astype(np.complex64)
             own = replace(problem, h=h, delays=delays, offsets=0 * problem.offsets, only=user)
-            self._copies.append(build(own))
+            self._copies.append(build(own.noise_lowered(cycles)))
         self.variance = np.concatenate([copy.variance for copy in self._copies])
         self.history = max(copy.history for copy in self._copies)
         self.latency = max(copy.latency for copy in self._copies) + int(delays.max())

@@ -28,7 +28,7 @@ class SampleRateEqualizer(SteppedEqualizer):
         )
         self._filter.set_response(response)
         self._aligner = Aligner(delays, problem.offsets / wf.subcarriers)
-        factor, self.variance = per_subcarrier(wf, combiner, problem.noise_var)
+        factor, self.variance = per_subcarrier(problem, combiner)
         bank = analysis_bank(wf, problem.users)
         bank.set_gains(factor * wf.mask)
         self._analyze = bank.complex if problem.keep_imaginary else bank.real

@@ -11,6 +11,7 @@ from ..mimo.pulse import pulse_power
 from ..mimo.response import frequency_response
 from ..mimo.taps import tap_times
 from ..mimo.weights import SAMPLE_POWER
+from ..mimo.whitening import NoiseGauge
 from ..waveform.settings import Waveform
 from .equalizer import SteppedEqualizer
 from .variance import LOST, unbiased
@@ -70,7 +71,7 @@ class SubcarrierTaps(SteppedEqualizer):
 
     @cached_property
     def variance(self) -> Array:  # type: ignore[override]
-        """The mean of |T·H − I|² + σ²/2·|T|² over each subcarrier's pulse."""
+        """The mean of |T·H − I|² + T·R·Tᴴ/2 over each subcarrier's pulse, for noise R."""
         problem, fine = self._problem, 4
         wf, m = problem.wf, problem.wf.subcarriers
         response = frequency_response(problem.h, fine * m, problem.delays).transpose(2, 0, 1)
@@ -79,10 +80,14 @@ class SubcarrierTaps(SteppedEqualizer):
         shares = pulse_power(wf, steps / fine)
         taps = np.ascontiguousarray(self._taps.transpose(3, 0, 1, 2))
         total = np.zeros((m, problem.outputs))
+        whitening = problem.whitening
+        gauge = None if whitening is None else NoiseGauge(whitening, fine * m, problem.antennas)
         for step, share in zip(steps, shares / shares.sum(), strict=True):
             turns = np.exp(2j * np.pi * step / fine * self._times / m).astype(np.complex64)
             weights = (taps.reshape(-1, len(turns)) @ turns).reshape(taps.shape[:3])
-            through = weights @ response[(fine * np.arange(m) + step) % (fine * m)]
-            noise = problem.noise_var / SAMPLE_POWER * np.sum(np.abs(weights) ** 2, axis=-1)
+            bins = (fine * np.arange(m) + step) % (fine * m)
+            through = weights @ response[bins]
+            norm = np.sum(np.abs(weights) ** 2, axis=-1) if gauge is None else gauge(weights, bins)
+            noise = problem.noise_var / SAMPLE_POWER * norm
             total += share * (np.sum(np.abs(through - wanted) ** 2, axis=-1) + noise)
         return np.where(self._factor > 0, total.T, LOST).astype(np.float32)

@@ -38,6 +38,12 @@ class _Change:
     row: int
     problem: Problem
 
+    @property
+    def size(self) -> int:
+        """The coefficients that it holds while it waits."""
+        whitening = self.problem.whitening
+        return self.problem.h.size + (0 if whitening is None else whitening.matrices.size)
+
 
 class Switcher:
     """Runs one equalizer after another. Until the first, estimates are 0 with `LOST` variance.
@@ -70,7 +76,7 @@ class Switcher:
         Without a sample, or if that half-symbol has gone, it is the next to be given out. Returns
         by how many half-symbols it is late.
         """
-        held = sum(change.problem.h.size for change in self._changes)
+        held = sum(change.size for change in self._changes)
         if len(self._changes) >= MAX_WAITING or held > MAX_COEFFICIENTS:
             raise ValueError(f"{len(self._changes)} channels are already waiting for their samples")
         row = self._done if sample is None else -(-sample // self._wf.hop)

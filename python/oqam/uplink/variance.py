@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import Array
+from ..mimo.problem import Problem
 from ..mimo.pulse import pulse_power
 from ..mimo.weights import SAMPLE_POWER, Combiner
 from ..waveform.settings import Waveform
@@ -21,10 +22,14 @@ def unbiased(gain: Array, error: Array) -> tuple[Array, Array]:
     return factor, np.where(heard, np.maximum(error, 0) * factor**2, LOST).astype(np.float32)
 
 
-def per_subcarrier(wf: Waveform, combiner: Combiner, noise_var: float) -> tuple[Array, Array]:
+def per_subcarrier(problem: Problem, combiner: Combiner) -> tuple[Array, Array]:
     """`unbiased` for each subcarrier (users, M), from a combiner with several bins to each."""
-    gain = combiner.gain.astype(float)
+    wf, noise_var, gain = problem.wf, problem.noise_var, combiner.gain.astype(float)
     power = gain * gain + (combiner.leakage + np.float32(noise_var / SAMPLE_POWER) * combiner.norm)
+    if problem.whitening is not None and problem.offsets.any():
+        # A notch is narrow, so it matters which subcarrier a user's offset moves into it.
+        bins = problem.offsets * gain.shape[-1] / wf.subcarriers
+        gain, power = _lowered(gain, bins), _lowered(power, bins)
     averages = (_weights(wf, gain.shape[-1]) @ np.concatenate([gain, power]).T).T
     mean, total = averages[: len(gain)], averages[len(gain) :]
     return unbiased(mean, total - mean**2)
@@ -33,6 +38,13 @@ def per_subcarrier(wf: Waveform, combiner: Combiner, noise_var: float) -> tuple[
 def mean_gain(wf: Waveform, combiner: Combiner) -> Array:
     """The gain that each subcarrier sees, (users, M)."""
     return np.asarray((_weights(wf, combiner.gain.shape[-1]) @ combiner.gain.T).T)
+
+
+def _lowered(values: Array, shifts: Array) -> Array:
+    """values[u, k + shifts[u]], interpolated around the circle."""
+    k = np.arange(values.shape[-1])
+    rows = zip(values, shifts, strict=True)
+    return np.array([np.interp(k + shift, k, row, period=len(k)) for row, shift in rows])
 
 
 @lru_cache(maxsize=16)
