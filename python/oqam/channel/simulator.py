@@ -348,7 +348,8 @@ def _knots(
 ) -> Callable[[int], Array]:
     """The taps (antennas, users, taps) at each of the filter's knots."""
     if isinstance(source, Snapshots):
-        return lambda knot: (source.taps(grid, knot) * scale).astype(np.complex64)
+        taps = source.player(grid)
+        return lambda knot: (taps(knot) * scale).astype(np.complex64)
     shapes = path_taps(grid, *source.delays.shape)
     return lambda knot: mix(source.gains(knot * int(interval or 0)) * scale, shapes)
 

@@ -1,17 +1,19 @@
 """A channel that the caller gives: one snapshot of it, or several to be played over time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .. import _checks
 from .._checks import Array
 from .delays import TapGrid, in_band_gain
-from .fading import MAX_DB
+from .fading import MAX_DB, mix, path_taps
 from .paths import Paths, stack
 
 # The mean gain of paths comes from this many snapshots at most, spread evenly.
 _SURVEYED = 64
+# If all steps and antennas share their delays, the paths' pulses are kept, up to this many values.
+_MAX_SHAPES = 2**18
 
 
 class Snapshots:
@@ -38,22 +40,32 @@ class Snapshots:
             np.arange(gains.shape[3]).reshape(1, 1, 1, -1) if seconds is None else seconds * rate
         )
 
-    def taps(self, grid: TapGrid, step: int) -> Array:
-        """(antennas, users, taps) on a grid made from `times`, after that many steps.
+    def player(self, grid: TapGrid) -> Callable[[int], Array]:
+        """The taps (antennas, users, taps) after n steps, on a grid made from `times`.
 
         The snapshots run forwards, then backwards, and so on, so that the channel never jumps.
         """
-        last = len(self._gains) - 1
-        index = last - abs(step % (2 * last) - last) if last else 0
-        return grid.row(index % len(self.times)).taps(self._gains[index])
+        count, _, users, paths = self._gains.shape
+        last, shapes = count - 1, None
+        small = users * paths * max(paths, grid.length) <= _MAX_SHAPES
+        if last and small and self.times.shape[:2] == (1, 1):
+            shapes = path_taps(grid.row(0), users, paths)
+
+        def taps(step: int) -> Array:
+            index = last - abs(step % (2 * last) - last) if last else 0
+            if shapes is not None:
+                return mix(self._gains[index], shapes)
+            return grid.row(index % len(self.times)).taps(self._gains[index])
+
+        return taps
 
     def gain(self, grid: TapGrid) -> float:
         """The mean power gain of a link."""
         if self._are_taps:
             return float(np.sum(abs(self._gains) ** 2)) / self._gains[..., 0].size
-        count = len(self._gains)
+        count, taps = len(self._gains), self.player(grid)
         steps = np.linspace(0, count - 1, min(count, _SURVEYED)).round().astype(int).tolist()
-        return float(np.mean([in_band_gain(self.taps(grid, step)) for step in steps]))
+        return float(np.mean([in_band_gain(taps(step)) for step in steps]))
 
 
 def _fixed(given: object) -> tuple[Array, Array | None]:
