@@ -14,10 +14,10 @@ def realized(problem: Problem, combiner: Combiner, leads: list[int], fine: int =
     """`combiner`, with its gain, leakage and norm measured at `fine` times its N frequencies.
 
     The filter is IDFT(W) at the lags −lead to N − lead − 1, and the measures are the means over
-    `leads`. Only noise that changes with frequency needs this: otherwise W is as smooth as the
-    channel, and is returned as it is.
+    `leads`. That costs several times the design, and only a notch needs it, so any other
+    combiner is returned as it is.
     """
-    if problem.whitening is None or problem.whitening.bins == 1:
+    if problem.whitening is None or not problem.whitening.has_notch(problem.antennas):
         return combiner
     size = combiner.weights.shape[-1]
     count = fine * size
