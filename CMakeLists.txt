@@ -29,15 +29,38 @@ add_library(oqam_kernels STATIC
   lib/bin_matrix.cc
   lib/fft.cc
   lib/inverse.cc
+  lib/levels.cc
+  lib/linear.cc
   lib/polyphase.cc
   lib/resample.cc
   lib/simd.cc
   lib/sliding_fft.cc
+  lib/spectra.cc
   lib/tap_filter.cc
-  lib/tracker.cc
   lib/vector_ops.cc
   lib/viterbi.cc
-  lib/windows.cc)
+  lib/windows.cc
+  lib/workers.cc
+  lib/link/blocks.cc
+  lib/link/canceller.cc
+  lib/link/chance.cc
+  lib/link/combiner.cc
+  lib/link/decoder.cc
+  lib/link/detector.cc
+  lib/link/filter_bank.cc
+  lib/link/frame.cc
+  lib/link/gauge.cc
+  lib/link/noise.cc
+  lib/link/path_survey.cc
+  lib/link/pieces.cc
+  lib/link/preamble_fit.cc
+  lib/link/setup.cc
+  lib/link/stream.cc
+  lib/link/sync_scan.cc
+  lib/link/tracker.cc
+  lib/link/user_search.cc
+  lib/link/weighted_fit.cc
+  lib/link/whitener.cc)
 target_include_directories(oqam_kernels PUBLIC include PRIVATE lib)
 # The plain path is always built, as the yardstick of the vector ones. SVE is left out because its
 # vectors cannot be members of a struct; those machines use NEON.
@@ -45,15 +68,16 @@ target_compile_definitions(oqam_kernels PRIVATE
   HWY_COMPILE_ALL_ATTAINABLE
   "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
 target_link_libraries(oqam_kernels PRIVATE
-  ${FFTW_THREADS_LIBRARY} PkgConfig::FFTW PkgConfig::HWY)
+  ${FFTW_THREADS_LIBRARY} PkgConfig::FFTW PkgConfig::HWY Threads::Threads)
 
 pybind11_add_module(_kernels NO_EXTRAS
   python/oqam/bindings/functions.cc
+  python/oqam/bindings/link_data.cc
+  python/oqam/bindings/link_stages.cc
   python/oqam/bindings/module.cc
   python/oqam/bindings/polyphase.cc
   python/oqam/bindings/sliding_fft.cc
-  python/oqam/bindings/tap_filter.cc
-  python/oqam/bindings/tracker.cc)
+  python/oqam/bindings/tap_filter.cc)
 target_link_libraries(_kernels PRIVATE oqam_kernels)
 
 include(cmake/Install.cmake)

@@ -65,6 +65,11 @@ parameters:
     label: Power Limit
     dtype: real
     default: '0.0225'
+-   id: max_frequency_offset
+    label: Max CFO (Hz)
+    dtype: raw
+    default: "'auto'"
+    hide: ${ 'part' if max_frequency_offset == 'auto' else 'none' }
 -   id: options
     label: Precoder Options
     dtype: raw
@@ -112,6 +117,7 @@ asserts:
 - ${ 1 <= antennas <= 128 }
 - ${ combiner != 'zf' or users <= antennas }
 - ${ power > 0 and wait >= 0 and index >= 0 }
+- ${ max_frequency_offset == 'auto' or max_frequency_offset >= 0 }
 - ${ isinstance(options, dict) }
 
 templates:
@@ -133,6 +139,9 @@ templates:
             method='${method}',
             combiner='${combiner}',
             power=${power},
+        % if str(max_frequency_offset).strip("'\"") != 'auto':
+            max_frequency_offset=(${max_frequency_offset}),
+        % endif
             wait=${wait},
             bursts=${bursts},
             vector=${vector},
@@ -149,6 +158,7 @@ documentation: |-
     Calibrate, Over the air: before the flowgraph starts, each channel of Radio, an OQAM Radio that receives on TX/RX, sends a probe to the others. A USRP needs this at every start, since its phases change.
     Calibration: a file from oqam.Calibration.save, and this access point's row in it. Without one, the radio's chains are taken as reciprocal.
     Power Limit: the most mean sample power, summed over the antennas.
+    Max CFO: the largest carrier frequency offset to search for. 'auto' is 1.5 subcarriers, or 45 kHz on the default link; a wider search takes longer.
     Precoder Options: a dictionary, such as {'taps': 5}.
     Wait for Records: how long the samples are held for a cycle's packets. Use 0 after a radio.
     Output, Continuous: output sample i is sent at the time of input sample i, with zeros outside the frames.

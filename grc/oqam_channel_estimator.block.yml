@@ -15,6 +15,11 @@ parameters:
     label: Users
     dtype: int
     default: '1'
+-   id: max_frequency_offset
+    label: Max CFO (Hz)
+    dtype: raw
+    default: "'auto'"
+    hide: ${ 'part' if max_frequency_offset == 'auto' else 'none' }
 -   id: vector
     label: Ports
     dtype: bool
@@ -43,17 +48,29 @@ outputs:
 asserts:
 - ${ isinstance(link, oqam.Link) }
 - ${ 1 <= users <= 8 }
-- ${ users <= antennas <= 128 }
+- ${ 1 <= antennas <= 128 }
+- ${ max_frequency_offset == 'auto' or max_frequency_offset >= 0 }
 
 templates:
     imports: from gnuradio import oqam
-    make: oqam.channel_estimator(${link}, ${antennas}, ${users}, vector=${vector})
+    make: |-
+        oqam.channel_estimator(
+            ${link},
+            ${antennas},
+            ${users},
+        % if str(max_frequency_offset).strip("'\"") != 'auto':
+            max_frequency_offset=(${max_frequency_offset}),
+        % endif
+            vector=${vector},
+        )
 
 documentation: |-
     Finds the link's frames, and learns each user's channel, delay and frequency offset, and the noise, from the samples alone.
 
-    channel: a message for each frame, for an OQAM Equalizer with the link's waveform.
+    channel: a message for each frame, for an OQAM Equalizer with the link's waveform. It holds every user on the air then, and under interference the noise covariance.
     ant: the input, after 2M zeros. Connect the equalizer here: the messages count these samples, and go out ahead of them.
+
+    Max CFO: the largest carrier frequency offset to search for. 'auto' is 1.5 subcarriers, or 45 kHz on the default link; a wider search takes longer.
 
     The equalizer then tags the first half-symbol of each frame with "channel".
 

@@ -74,6 +74,18 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'none' if method in ['overlap_save_block'] else 'all' }
+-   id: max_frequency_offset
+    label: Max CFO (Hz)
+    dtype: raw
+    default: "'auto'"
+    hide: ${ 'part' if max_frequency_offset == 'auto' else 'none' }
+-   id: cancel
+    label: Retry
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: ${ 'part' if cancel else 'none' }
 -   id: threads
     label: Threads
     dtype: int
@@ -118,7 +130,8 @@ asserts:
 - ${ isinstance(link, oqam.Link) }
 - ${ 1 <= users <= 8 }
 - ${ 0 <= first_user <= 8 - users }
-- ${ users <= antennas <= 128 }
+- ${ 1 <= antennas <= 128 }
+- ${ max_frequency_offset == 'auto' or max_frequency_offset >= 0 }
 - ${ 1 <= threads <= 256 }
 - ${ method != 'two_stage' or decimation is None or link.waveform.subcarriers // 2 % decimation == 0 }
 
@@ -156,6 +169,10 @@ templates:
         % if method in ['overlap_save_block'] and str(block_symbols) != 'None':
             block_symbols=(${block_symbols}),
         % endif
+        % if str(max_frequency_offset).strip("'\"") != 'auto':
+            max_frequency_offset=(${max_frequency_offset}),
+        % endif
+            cancel=${cancel},
             threads=${threads},
             vector=${vector},
             constellations=${constellations},
@@ -164,13 +181,15 @@ templates:
 documentation: |-
     Finds frames in the antennas' samples, estimates each user's timing, frequency and channel, separates the users and decodes their packets.
 
-    pdus: each good packet. The metadata holds user, sequence, offset (bytes into the file), last, start (sample), sinr_db, frequency_offset (Hz) and power_db (dBFS).
+    pdus: each good packet. The metadata holds user, sequence, offset (bytes into the file), last, start (sample), sinr_db, frequency_offset (Hz), power_db and interference_db (dBFS), modulation, rate, length (bytes) and evm.
     reports: that dictionary alone, for each user heard in each frame. A damaged packet appears only here, with "damaged" true.
-    qam: with Constellations, each user's equalized points, for a QT GUI Constellation Sink. A user who was not heard in a frame gets zeros.
+    qam: with Constellations, each user's equalized points, for a QT GUI Constellation Sink. A user who was not heard within a frame's length of the others gets zeros.
 
-    Users: listens for so many, numbered from First User. In a downlink, each user has one antenna and listens for itself.
+    Users: listens for so many, numbered from First User. They need share no clock, and may outnumber the antennas if they take turns. In a downlink, each user has one antenna and listens for itself.
     Equalizer: an option left at None has the method's default; docs/receivers.md describes them.
-    Threads: how many frames to decode at once when several are waiting. The result is the same.
+    Max CFO: the largest carrier frequency offset to search for. 'auto' is 1.5 subcarriers, or 45 kHz on the default link; a wider search takes longer.
+    Retry: tries damaged frames again, with decoded frames subtracted and channels that move.
+    Threads: how many share the work on each frame. The result is the same.
     Inputs: one vector stream is faster for many antennas.
 
     An rx_time tag, as a USRP gives after an overflow, marks dropped samples and ends the frame before it.

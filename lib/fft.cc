@@ -39,7 +39,13 @@ fftwf_plan plan_for(size_t size, int direction, unsigned effort) {
 
 Fft::Fft(size_t size, Direction direction) {
     require(size >= 1 && size <= (size_t{1} << 24), "an FFT must have 1 to 2^24 points");
-    plan_ = plan_for(size, direction, FFTW_ESTIMATE);
+    // Stages make these in their loops, so a thread remembers its last few without the lock.
+    static thread_local std::pair<size_t, fftwf_plan> known[2][32];
+    auto& [known_size, plan] = known[direction == forward][__builtin_ctzll(size)];
+    if (known_size != size)
+        plan = plan_for(size, direction, FFTW_ESTIMATE);
+    known_size = size;
+    plan_ = plan;
 }
 
 std::string Fft::measure_usual_sizes(const std::string& wisdom) {

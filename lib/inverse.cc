@@ -4,36 +4,15 @@
 #define HWY_TARGET_INCLUDE "inverse.cc"
 #include <hwy/foreach_target.h>
 
-#include "complex-inl.h"
+#include "lanes-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace oqam::HWY_NAMESPACE {
 
-constexpr size_t width = HWY_LANES(double);
-
-// A matrix of complex vectors.
-class Grid {
-public:
-    Grid(size_t rows, size_t columns) : columns_(columns), data_(rows * columns * 2 * width) {}
-
-    template <class D>
-    HWY_INLINE Complex<D> get(D d, size_t row, size_t column) const {
-        return load_planar(d, &data_[(row * columns_ + column) * 2 * width], width);
-    }
-    template <class D>
-    HWY_INLINE void put(Complex<D> z, size_t row, size_t column) {
-        store_planar(z, D(), &data_[(row * columns_ + column) * 2 * width], width);
-    }
-
-private:
-    size_t columns_;
-    Buffer<double> data_;
-};
-
 // The upper triangle R with R^H R = H^H H + diag(loading). Its diagonal is stored inverted.
 template <class D>
-HWY_INLINE void Factor(D d, const Grid& h, size_t rows, size_t columns, const double* loading,
-                       Grid& r) {
+HWY_INLINE void Factor(D d, const Grid<double>& h, size_t rows, size_t columns,
+                       const double* loading, Grid<double>& r) {
     for (size_t i = 0; i < columns; ++i) {
         for (size_t j = i; j < columns; ++j) {
             auto gram = zero(d), known = zero(d);
@@ -55,7 +34,8 @@ HWY_INLINE void Factor(D d, const Grid& h, size_t rows, size_t columns, const do
 // Solves R^H R W = H^H. Row a of x becomes column a of W. The inner loops run over rows that do
 // not depend on each other, which lets the processor overlap them.
 template <class D>
-HWY_INLINE void Solve(D d, const Grid& r, const Grid& h, size_t rows, size_t columns, Grid& x) {
+HWY_INLINE void Solve(D d, const Grid<double>& r, const Grid<double>& h, size_t rows,
+                      size_t columns, Grid<double>& x) {
     for (size_t i = 0; i < columns; ++i) {
         for (size_t row = 0; row < rows; ++row) {
             auto known = zero(d);
@@ -74,16 +54,16 @@ HWY_INLINE void Solve(D d, const Grid& r, const Grid& h, size_t rows, size_t col
     }
 }
 
-void Invert(const cfloat* h, size_t rows, size_t columns, size_t bins, const double* loading,
-            cfloat* w, float* gain, float* norm) {
-    Grid channel(rows, columns), r(columns, columns), x(rows, columns);
+void Invert(const Planes& h, size_t rows, size_t columns, size_t bins, const double* loading,
+            const Inverse& out) {
+    Grid<double> channel(rows, columns), r(columns, columns), x(rows, columns);
     for_lanes<double>(bins, [&](auto d, size_t bin) HWY_ATTR {
         using D = decltype(d);
         using F = hn::Rebind<float, D>;
         const F f;
         for (size_t row = 0; row < rows; ++row) {
             for (size_t c = 0; c < columns; ++c) {
-                const auto z = load(f, h + (row * columns + c) * bins + bin);
+                const auto z = load(f, h.at(row, c) + bin);
                 channel.put(Complex<D>{hn::PromoteTo(d, z.re), hn::PromoteTo(d, z.im)}, row, c);
             }
         }
@@ -96,10 +76,10 @@ void Invert(const cfloat* h, size_t rows, size_t columns, size_t bins, const dou
                 through = add_product(through, z, channel.get(d, row, c));
                 power = add_inner(power, z, z);
                 store(Complex<F>{hn::DemoteTo(f, z.re), hn::DemoteTo(f, z.im)}, f,
-                      w + (c * rows + row) * bins + bin);
+                      out.weights.at(c, row) + bin);
             }
-            hn::StoreU(hn::DemoteTo(f, through.re), f, gain + c * bins + bin);
-            hn::StoreU(hn::DemoteTo(f, power.re), f, norm + c * bins + bin);
+            hn::StoreU(hn::DemoteTo(f, through.re), f, out.gain + c * out.pitch + bin);
+            hn::StoreU(hn::DemoteTo(f, power.re), f, out.norm + c * out.pitch + bin);
         }
     });
 }
@@ -112,11 +92,11 @@ namespace oqam {
 
 HWY_EXPORT(Invert);
 
-void regularized_inverse(const cfloat* h, size_t rows, size_t columns, size_t bins,
-                         const double* loading, cfloat* w, float* gain, float* norm) {
+void regularized_inverse(const Planes& h, size_t rows, size_t columns, size_t bins,
+                         const double* loading, const Inverse& out) {
     for (size_t c = 0; c < columns; ++c)
         require(loading[c] > 0, "the loading must be positive");
-    HWY_DYNAMIC_DISPATCH(Invert)(h, rows, columns, bins, loading, w, gain, norm);
+    HWY_DYNAMIC_DISPATCH(Invert)(h, rows, columns, bins, loading, out);
 }
 
 } // namespace oqam

@@ -42,11 +42,17 @@ Analysis::Analysis(const std::vector<float>& prototype, size_t subcarriers, size
     : Bank(prototype, subcarriers, hop, streams, Fft::forward), overlap_(taps_ / m_),
       windows_(streams, taps_, stride, 0), even_(m_ + 1), odd_(m_ + 1) {}
 
-void Analysis::fold(const cfloat* samples, size_t shift, const cfloat* factor, cfloat* out) {
+void Analysis::fold(const cfloat* samples, size_t shift, const cfloat* factor, cfloat* out) const {
     // What the window after next adds.
     for (size_t ahead = 0; ahead < hop_; ahead += 8)
         __builtin_prefetch(samples + taps_ + hop_ + ahead);
     ops::fold(window_.data(), samples, overlap_, shift, factor, out, m_);
+}
+
+void Analysis::row(const cfloat* samples, uint64_t n, cfloat* room, cfloat* out) const {
+    // A delay of M / 4 before the FFT is the factor j^-m after it.
+    fold(samples, m_ / 4, &phase(n), room);
+    fft_(room, out);
 }
 
 void Analysis::process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out) {
@@ -55,15 +61,13 @@ void Analysis::process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat
     windows_.open(in, n);
     for (size_t s = 0; s < streams_; ++s) {
         for (size_t k = 0; k < rows; ++k) {
-            cfloat* row = out[s] + k * m_;
-            if (unit_gains_ && Fft::aligned(row)) {
-                // A delay of M / 4 before the FFT is the factor j^-m after it.
-                fold(windows_.at(s, k), m_ / 4, &phase(next_ + k), fft_in_.data());
-                fft_(fft_in_.data(), row);
+            cfloat* to = out[s] + k * m_;
+            if (unit_gains_ && Fft::aligned(to)) {
+                row(windows_.at(s, k), next_ + k, fft_in_.data(), to);
             } else {
                 fold(windows_.at(s, k), 0, nullptr, fft_in_.data());
                 fft_(fft_in_.data(), fft_out_.data());
-                ops::scale(fft_out_.data(), &twiddled_gains_[s * m_], phase(next_ + k), row, m_);
+                ops::scale(fft_out_.data(), &twiddled_gains_[s * m_], phase(next_ + k), to, m_);
             }
         }
     }

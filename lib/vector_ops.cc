@@ -8,43 +8,18 @@
 #define HWY_TARGET_INCLUDE "vector_ops.cc"
 #include <hwy/foreach_target.h>
 
-#include "complex-inl.h"
+#include "interleaved-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace oqam::HWY_NAMESPACE {
 
-// Loops that need no products of two signals leave I and Q interleaved, which saves shuffles. The
-// plain path has one lane and cannot, so it runs only their tails.
-using Tag = hn::ScalableTag<float>;
-constexpr size_t pairs = HWY_LANES(float) / 2;
-
 #if HWY_TARGET != HWY_SCALAR
-HWY_INLINE hn::Vec<Tag> get(const cfloat* from) {
-    return hn::LoadU(Tag(), floats(from));
-}
-HWY_INLINE void put(hn::Vec<Tag> z, cfloat* to) {
-    hn::StoreU(z, Tag(), floats(to));
-}
-
 // conj(from[0]), conj(from[-1]), ...
-HWY_INLINE hn::Vec<Tag> mirrored(hn::Vec<Tag> ending_at_from) {
-    const Tag d;
+HWY_INLINE Pairs mirrored(Pairs ending_at_from) {
     const hn::Repartition<double, Tag> wide;
-    const auto reversed = hn::BitCast(d, hn::Reverse(wide, hn::BitCast(wide, ending_at_from)));
-    return hn::Xor(reversed, hn::OddEven(hn::Set(d, -0.0f), hn::Zero(d)));
-}
-
-HWY_INLINE hn::Vec<Tag> product(hn::Vec<Tag> z, cfloat c) {
-    const Tag d;
-    const auto cross = hn::OddEven(hn::Set(d, c.imag()), hn::Set(d, -c.imag()));
-    return hn::MulAdd(hn::Reverse2(d, z), cross, hn::Mul(z, hn::Set(d, c.real())));
+    return conjugated(hn::BitCast(Tag(), hn::Reverse(wide, hn::BitCast(wide, ending_at_from))));
 }
 #endif
-
-// Without std::complex's slow care for infinities.
-HWY_INLINE cfloat product(cfloat a, cfloat b) {
-    return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
-}
 
 // With the count known to the compiler, the loop over the terms is unrolled. Row k is rows(k).
 template <size_t Terms, bool Turn, class Row>
@@ -137,10 +112,7 @@ std::pair<std::complex<double>, double> Moments(const cfloat* in, const cfloat& 
             first = hn::MulAdd(a, a, first);
             second = hn::MulAdd(b, b, second);
         }
-        cfloat lanes[pairs];
-        put(sums, lanes);
-        for (const cfloat lane : lanes)
-            sum += lane;
+        sum += total(sums);
         power += hn::GetLane(hn::SumOfLanes(d, hn::Add(first, second)));
     }
 #endif
@@ -161,6 +133,23 @@ void Shift(const cfloat* in, const cfloat& offset, float gain, cfloat* out, size
 #endif
     for (; i < n; ++i)
         out[i] = (in[i] - offset) * gain;
+}
+
+void Clean(const cfloat* in, const cfloat& offset, float gain, float limit, cfloat* out, size_t n) {
+    size_t i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    const Tag d;
+    const auto centre = hn::OddEven(hn::Set(d, offset.imag()), hn::Set(d, offset.real()));
+    for (; i + pairs <= n; i += pairs) {
+        const auto z = hn::MulSub(get(in + i), hn::Set(d, gain), centre);
+        put(hn::IfThenElseZero(hn::Lt(hn::Abs(z), hn::Set(d, limit)), z), out + i);
+    }
+#endif
+    const auto kept = [limit](float part) { return std::abs(part) < limit ? part : 0; };
+    for (; i < n; ++i) {
+        const cfloat z = in[i] * gain - offset;
+        out[i] = {kept(z.real()), kept(z.imag())};
+    }
 }
 
 void AddPowers(const cfloat* in, float* out, size_t n) {
@@ -227,6 +216,7 @@ HWY_EXPORT(Fold);
 HWY_EXPORT(Scale);
 HWY_EXPORT(Moments);
 HWY_EXPORT(Shift);
+HWY_EXPORT(Clean);
 HWY_EXPORT(AddPowers);
 HWY_EXPORT(Split);
 HWY_EXPORT(Merge);
@@ -271,6 +261,11 @@ std::pair<std::complex<double>, double> ops::moments(const cfloat* in, const cfl
 
 void ops::shift(const cfloat* in, const cfloat& offset, float gain, cfloat* out, size_t n) {
     HWY_DYNAMIC_DISPATCH(Shift)(in, offset, gain, out, n);
+}
+
+void ops::clean(const cfloat* in, const cfloat& offset, float gain, float limit, cfloat* out,
+                size_t n) {
+    HWY_DYNAMIC_DISPATCH(Clean)(in, offset, gain, limit, out, n);
 }
 
 void ops::add_powers(const cfloat* in, float* out, size_t n) {

@@ -72,6 +72,7 @@ REFUSED = {
     "oqam.transmit(link, oqam.Packet(bytes(1572)))": "1571",
 }
 ALLOWED = [
+    "oqam.Channel(64, 1, delays=2**26).process(ones(1, 5000))",
     "oqam.receive(wf, ones(64, 5000), oqam.draw_channel(64, 8), noise_var=ones(2048, 64, 64))",
     "oqam.analyze(w := oqam.Waveform(8192, 'hermite', 16), oqam.synthesize(w, np.ones((9, 8192))))",
     "oqam.receive(wf, ones(1024, 5000), oqam.draw_channel(1024, 8))",

@@ -3,6 +3,7 @@
 
 #include <complex>
 #include <cstddef>
+#include <memory>
 #include <new>
 #include <stdexcept>
 #include <vector>
@@ -35,6 +36,36 @@ using Buffer = std::vector<T, CacheAligned<T>>;
 
 constexpr size_t round_up(size_t n, size_t step) {
     return (n + step - 1) / step * step;
+}
+
+// Aligned storage that is never cleared, and only grows. Growing loses the contents.
+template <class T>
+class Room {
+public:
+    T* reserve(size_t n) {
+        if (n > size_) {
+            data_.reset();
+            size_ = 0;
+            data_.reset(CacheAligned<T>().allocate(n));
+            size_ = n;
+        }
+        return data_.get();
+    }
+    T* data() const { return data_.get(); }
+
+private:
+    struct Free {
+        void operator()(T* p) const { CacheAligned<T>().deallocate(p, 0); }
+    };
+    std::unique_ptr<T, Free> data_;
+    size_t size_ = 0;
+};
+
+constexpr size_t power_of_two(size_t at_least) {
+    size_t n = 1;
+    while (n < at_least)
+        n *= 2;
+    return n;
 }
 
 inline float* floats(cfloat* z) {

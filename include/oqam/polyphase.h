@@ -53,9 +53,12 @@ public:
     void process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out);
     // The real part alone, at half the cost. Needs hop = M / 2.
     void process(const Rows<const cfloat>& in, size_t n, const Rows<float>& out);
+    // Row n from its own window of samples, without the gains. It keeps no state. `room` and `out`
+    // each hold M values, and are aligned for an FFT.
+    void row(const cfloat* samples, uint64_t n, cfloat* room, cfloat* out) const;
 
 private:
-    void fold(const cfloat* samples, size_t shift, const cfloat* factor, cfloat* out);
+    void fold(const cfloat* samples, size_t shift, const cfloat* factor, cfloat* out) const;
 
     size_t overlap_;
     Windows windows_;

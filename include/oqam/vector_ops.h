@@ -27,6 +27,9 @@ std::pair<std::complex<double>, double> moments(const cfloat* in, const cfloat& 
 // out[i] = (in[i] - offset) * gain
 void shift(const cfloat* in, const cfloat& offset, float gain, cfloat* out, size_t n);
 
+// out[i] = in[i] * gain - offset, with 0 for each I or Q that is NaN or not within the limit.
+void clean(const cfloat* in, const cfloat& offset, float gain, float limit, cfloat* out, size_t n);
+
 // out[i] += |in[i]|^2
 void add_powers(const cfloat* in, float* out, size_t n);
 

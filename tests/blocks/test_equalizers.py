@@ -75,7 +75,7 @@ def test_a_covariance_comes_in_every_way(way, bins):
     if way == "set_channel":
         block.set_channel(H, noise_var=covariance, delays=delays)
     elif way != "constructor":
-        told = write_channel(Sounding(0, H, 0.5, delays, np.zeros(2)), covariance)
+        told = write_channel(Sounding(0, H, 0.5, delays, np.zeros(2), covariance))
         told = told if way == "message" else message(H)
         block._engine.to_basic_block()._post(pmt.intern("channel"), told)
     got = through(block, y, 2, np.float32, (32,))

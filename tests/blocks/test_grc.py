@@ -368,7 +368,7 @@ def test_the_estimator_marks_each_frame(folder):
     graph = instantiate(folder, "estimate")
     run(graph)
     assert graph.rx.packets == [3]
-    assert graph.rx._receiver._threads == 2
+    assert graph.rx._receiver._stages.threads == 2
     assert [str(tag.key) for tag in graph.rows.tags()] == ["channel"] * 3
 
 
@@ -444,12 +444,12 @@ def platform(folder):
         ("ppn_analysis", {"streams": 0}),
         ("mimo_channel", {"users": 2, "delays": "[1, 2, 3]"}),
         ("packet_transmitter", {"users": 9}),
-        ("packet_receiver", {"antennas": 2, "users": 3}),
+        ("packet_receiver", {"max_frequency_offset": -1}),
         ("equalizer", {"antennas": 2, "response": "[[[1]]]"}),
         ("equalizer", {"noise_var": -1}),
         ("equalizer", {"antennas": 2, "noise_var": "[[1]]"}),
         ("ofdm_receiver", {"channel": "[[[1]]]", "noise_var": "[[1, 0], [0, 1]]"}),
-        ("channel_estimator", {"antennas": 2, "users": 3}),
+        ("channel_estimator", {"antennas": 129}),
         ("sigmf_source", {"path": ""}),
         ("packet_receiver", {"users": 2, "first_user": 7}),
         ("packet_receiver", {"threads": 0}),

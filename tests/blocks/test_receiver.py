@@ -41,13 +41,16 @@ def test_it_gives_what_the_array_receiver_gives(air, chunk, vector):
     for (metadata, payload), reception in zip(pdus(), expected, strict=True):
         packet = reception.packet
         assert payload == packet.payload
-        measured = ("start", "sinr_db", "frequency_offset", "power_db")
+        measured = ("start", "sinr_db", "frequency_offset", "power_db", "interference_db", "evm")
         assert metadata == {
             "user": packet.user,
             "sequence": packet.sequence,
             "offset": packet.sequence * LINK.capacity,
             "last": packet.last,
             "damaged": False,
+            "modulation": "qpsk",
+            "rate": "1/2",
+            "length": len(payload),
             **{name: pytest.approx(getattr(reception, name)) for name in measured},
         }
     zero, one, again = (reception.symbols for reception in expected)
@@ -95,7 +98,7 @@ def test_an_error_in_the_callback_ends_the_graph():
 
 def test_bad_settings_are_refused():
     with pytest.raises(ValueError, match="antennas"):
-        oqam.packet_receiver(LINK, 2, 3)
+        oqam.packet_receiver(LINK, 129, 3)
     with pytest.raises(ValueError, match="callback"):
         oqam.packet_receiver(LINK, 1, 1, callback=3)
 

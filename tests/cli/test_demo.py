@@ -32,8 +32,13 @@ def test_four_real_files_cross_and_the_channel_is_measured(capfd):
         truth = row["channel"]
         assert row["timing_samples"] == pytest.approx(truth["delay_samples"], abs=3)
         assert row["frequency_offset_hz"] == pytest.approx(truth["frequency_offset_hz"], abs=10)
-        # Zero forcing gains 16 - 4 + 1, and the noise in the guard bands does no harm.
-        assert row["sinr_db"] == pytest.approx(15 + 11.1 + 1.2 + truth["power_db"], abs=2)
+        # Zero forcing gains 16 - 4 + 1, and the noise in the guard bands does no harm. Channels
+        # that are estimated under other users' payloads and an interferer may cost 6 dB of that.
+        assert 0 < 15 + 11.1 + 1.2 + truth["power_db"] - row["sinr_db"] < 6
+        # The interferer is 10 dB above -16.5 dBFS, in the mean over its fading.
+        assert row["interference_db"] == pytest.approx(-6.5, abs=2)
+    starts = sorted(row["timing_samples"] for row in result["users"])
+    assert starts[1] - starts[0] > 1000
     assert imread(result["picture"]).std() > 0.1
 
 

@@ -37,7 +37,7 @@ COMMAND = [sys.executable, "-m", "gnuradio.oqam"]
         ("channel tx -o x --seed -1", "seed"),
         ("channel tx -o tx", "--force"),
         ("rx absent -o x", "absent: no such file"),
-        ("rx tx -o x --users 3", "3 users need at least as many antennas"),
+        ("rx tx -o x --users 9", "users must be"),
         ("rx tx -o x --users 0", "users"),
         ("rx tx -o x --subcarriers 255", "multiple of 4"),
         ("rx tx -o x --datatype rf32_le", "real-valued"),

@@ -159,7 +159,7 @@ def test_no_default_radiates(oqam, usrp, random_files, flag):
         (f"record {X310} --seconds -1 -o x", "--seconds"),
         (f"record {X310} --seconds 1e6 --sample-rate 200e6 -o x", "GB are free"),
         (f"record {X310} --seconds 1 -o absent/x", "no such folder"),
-        (f"record {X310} --seconds 1 --users 3 -o x", "3 users"),
+        (f"record {X310} --seconds 1 --users 9 -o x", "users must be"),
         (f"rx {X310} --receiver none -o x", "receiver"),
         (f"rx {X310} -o 0", "not a folder"),
         ("", "ACTION"),

@@ -17,20 +17,26 @@ def test_rows_average_what_was_measured():
     ]:
         start = 5 + frame * link.frame_length
         measured = {"start": start, "sinr_db": sinr, "frequency_offset": frame, "power_db": -9}
-        report.add(SimpleNamespace(user=1, packet=packet, **measured))
-    assert report.rows()[1] == pytest.approx(
+        measured |= {"interference_db": -30 - frame, "evm": packet and frame / 10, "rate": "3/4"}
+        report.add(SimpleNamespace(user=1, packet=packet, modulation=packet and "qpsk", **measured))
+    row = report.rows()[1]
+    assert (row.pop("mode"), row.pop("modes")) == ("qpsk 3/4", {"qpsk 3/4": 2})
+    assert row == pytest.approx(
         {
             "user": 1,
             "sinr_db": 15,
             "timing_samples": 5,
             "frequency_offset_hz": 4 / 3,
             "power_db": -9,
+            "interference_db": -30 - 4 / 3,
+            "evm_percent": 15,
+            "payload_bytes": 4,
             "packets": 2,
             "damaged": 1,
             "mbps": 32 / (4 * link.frame_length),
         }
     )
-    assert report.table().splitlines()[1].split() == ["0", "-", "-", "-", "0", "0", "0.00"]
+    assert report.table().splitlines()[1].split() == ["0", *"------", "0", "0", "0.00"]
 
 
 def test_a_long_list_of_holes_is_shortened_but_keeps_its_tail():

@@ -18,11 +18,6 @@ def sliding(x, **options):
     return kernel.process(x, **options)
 
 
-def tracked(z):
-    kernel = _kernels.Tracker(8, [1, 2, 7], np.arange(1, 7) / 6, [0, 6], [0, 4, 8, 11], [0])
-    return kernel.process(z, np.ones((2, 8)), np.ones((2, 4)))[0]
-
-
 # Each with the shape that it takes.
 CALLS = {
     "analysis": (lambda x: _kernels.Analysis(np.ones(8), 8, 4, 2, 4).real(x), (2, 40)),
@@ -32,14 +27,13 @@ CALLS = {
         lambda x: _kernels.TapFilter(np.ones((1, 2, 2, 3, 8)), 1, 1, True, True).process(x),
         (2, 6, 8),
     ),
-    "tracker": (tracked, (2, 6, 8)),
     "rotate": (lambda x: _kernels.rotate(x, [0.1, 0.2], 5), (2, 40)),
     "spectra": (lambda x: _kernels.spectra(x, 12), (2, 40)),
-    "centre": (lambda x: _kernels.centre(x)[0], (2, 40)),
     "powers": (_kernels.powers, (2, 6, 8)),
     "inverse": (lambda x: _kernels.regularized_inverse(x, np.ones(6))[0], (2, 6, 8)),
     "resample": (lambda x: _kernels.resample(x, np.ones((2, 4)), 0.5, 1, 20), (28,)),
-    "gather": (lambda x: _kernels.gather(x, np.ones(28), np.arange(28) * 2, 9), (28,)),
+    "likelihoods": (lambda x: _kernels.likelihoods([1, 3, -1, -3], np.real(x), np.ones(28)), (28,)),
+    "soft levels": (lambda x: _kernels.soft_levels([1, -1], np.real(x), np.ones(28)), (28,)),
     "viterbi": (lambda x: list(_kernels.viterbi(x)), (28,)),
 }
 

@@ -79,3 +79,31 @@ def test_bad_input_is_named():
         oqam.AccessPoint(LINK, 2, 3, combiner="zf")
     with pytest.raises(ValueError, match=r"calibration\[k\]"):
         oqam.AccessPoint(LINK, 2, 2, calibration=oqam.Calibration(np.ones((2, 2)), np.ones((2, 2))))
+
+
+@pytest.mark.parametrize("interferer", [None, "tone", "noise"])
+def test_soundings_on_free_clocks_and_under_interference(rng, interferer):
+    """The downlink is the uplink's transpose, without the interferer."""
+    sinrs = []
+    for seed in range(4):
+        h = oqam.draw_channel(8, 2, "eva", seed=seed)
+        others = (
+            [oqam.Interferer(interferer, 20, profile="eva", frequency=7e5)] if interferer else []
+        )
+        common = {"snr_db": 25, "signal_power": 0.0225, "seed": seed}
+        uplink = oqam.Channel(
+            8, 2, h, frequency_offsets=[45e3, -44e3], interferers=others, **common
+        )
+        point = oqam.AccessPoint(LINK, 8, 2)
+        assert point.listen(uplink.process([oqam.sounding(LINK, user) for user in range(2)])) == [
+            0,
+            1,
+        ]
+        packets = [oqam.Packet(rng.bytes(LINK.capacity), user) for user in range(2)]
+        downlink = oqam.Channel(2, 8, h.swapaxes(0, 1), **common)
+        for user, y in enumerate(downlink.process(point.transmit(packets))):
+            receiver = oqam.Receiver(LINK, 1, [user])
+            (got,) = receiver.process(y[None]) + receiver.flush()
+            assert got.packet == packets[user]
+            sinrs.append(got.sinr_db)
+    assert min(sinrs) > 15

@@ -14,6 +14,16 @@ SPECTRA = {
 }
 
 
+def code_length(size, rate):
+    return np.resize(coding.RATES[rate], 2 * (8 * size + 6)).sum()
+
+
+def decode(values, rate, size):
+    n = len(values)
+    decoder = _kernels.Decoder([1, -1], np.ones(n), np.arange(n), coding.RATES[rate], 1e3)
+    return decoder(values, np.ones(n), size)[0]
+
+
 def union_bound(rate, eb_n0_db):
     free, weights, period = SPECTRA[rate]
     snr = int(rate[0]) / int(rate[2]) * 10 ** (eb_n0_db / 10)
@@ -31,7 +41,7 @@ def test_errors_follow_the_textbook_curve(rng, rate, eb_n0_db, blocks):
         data = rng.bytes(size)
         signal = 1.0 - 2 * coding.encode(data, rate, count)
         noise = rng.standard_normal(count) / np.sqrt(2 * ratio * 10 ** (eb_n0_db / 10))
-        wrong = int.from_bytes(coding.decode(signal + noise, rate, size), "big") ^ int.from_bytes(
+        wrong = int.from_bytes(decode(signal + noise, rate, size), "big") ^ int.from_bytes(
             data, "big"
         )
         errors += wrong.bit_count()
@@ -46,10 +56,10 @@ def test_errors_follow_the_textbook_curve(rng, rate, eb_n0_db, blocks):
 def test_room_is_exact(rng, rate):
     for bits in range(100, 140):
         size = coding.room(bits, rate)
-        sent = [coding.code_length(n, rate) for n in (size, size + 1)]
+        sent = [code_length(n, rate) for n in (size, size + 1)]
         assert sent[0] <= bits < sent[1]
         data = rng.bytes(size)
-        assert coding.decode(1.0 - 2 * coding.encode(data, rate, bits), rate, size) == data
+        assert decode(1.0 - 2 * coding.encode(data, rate, bits), rate, size) == data
 
 
 def libfec_decode(ratios):

@@ -85,7 +85,12 @@ def test_any_payload_noise_gives_the_packet_or_nothing(seed, level):
     values = format.encode_packet(packet, "16qam", "3/4", 600)
     with np.errstate(all="ignore"):
         values[708:] += (level * rng.standard_normal(600)).astype(np.float32)
-        header, got = format.decode_packet(values, np.ones_like(values), packet.user)
+    block, _ = format.header_decoder(packet.user, 40)(values[:708], np.ones(708), 14)
+    header = format.parse_header(block, packet.user, 600)
+    decode = format.payload_decoder(header, 600, 40)
+    got = format.open_payload(
+        decode(values[708:], np.ones(600), len(packet.payload) + 4)[0], header
+    )
     assert header.length == len(packet.payload) and got in (packet, None)
     assert got or not level < 0.1
 

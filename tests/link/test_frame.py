@@ -116,7 +116,7 @@ def test_settings_survive_json(wf):
         (lambda: oqam.Packet("text"), "must be bytes"),
         (lambda: oqam.Packet(b"", user=8), "0 to 7"),
         (lambda: oqam.transmit(oqam.Link(), oqam.Packet(bytes(2000))), "capacity of 1571"),
-        (lambda: oqam.Receiver(oqam.Link(), 2, 3), "3 users need at least 3 antennas"),
+        (lambda: oqam.Receiver(oqam.Link(), max_frequency_offset=2e6), "max_frequency_offset"),
         (lambda: oqam.Receiver(oqam.Link(), 129), "1 to 128"),
         (lambda: oqam.Receiver(oqam.Link(), 2).process(np.zeros((3, 9))), "2 antennas"),
     ],

@@ -116,7 +116,7 @@ def test_users_on_separate_radios_send_in_step(usrp):
     assert len({burst.start % N for burst in usrp.bursts}) == 1
 
 
-@pytest.mark.parametrize(("cut", "seen"), [(0.05, 0), (0.3, 0), (0.5, 1), (0.65, 1)])
+@pytest.mark.parametrize(("cut", "seen"), [(0.05, 0), (0.3, 1), (0.5, 1), (0.65, 1)])
 @pytest.mark.parametrize("lost", [N // 8, 2 * N])
 def test_an_overflow_costs_its_frames_and_no_more(usrp, capfd, cut, seen, lost):
     usrp.play(frames(7))
@@ -124,7 +124,8 @@ def test_an_overflow_costs_its_frames_and_no_more(usrp, capfd, cut, seen, lost):
     block = oqam.usrp_array_source(radio(), samples=8 * N, vector=True)
     graph, receiver, got = receive(block)
     run(graph)
-    expected = [0, 1, *range(3 + lost // N, 7)]
+    # A frame that has lost only half of its sync is still found.
+    expected = [0, 1, *range(3 + lost // N - (cut < 0.1 and lost % N == 0), 7)]
     assert [r.packet.sequence for r in got if r.packet] == expected
     assert (receiver.damaged, block.overflows, block.lost) == ([seen], 1, lost)
     assert receiver.lost == [7 - len(expected)]

@@ -26,6 +26,12 @@ def test_every_figure_has_a_study():
     }
     figures = {f"{paper}-{n}" for paper, (a, b) in papers.items() for n in range(a, b + 1)}
     assert set(STUDIES) >= figures | {"spectrum", "papr", "packet-errors", "receiver-cost"}
+    assert set(STUDIES["robustness"].panels) == {
+        "cfo_khz",
+        "doppler_hz",
+        "interferer_db",
+        "offset_frames",
+    }
 
 
 def test_spectra_follow_their_pulses():

@@ -98,3 +98,11 @@ def test_inside_the_link(method, prototype, rng):
     y, _ = links.through(x, 8, snr_db=15, delays=[0, 128, 60], frequency_offsets=[7500, -7500, 0])
     receptions = links.receive_all(link, y, 3, method=method, cancel=False)
     assert links.delivered(receptions) == links.sent(packets)
+
+
+def test_a_wide_frequency_offset_costs_no_subcarrier(method):
+    wf, h = guarded_waveform(64), channel()
+    results = [
+        sinr(wf, [h], method=method, frequency_offsets=offsets) for offsets in (0, [6, -6, 1])
+    ]
+    assert results[1] > min(results[0] - 3, 35)

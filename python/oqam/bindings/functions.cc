@@ -3,6 +3,7 @@
 
 #include "oqam/fft.h"
 #include "oqam/inverse.h"
+#include "oqam/levels.h"
 #include "oqam/resample.h"
 #include "oqam/simd.h"
 #include "oqam/vector_ops.h"
@@ -51,34 +52,6 @@ py::array spectra(const py::object& taps, size_t size) {
     return result.array;
 }
 
-// Rows less their means, at unit mean power; each row's power before that; and the mean of those.
-py::tuple centre(const py::object& samples) {
-    const Input<cfloat> in(samples, 2);
-    const size_t rows = in.rows.size(), n = extent(in.array, 1);
-    const Output<cfloat> result({rows, n});
-    const Output<float> powers({rows});
-    double mean = 0;
-    {
-        const py::gil_scoped_release release;
-        const simd::FlushDenormals flush;
-        std::vector<cfloat> means(rows);
-        for (size_t s = 0; s < rows; ++s) {
-            // About a sample of its own, so that a large DC does not swamp the sums.
-            const cfloat first = n ? in.rows[s][n / 2] : 0;
-            const auto [sum, power] = ops::moments(in.rows[s], first, n);
-            const double count = static_cast<double>(std::max(n, size_t{1}));
-            means[s] = first + cfloat(sum / count);
-            *powers.rows[s] =
-                static_cast<float>(std::max(power / count - std::norm(sum / count), 0.0));
-            mean += *powers.rows[s] / static_cast<double>(rows);
-        }
-        const auto gain = static_cast<float>(mean > 0 ? 1 / std::sqrt(mean) : 0);
-        for (size_t s = rows; s-- > 0;)
-            ops::shift(in.rows[s], means[s], gain, result.rows[s], n);
-    }
-    return py::make_tuple(result.array, powers.array, mean);
-}
-
 // |z|^2 of (groups, rows, n), summed over the rows.
 py::array powers(const py::object& samples) {
     const Input<cfloat> in(samples, 3);
@@ -114,8 +87,9 @@ py::tuple invert(const Dense<cfloat>& h, const Dense<double>& loading) {
     const Output<float> gain({columns, bins}), norm({columns, bins});
     {
         const py::gil_scoped_release release;
-        regularized_inverse(h.data(), rows, columns, bins, loading.data(), w.rows[0], gain.rows[0],
-                            norm.rows[0]);
+        regularized_inverse({const_cast<cfloat*>(h.data()), columns * bins, bins}, rows, columns,
+                            bins, loading.data(),
+                            {{w.rows[0], rows * bins, bins}, gain.rows[0], norm.rows[0], bins});
     }
     return py::make_tuple(w.array, gain.array, norm.array);
 }
@@ -133,28 +107,32 @@ py::array resample_array(const Dense<cfloat>& samples, const Dense<float>& table
     return result;
 }
 
-// out[j % length] is the sum of values[order[j]] * signs[order[j]] over all j.
-py::array gather(const Dense<float>& values, const Dense<float>& signs,
-                 const Dense<uint32_t>& order, size_t length) {
-    const auto n = static_cast<size_t>(values.size());
-    require_shape(signs, {n}, "signs");
-    require_shape(order, {n}, "order");
-    require(values.ndim() == 1 && length >= 1 && length <= n,
-            "the length must be within the values");
-    py::array_t<float> result(static_cast<py::ssize_t>(length));
-    float* out = result.mutable_data();
-    const float *value = values.data(), *sign = signs.data();
-    const uint32_t* places = order.data();
+size_t value_count(const Dense<float>& values, const Dense<float>& variances) {
+    require(values.ndim() == 1, "expected values with 1 axis");
+    require_shape(variances, {extent(values, 0)}, "variances");
+    return extent(values, 0);
+}
+
+py::array ratios(const std::vector<float>& levels, const Dense<float>& values,
+                 const Dense<float>& variances) {
+    const size_t n = value_count(values, variances);
+    const Output<float> result({bits_of(levels), n});
     {
         const py::gil_scoped_release release;
-        std::vector<float> signed_values(n + 1); // the last stands for any place out of range
-        std::transform(value, value + n, sign, signed_values.begin(), std::multiplies<>());
-        std::fill_n(out, length, 0.0f);
-        for (size_t first = 0; first < n; first += length)
-            for (size_t j = 0, count = std::min(length, n - first); j < count; ++j)
-                out[j] += signed_values[std::min<size_t>(places[first + j], n)];
+        likelihoods(levels, values.data(), variances.data(), n, result.rows[0]);
     }
-    return result;
+    return result.array;
+}
+
+py::array soften(const std::vector<float>& levels, const Dense<float>& values,
+                 const Dense<float>& variances) {
+    const size_t n = value_count(values, variances);
+    const Output<float> result({2, n});
+    {
+        const py::gil_scoped_release release;
+        soft_levels(levels, values.data(), variances.data(), n, result.rows[0], result.rows[1]);
+    }
+    return result.array;
 }
 
 py::bytes viterbi(const Dense<float>& llr) {
@@ -175,13 +153,13 @@ void bind_functions(py::module_& module) {
     using namespace py::literals;
 
     module.def("rotate", &rotate, "samples"_a, "cycles"_a, "first"_a, "out"_a = py::none());
-    module.def("centre", &centre, "samples"_a);
     module.def("powers", &powers, "samples"_a);
     module.def("fft_seconds", &fft_seconds, "size"_a, "repeats"_a);
     module.def("spectra", &spectra, "taps"_a, "size"_a);
     module.def("regularized_inverse", &invert, "h"_a, "loading"_a);
     module.def("resample", &resample_array, "samples"_a, "table"_a, "start"_a, "step"_a, "count"_a);
-    module.def("gather", &gather, "values"_a, "signs"_a, "order"_a, "length"_a);
+    module.def("likelihoods", &ratios, "levels"_a, "values"_a, "variances"_a);
+    module.def("soft_levels", &soften, "levels"_a, "values"_a, "variances"_a);
     module.def("viterbi", &viterbi, "llr"_a);
 }
 

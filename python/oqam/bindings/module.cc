@@ -17,7 +17,8 @@ PYBIND11_MODULE(_kernels, module) {
     bindings::bind_polyphase(module);
     bindings::bind_sliding_fft(module);
     bindings::bind_tap_filter(module);
-    bindings::bind_tracker(module);
+    bindings::bind_link_data(module);
+    bindings::bind_link_stages(module);
     bindings::bind_functions(module);
     module.def("measure_plans", &Fft::measure_usual_sizes, pybind11::arg("wisdom"));
     module.def("vector_paths", &simd::paths);

@@ -17,11 +17,9 @@ from typing import Any
 
 import numpy as np
 import pmt
-from numpy.typing import ArrayLike
 
 from .._checks import MAX_TAPS, Array, choice, numeric, whole
 from ..link.receiver.sounder import Sounding
-from ..mimo.covariance import covariance_bins
 
 PORT = "channel"
 VERSION = 1
@@ -37,8 +35,7 @@ _KEYS = (
 )
 
 
-def write_channel(sounding: Sounding, covariance: ArrayLike | None = None) -> Any:
-    """The message, with a noise covariance as `receive` takes it if one is given."""
+def write_channel(sounding: Sounding) -> Any:
     h = sounding.h
     message = pmt.to_pmt(
         {
@@ -51,8 +48,8 @@ def write_channel(sounding: Sounding, covariance: ArrayLike | None = None) -> An
         }
     )
     vectors: dict[str, Array] = {"taps": h}
-    if covariance is not None:
-        vectors["noise_covariance"] = covariance_bins(covariance, len(h))
+    if sounding.covariance is not None:
+        vectors["noise_covariance"] = sounding.covariance
     for key, values in vectors.items():
         vector = pmt.init_c32vector(values.size, values.ravel().tolist())
         message = pmt.dict_add(message, pmt.intern(key), vector)

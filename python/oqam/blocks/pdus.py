@@ -6,7 +6,8 @@ import pmt
 
 from ..link import Reception
 
-_MEASURED = ("start", "sinr_db", "frequency_offset", "power_db")
+_FROM_HEADER = ("modulation", "rate", "length", "evm")
+_MEASURED = ("start", "sinr_db", "frequency_offset", "power_db", "interference_db")
 
 
 def measurements(reception: Reception) -> Any:
@@ -14,6 +15,8 @@ def measurements(reception: Reception) -> Any:
     packet = reception.packet
     fields: dict[str, Any] = {"user": int(reception.user), "damaged": packet is None}
     fields |= {name: float(getattr(reception, name)) for name in _MEASURED}
+    if reception.modulation is not None:
+        fields |= {name: getattr(reception, name) for name in _FROM_HEADER}
     if packet is not None and reception.offset is not None:
         fields |= {
             "sequence": int(packet.sequence),

@@ -1,6 +1,7 @@
 """The packet receiver as a block."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -22,11 +23,12 @@ class packet_receiver(StreamBlock):
     and ends the frame before it.
 
     Args:
-        method, options: The equalizer, its options and `combiner`, as in `receive`.
+        method, options: The equalizer and its options, `combiner`, `cancel`, `threads` and
+            `max_frequency_offset`, as in `Receiver`.
         first_user: Listens for users `first_user`, `first_user` + 1, ...
         vector: Takes the antennas on one input, instead of one each.
         constellations: Adds an output for each user, with its equalized QAM points. All get as
-            many for each frame, so a user who was not heard gets zeros.
+            many in each round of frames, so a user who was not heard in it gets zeros.
         callback: Is called with each `Reception`, in the block's thread.
 
     Attributes:
@@ -63,6 +65,8 @@ class packet_receiver(StreamBlock):
         )
         self._link, self._receiver, self._callback = link, receiver, callback
         self.packets, self.damaged = [0] * users, [0] * users
+        self._round: dict[int, Reception] = {}
+        self._samples = 0
         self._offer("pdus")
         self._offer("reports")
 
@@ -72,9 +76,13 @@ class packet_receiver(StreamBlock):
 
     def _process(self, array: Array) -> None:
         self._hand_on(self._receiver.process(array))
+        self._samples += array.shape[1]
+        # By then every frame that could join the round has been reported.
+        self._close_round(before=self._samples - 3 * self._link.frame_length)
 
     def _flush(self) -> None:
         self._hand_on(self._receiver.flush())
+        self._close_round()
 
     def _gap(self) -> None:
         self._flush()
@@ -89,27 +97,26 @@ class packet_receiver(StreamBlock):
             self._publish("reports", partial(measurements, reception))
             if self._callback:
                 self._callback(reception)
-        if self._outputs.count:
-            for frame in _frames(receptions, self._link.frame_length):
-                size = max(reception.symbols.size for reception in frame)
-                points = np.zeros((self._outputs.streams, size), np.complex64)
-                for reception in frame:
-                    row = reception.user - self._first_user
-                    points[row, : reception.symbols.size] = reception.symbols.ravel()
-                self._emit(points)
+            if self._outputs.count:
+                self._join_round(reception)
+
+    def _join_round(self, reception: Reception) -> None:
+        """A round holds one frame of each user, and lasts for at most a frame's length."""
+        late = reception.start - 0.95 * self._link.frame_length
+        self._close_round(math.inf if reception.user in self._round else late)
+        self._round[reception.user] = reception
+        if len(self._round) == self._outputs.streams:
+            self._close_round()
+
+    def _close_round(self, before: float = math.inf) -> None:
+        if any(reception.start < before for reception in self._round.values()):
+            size = max(reception.symbols.size for reception in self._round.values())
+            points = np.zeros((self._outputs.streams, size), np.complex64)
+            for user, reception in self._round.items():
+                points[user - self._first_user] = reception.symbols
+            self._emit(points)
+            self._round = {}
 
 
 def _pdu(reception: Reception, payload: bytes) -> Any:
     return make_pdu(measurements(reception), payload)
-
-
-def _frames(receptions: Sequence[Reception], frame_length: int) -> Iterator[list[Reception]]:
-    """Groups the receptions that were sent at the same time."""
-    frame: list[Reception] = []
-    for reception in receptions:
-        if frame and abs(reception.start - frame[0].start) > frame_length / 2:
-            yield frame
-            frame = []
-        frame.append(reception)
-    if frame:
-        yield frame

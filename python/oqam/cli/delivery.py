@@ -35,12 +35,9 @@ def add_delivery(parser: argparse.ArgumentParser, default_users: str) -> None:
     options.add_receiver(parser)
 
 
-def listened_for(expected: int | None, antennas: int, origin: str) -> int:
-    """How many users to listen for."""
-    users = min(antennas, MAX_LINK_USERS) if expected is None else expected
-    if whole("users", users, 1, MAX_LINK_USERS) > antennas:
-        raise ValueError(f"{users} users need at least as many antennas; {origin} has {antennas}")
-    return users
+def listened_for(expected: int | None) -> int:
+    """How many users to listen for. They may take turns, so the antennas set no limit."""
+    return MAX_LINK_USERS if expected is None else whole("users", expected, 1, MAX_LINK_USERS)
 
 
 class Delivery(Output):
@@ -50,6 +47,7 @@ class Delivery(Output):
         self, args: argparse.Namespace, link: Link, users: int, expected: int | None, samples: int
     ) -> None:
         self._json, self._link, self._report = args.json, link, Report(link, expected or 0)
+        self._expected = expected
         # Each frame chooses its own modulation, and none carries more than a byte a sample.
         max_size = samples + _LEAD_IN_BYTES
         if args.max_size is not None:
@@ -67,10 +65,13 @@ class Delivery(Output):
                 self._assemblers.append(assembler)
             self._discard = stack.pop_all()
 
-    @property
-    def complete(self) -> bool:
-        """Whether every byte of every user has arrived."""
-        return all(assembler.complete for assembler in self._assemblers)
+    def complete(self, antennas: int) -> bool:
+        """Whether every byte has arrived from the users that were heard or are expected.
+
+        Unless their number was given, one is expected for each antenna.
+        """
+        awaited = {*range(self._expected or min(antennas, MAX_LINK_USERS)), *self._report.users}
+        return all(self._assemblers[user].complete for user in awaited)
 
     def add(self, reception: Reception) -> None:
         self._report.add(reception)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from .._checks import real, whole
 from .._output import check_free
+from ..channel import Interferer
 from ..channel.geometry import distances
 from ..files import FileSummary
 from ..link import Link, Receiver
@@ -21,27 +22,29 @@ from ..waveform.mapping import MODULATIONS
 from . import options
 from .console import Column, count, print_json, progress, say, show, table
 from .demo_downlink import Downlink
-from .demo_picture import downlink_figure, save_picture, uplink_figure
+from .demo_picture import Condition, downlink_figure, save_picture, uplink_figure
 from .report import Report, losses
 
 _FOLDER = "oqam-demo"
 _USERS = 4
 _SAMPLE_BYTES = range(20_000, 100_000)
-# What the channel does to each user: profile, delay in samples, frequency offset in Hz, dB.
 _CONDITIONS = (
-    ("etu", 0, 1200, 0),
-    ("eva", 37, -3400, -3),
-    ("ped-b", 81, 5100, 2),
-    ("tdl-c", 18, -700, -6),
-    ("veh-a", 55, 2600, -1),
-    ("sui-4", 9, -4800, -4),
-    ("epa", 68, 300, 1),
-    ("tdl-a", 26, -1900, -2),
+    Condition("etu", 33000, 31200, 12, 0),
+    Condition("eva", 42037, -43400, -17, -3),
+    Condition("ped-b", 49581, 15100, 6, 2),
+    Condition("tdl-c", 37718, -8700, -3, -6),
+    Condition("veh-a", 53455, 40600, 16, -1),
+    Condition("sui-4", 35209, -24800, -10, -4),
+    Condition("epa", 46068, 300, 0, 1),
+    Condition("tdl-a", 39826, -36900, -15, -2),
 )
+_INTERFERER = Interferer("noise", 10, frequency=1.3e6, bandwidth=200e3)
+_INTERFERENCE = "an interferer of 200 kHz at +1.3 MHz, 10 dB above a user"
 _UPLINK: list[Column] = [
     ("profile", "profile", None),
     ("delay samples", "delay_samples", 0),
     ("offset Hz", "frequency_offset_hz", 0),
+    ("clock ppm", "clock_offset_ppm", 0),
     ("power dB", "power_db", 0),
 ]
 _DOWNLINK: list[Column] = [
@@ -114,6 +117,8 @@ def run(args: argparse.Namespace) -> int:
     method = options.receiver_from(args)
     # Refuses bad settings before anything is written.
     Receiver(link, antennas, users, **method)
+    if users > antennas:
+        raise ValueError(f"{users} users need at least {users} antennas to send at once")
     if args.downlink and method != {"method": "fast_convolution", "combiner": "mmse"}:
         raise ValueError("the users of a downlink have one antenna: leave out the receiver's flags")
     snr_db = real(
@@ -175,6 +180,7 @@ def _uplink(job: _Job, method: dict[str, Any]) -> _Outcome:
         link,
         job.sent,
         conditions,
+        _INTERFERER,
         job.antennas,
         job.snr_db,
         job.seed,
@@ -183,11 +189,11 @@ def _uplink(job: _Job, method: dict[str, Any]) -> _Outcome:
         method,
     )
     # With the simulator's own latency in them, the delays are what the receiver should measure.
-    truth = [(name, delay + transfer.latency, *rest) for name, delay, *rest in conditions]
+    truth = [own._replace(delay=own.delay + transfer.latency) for own in conditions]
     channels = [dict(zip((c[1] for c in _UPLINK), row, strict=True)) for row in truth]
     title = (
-        f"{count(len(job.sent), 'user')} at once to {count(job.antennas, 'antenna')}: "
-        f"{job.setting}, {method['method']} receiver"
+        f"{count(len(job.sent), 'user')} on free clocks to {count(job.antennas, 'antenna')}, with "
+        f"{_INTERFERENCE}\n{job.setting}, {method['method']} receiver"
     )
     _introduce(job, title, _UPLINK, channels)
     with progress("sending", sum(job.sizes), "B") as bar:
@@ -197,7 +203,7 @@ def _uplink(job: _Job, method: dict[str, Any]) -> _Outcome:
 
 
 def _downlink(job: _Job, aps: int) -> _Outcome:
-    offsets = [hertz for _, _, hertz, _ in _CONDITIONS[: len(job.sent)]]
+    offsets = [own.hertz for own in _CONDITIONS[: len(job.sent)]]
     network = Downlink(job.link, aps, job.antennas, offsets, job.snr_db, job.seed)
     geometry = network.geometry
     nearest = distances(geometry.access_points, geometry.users).min(axis=0)

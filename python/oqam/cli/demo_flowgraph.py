@@ -18,13 +18,12 @@ from ..blocks.ports import Ports
 from ..blocks.receiver import packet_receiver
 from ..blocks.stream import StreamBlock
 from ..blocks.transmitter import packet_transmitter
+from ..channel import Interferer
 from ..files import FileSummary
 from ..link import Link, Reception
 from .console import log_to_stderr
-from .demo_picture import Glimpse
+from .demo_picture import SAMPLES_SHOWN, Condition, Glimpse
 from .report import Report
-
-_SAMPLES_SHOWN = 2**17
 
 
 class _Probe(StreamBlock):
@@ -35,21 +34,19 @@ class _Probe(StreamBlock):
         self.samples: Array = np.zeros(0, np.complex64)
 
     def _process(self, array: Array) -> None:
-        if room := _SAMPLES_SHOWN - len(self.samples):
+        if room := SAMPLES_SHOWN - len(self.samples):
             self.samples = np.concatenate([self.samples, array[0, :room]])
 
 
 class Transfer(gr.top_block):
-    """`conditions` holds each user's profile, delay, frequency offset and power.
-
-    `method` holds the receiver's name and options.
-    """
+    """`method` holds the receiver's name and options."""
 
     def __init__(
         self,
         link: Link,
         files: Sequence[Path],
-        conditions: Sequence[tuple[str, float, float, float]],
+        conditions: Sequence[Condition],
+        interferer: Interferer,
         antennas: int,
         snr_db: float,
         seed: int,
@@ -60,7 +57,7 @@ class Transfer(gr.top_block):
         super().__init__("oqam_demo")
         users = len(files)
         self.report, self.glimpse = Report(link, users), Glimpse()
-        profiles, delays, offsets, powers = zip(*conditions, strict=True)
+        profiles, delays, offsets, clocks, powers = zip(*conditions, strict=True)
         transmitter = packet_transmitter(link, users, source="bytes", vector=True)
         channel = mimo_channel(
             antennas,
@@ -69,7 +66,9 @@ class Transfer(gr.top_block):
             sample_rate=link.sample_rate,
             delays=delays,
             frequency_offsets=offsets,
+            clock_offsets=clocks,
             powers_db=powers,
+            interferers=[interferer],
             snr_db=snr_db,
             seed=seed,
             vector_input=True,

@@ -3,7 +3,7 @@
 import io
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -14,30 +14,50 @@ from .._output import PendingFile
 from ..channel.geometry import Geometry
 from ..link import Link, Reception
 
+SAMPLES_SHOWN = 2**17
 _POINTS_SHOWN = 8000
 _SEGMENT = 2048
 _GAIN_RANGE_DB = (-20, 8)
 
 
+class Condition(NamedTuple):
+    """What the channel does to one user."""
+
+    profile: str
+    delay: int  # in samples
+    hertz: float
+    ppm: float
+    power_db: float
+
+
 @dataclass
 class Glimpse:
-    """The little that is kept of a run: its first samples, and each user's first reception."""
+    """The little that is kept of a run: its first samples and frames, and a reception each."""
 
     sent: Array = field(default_factory=lambda: np.zeros(0))
     received: Array = field(default_factory=lambda: np.zeros(0))
     receptions: dict[int, Reception] = field(default_factory=dict)
+    # The user, the start and the CFO of each, and whether its packet arrived.
+    frames: list[tuple[int, float, float, bool]] = field(default_factory=list)
 
     def add(self, reception: Reception) -> None:
         self.receptions.setdefault(reception.user, reception)
+        if reception.start < SAMPLES_SHOWN:
+            arrived = reception.packet is not None
+            self.frames.append(
+                (reception.user, reception.start, reception.frequency_offset, arrived)
+            )
 
 
 def uplink_figure(title: str, link: Link, seen: Glimpse, rows: list[dict[str, Any]]) -> Figure:
-    """The spectrum, and each user's constellation and channel. `rows` are the demo's report."""
+    """The spectrum, the first frames, and each user's constellation and channel."""
     users = len(rows)
     figure = Figure(figsize=(max(3 * users, 9) + 0.8, 9), dpi=110, layout="constrained")
     figure.suptitle(title, fontsize=12, fontweight="bold")
     top, middle, bottom = figure.subfigures(3, 1, height_ratios=[0.9, 1.15, 0.95])
-    _spectrum(top.subplots(), link, seen)
+    spectrum, timeline = top.subplots(1, 2)
+    _spectrum(spectrum, link, seen)
+    _timeline(timeline, link, seen, users)
     middle.suptitle("Equalized symbols")
     bottom.suptitle("Estimated channels")
     points = middle.subplots(1, users, sharey=True, squeeze=False)[0]
@@ -114,6 +134,19 @@ def _spectrum(axes: Any, link: Link, seen: Glimpse) -> None:
     axes.set_ylim(-120, max(20, level.max() + 5))
     axes.grid(alpha=0.3)
     axes.legend(loc="lower center", ncol=2)
+
+
+def _timeline(axes: Any, link: Link, seen: Glimpse, users: int) -> None:
+    milliseconds = 1e3 / link.sample_rate
+    length, offsets = link.frame_length * milliseconds, dict.fromkeys(range(users), "not heard")
+    for user, start, hertz, arrived in seen.frames:
+        colour = f"C{user}" if arrived else "0.8"
+        axes.barh(user, length, 0.6, start * milliseconds, color=colour, edgecolor="white", lw=1.5)
+        offsets[user] = f"CFO {hertz / 1e3:+.1f} kHz"
+    axes.set_yticks(range(users), [f"user {user}\n{text}" for user, text in offsets.items()])
+    axes.tick_params(axis="y", labelsize=9 if users <= 4 else 6)
+    axes.set(title="Frames as the receiver found them", xlabel="ms", ylim=(users - 0.5, -0.5))
+    axes.set_xlim(right=SAMPLES_SHOWN * milliseconds)
 
 
 def _constellation(

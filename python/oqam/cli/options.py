@@ -83,6 +83,13 @@ def add_receiver(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=NUMBER",
         help="an option of that receiver, as in taps=7; may be repeated",
     )
+    add(
+        "--max-frequency-offset",
+        type=float,
+        metavar="HZ",
+        help="the largest CFO to search for (default: 1.5 subcarriers, which is 45e3)",
+    )
+    add("--no-retry", action="store_true", help="give up a damaged frame after the first try")
 
 
 def _option(text: str) -> tuple[str, float]:
@@ -98,6 +105,7 @@ def receiver_from(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of `Receiver` that the flags of `add_receiver` stand for."""
     method = choice("receiver", args.receiver.replace("-", "_"), METHODS)
     own = checked_options(method, dict(args.receiver_option or ()))
+    own |= given(args, "max_frequency_offset") | ({"cancel": False} if args.no_retry else {})
     return {"method": method, "combiner": choice("combiner", args.combiner, COMBINERS), **own}
 
 

@@ -168,7 +168,7 @@ def _in_words(row: dict[str, Any]) -> dict[str, Any]:
 def _record(args: argparse.Namespace) -> int:
     radio, samples = _radio(args), _samples(args)
     link, channels = options.link_from(args, sample_rate=radio.sample_rate), len(radio.channels)
-    listened_for(args.users, channels, "the radio")
+    listened_for(args.users)
     with RecordingWriter(
         args.output,
         channels,
@@ -203,7 +203,7 @@ def _rx(args: argparse.Namespace) -> int:
     radio, method = _radio(args), options.receiver_from(args)
     samples = None if args.seconds is None else _samples(args)
     link, antennas = options.link_from(args, sample_rate=radio.sample_rate), len(radio.channels)
-    users = listened_for(args.users, antennas, "the radio")
+    users = listened_for(args.users)
     Receiver(link, antennas, users, **method)  # Refuses bad settings before any output exists.
     with Delivery(args, link, users, args.users, 2**32 if samples is None else samples) as delivery:
         from .radio_flowgraphs import receive

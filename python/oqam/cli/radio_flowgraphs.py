@@ -129,7 +129,7 @@ def receive(
     receiver = packet_receiver(
         link, len(radio.channels), users, vector=True, callback=delivery.add, **method
     )
-    return _capture(radio, samples, receiver, lambda: delivery.complete)
+    return _capture(radio, samples, receiver, lambda: delivery.complete(len(radio.channels)))
 
 
 @log_to_stderr()

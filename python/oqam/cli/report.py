@@ -10,12 +10,15 @@ from ..files import FileSummary
 from ..link import Link, Reception
 from .console import Column, table
 
-_AVERAGED = ("sinr_db", "frequency_offset", "power_db")
+_AVERAGED = ("sinr_db", "frequency_offset", "power_db", "interference_db", "evm")
 _RANGES_SHOWN = 20
 # Heading, key of the row, decimals.
 _COLUMNS = (
     ("user", "user", 0),
     ("SINR dB", "sinr_db", 1),
+    ("EVM %", "evm_percent", 1),
+    ("interference dBFS", "interference_db", 1),
+    ("mode", "mode", None),
     ("timing samples", "timing_samples", 1),
     ("offset Hz", "frequency_offset_hz", 0),
     ("packets", "packets", 0),
@@ -35,6 +38,7 @@ class _Tally:
     last_start: float = 0.0
     sums: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     counts: Counter[str] = field(default_factory=Counter)
+    modes: Counter[str] = field(default_factory=Counter)
 
     def mean(self, name: str) -> float | None:
         return self.sums[name] / self.counts[name] if self.counts[name] else None
@@ -63,9 +67,11 @@ class Report:
             tally.payload_bytes += len(reception.packet.payload)
         if tally.first_start is None:
             tally.first_start = float(reception.start)
+        if reception.modulation:
+            tally.modes[f"{reception.modulation} {reception.rate}"] += 1
         tally.last_start = float(reception.start)
         for name in _AVERAGED:
-            if math.isfinite(value := float(getattr(reception, name))):
+            if (value := getattr(reception, name)) is not None and math.isfinite(value):
                 tally.sums[name] += value
                 tally.counts[name] += 1
 
@@ -74,12 +80,18 @@ class Report:
         rows = []
         for user, tally in sorted(self._tallies.items()):
             span = tally.last_start - (tally.first_start or 0) + self._link.frame_length
+            evm = tally.mean("evm")
             row: dict[str, Any] = {
                 "user": user,
                 "sinr_db": tally.mean("sinr_db"),
                 "timing_samples": tally.first_start,
                 "frequency_offset_hz": tally.mean("frequency_offset"),
                 "power_db": tally.mean("power_db"),
+                "interference_db": tally.mean("interference_db"),
+                "evm_percent": None if evm is None else 100 * evm,
+                "mode": tally.modes.most_common(1)[0][0] if tally.modes else None,
+                "modes": dict(tally.modes),
+                "payload_bytes": tally.payload_bytes,
                 "packets": tally.packets,
                 "damaged": tally.damaged,
                 "mbps": 8e-6 * tally.payload_bytes * self._link.sample_rate / max(span, 1),

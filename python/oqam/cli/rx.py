@@ -22,7 +22,7 @@ def run(args: argparse.Namespace) -> int:
     with options.open_recording(args) as reader:
         link = options.link_from(args, reader.link, reader.sample_rate)
         expected = reader.users if args.users is None else args.users
-        users = listened_for(expected, reader.channels, "the recording")
+        users = listened_for(expected)
         receiver = Receiver(link, reader.channels, users, **method)
         with Delivery(args, link, users, expected, reader.length) as delivery:
             for reception in _receptions(reader, receiver):

@@ -109,8 +109,10 @@ def _settings(planned: Plan, as_json: bool) -> None:
 
 def _report(study: Study, results: Results) -> None:
     show(study.title)
-    points = results.settings[study.axis]
-    for name, panel in study.panels.items() if len(points) <= _MOST_POINTS_SHOWN else ():
+    for name, panel in study.panels.items():
+        points = results.settings[study.axis_of(name)]
+        if len(points) > _MOST_POINTS_SHOWN:
+            continue
         lines: dict[str, dict[str, str]] = {}
         for row in results.rows:
             if row.panel == name:
@@ -120,7 +122,7 @@ def _report(study: Study, results: Results) -> None:
         columns = [(f"{x:g}" if isinstance(x, float) else str(x), repr(x), None) for x in points]
         if lines:
             show(f"\n{': '.join(filter(None, [panel.title, panel.y_label]))}")
-            show(table(list(lines.values()), [(study.axis, "", None), *columns]))
+            show(table(list(lines.values()), [(study.axis_of(name), "", None), *columns]))
     if study.note:
         show(f"\n{study.note}")
     for claim in results.claims:

@@ -3,7 +3,7 @@
 from .frame.packets import Packet
 from .frame.settings import Link
 from .frame.transmitter import transmit
-from .receiver.demodulation import Reception
 from .receiver.receiver import Receiver
+from .receiver.reception import Reception
 
 __all__ = ["Link", "Packet", "Receiver", "Reception", "transmit"]

@@ -55,7 +55,10 @@ class Problem:
         if self.only is not None:
             combiner = Combiner(*(part[self.only, None] for part in combiner))
         if len(self.wf.active) < self.wf.subcarriers:
-            np.multiply(combiner.weights, passband(self.wf, size), out=combiner.weights)
+            offsets = self.offsets if self.only is None else self.offsets[self.only, None]
+            bins = np.rint(offsets * size / self.wf.subcarriers).astype(int)
+            for weights, shift in zip(combiner.weights, bins, strict=True):
+                weights *= np.roll(passband(self.wf, size), shift)
         return combiner
 
     def noise_lowered(self, cycles: float) -> "Problem":

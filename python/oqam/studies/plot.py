@@ -44,7 +44,7 @@ def _spread(rows: list[Row], logarithmic: bool) -> tuple[Any, Any]:
 def _draw_panel(
     axes: Any, study: Study, results: Results, name: str, styles: dict[str, Any]
 ) -> None:
-    panel, points = study.panels[name], list(results.settings[study.axis])
+    panel, points = study.panels[name], list(results.settings[study.axis_of(name)])
     logarithmic = panel.scale in ("log", "errors")
     named = any(isinstance(x, str | bool) for x in points)
     seen = False
@@ -91,7 +91,7 @@ def _draw_panel(
         axes.xaxis.get_major_locator().set_params(integer=True)
     if panel.limits:
         axes.set_ylim(*panel.limits)
-    axes.set(xlabel=_literal(study.x_label), ylabel=_literal(panel.y_label))
+    axes.set(xlabel=_literal(panel.x_label or study.x_label), ylabel=_literal(panel.y_label))
     axes.set_title(_literal(panel.title), fontsize=10)
     axes.grid(alpha=0.3)
 

@@ -45,6 +45,13 @@ class Job:
 
 
 def jobs_of(study: Study, settings: Settings) -> list[Job]:
+    if study.own_axes:
+        return [
+            Job(study.trial, {**settings, "panel": panel, "curve": curve}, x, settings["trials"])
+            for panel in study.panels
+            for curve in settings[f"{panel}_curves"]
+            for x in settings[panel]
+        ]
     points = list(settings[study.axis])
     variants = [settings]
     if study.curves:

@@ -74,7 +74,9 @@ def check_sweep(study: Study, settings: dict[str, Any]) -> None:
     """The rules that every study shares."""
     settings["trials"] = whole("trials", settings["trials"], 1, MAX_TRIALS)
     whole("errors", settings.get("errors", 0), 0, 10**15)
-    for key, most in (study.axis, MAX_POINTS), (study.curves, MAX_CURVES):
+    axes = list(dict.fromkeys(map(study.axis_of, study.panels)))
+    curves = [f"{axis}_curves" for axis in axes] if study.own_axes else [study.curves or ""]
+    for key, most in (dict.fromkeys(axes, MAX_POINTS) | dict.fromkeys(curves, MAX_CURVES)).items():
         if key:
             values = settings[key]
             whole(f"the number of values of {key}", len(values), 1, most)
@@ -82,5 +84,6 @@ def check_sweep(study: Study, settings: dict[str, Any]) -> None:
                 raise ValueError(f"{key} is swept, so it must be a plain list of numbers or names")
             if len(set(values)) < len(values):
                 raise ValueError(f"{key} lists a value twice")
-    if any(isinstance(x, float) and math.isinf(x) for x in settings[study.axis]):
-        raise ValueError(f"{study.axis} is the axis, so its values must be finite")
+    for axis in axes:
+        if any(isinstance(x, float) and math.isinf(x) for x in settings[axis]):
+            raise ValueError(f"{axis} is the axis, so its values must be finite")

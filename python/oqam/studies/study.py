@@ -42,6 +42,7 @@ class Panel(NamedTuple):
     scale: Literal["db", "linear", "log", "errors"] = "db"
     title: str = ""
     limits: tuple[float | None, float | None] | None = None
+    x_label: str = ""  # in place of the study's
 
 
 class Claim(NamedTuple):
@@ -69,6 +70,10 @@ class Study:
     whole list and the sums are arrays with one entry a point: for distributions, and for points
     that share their work.
 
+    With `own_axes`, each panel P sweeps `settings[P]` for the curves `settings[P + "_curves"]`, and
+    `axis` only names the column of x. A trial finds its own in `settings["panel"]` and
+    `settings["curve"]`.
+
     `theory(settings, x)` gives {curve: ratio} at one point, with or without `together`.
     """
 
@@ -85,6 +90,11 @@ class Study:
     claims: Sequence[Claim] = ()
     together: bool = False
     curves: str | None = None  # a listed setting: trials get one value each, and stop separately
+    own_axes: bool = False
     log_x: bool = False
     against: str | None = None  # a panel whose values take the place of x in the plot
     note: str = ""  # printed with the results and under the plot
+
+    def axis_of(self, panel: str) -> str:
+        """The setting that lists a panel's points."""
+        return panel if self.own_axes else self.axis

@@ -26,8 +26,8 @@ def per_subcarrier(problem: Problem, combiner: Combiner) -> tuple[Array, Array]:
     """`unbiased` for each subcarrier (users, M), from a combiner with several bins to each."""
     wf, noise_var, gain = problem.wf, problem.noise_var, combiner.gain.astype(float)
     power = gain * gain + (combiner.leakage + np.float32(noise_var / SAMPLE_POWER) * combiner.norm)
-    if problem.whitening is not None and problem.offsets.any():
-        # A notch is narrow, so it matters which subcarrier a user's offset moves into it.
+    if problem.offsets.any():
+        # A user's offset moves each of its subcarriers to another part of the channel.
         bins = problem.offsets * gain.shape[-1] / wf.subcarriers
         gain, power = _lowered(gain, bins), _lowered(power, bins)
     averages = (_weights(wf, gain.shape[-1]) @ np.concatenate([gain, power]).T).T

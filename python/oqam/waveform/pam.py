@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from .. import _kernels
 from .._checks import Array
 
 
@@ -27,13 +28,7 @@ def to_levels(bits: Array) -> Array:
 
 def likelihoods(values: Array, variance: Array | float, bits: int) -> Array:
     """Max-log ln(P(0)/P(1)) of each bit, (..., bits), for values (...) in real Gaussian noise."""
-    if bits == 1:
-        return (2 * values / np.asarray(variance, np.float32))[..., None]
-    # Of the squared distance, only what differs between levels.
-    costs = [level * (level - 2 * values) for level in levels(bits)]
-    result = np.empty((*values.shape, bits), np.float32)
-    for bit in reversed(range(bits)):
-        zero, one = costs[::2], costs[1::2]
-        result[..., bit] = (np.minimum.reduce(one) - np.minimum.reduce(zero)) / (2 * variance)
-        costs = [np.minimum(a, b) for a, b in zip(zero, one, strict=True)]
-    return result
+    variances = np.broadcast_to(variance, values.shape).ravel()
+    return _kernels.likelihoods(levels(bits), values.ravel(), variances).T.reshape(
+        *values.shape, bits
+    )

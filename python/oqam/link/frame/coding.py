@@ -4,7 +4,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from ... import _kernels
 from ..._checks import Array
 
 # Which of the encoder's output bits are sent.
@@ -37,18 +36,3 @@ def encode(data: bytes, rate: str, count: int) -> Array:
     stream = np.stack(coded, axis=1).ravel()
     sent = stream if all(RATES[rate]) else stream.compress(_sent(len(data), rate))
     return np.tile(sent, -(-count // len(sent)))[:count]
-
-
-def code_length(size: int, rate: str) -> int:
-    """The bits that `size` bytes make, before any repetition."""
-    return int(np.count_nonzero(_sent(size, rate)))
-
-
-def decode(ratios: Array, rate: str, size: int) -> bytes:
-    """The likeliest `size` bytes, from log-likelihood ratios that begin with one whole code."""
-    sent, length = _sent(size, rate), code_length(size, rate)
-    if length == len(sent):
-        return _kernels.viterbi(ratios[:length])
-    whole = np.zeros(len(sent), np.float32)
-    whole[sent] = ratios[:length]
-    return _kernels.viterbi(whole)

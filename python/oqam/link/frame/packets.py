@@ -4,6 +4,7 @@ import struct
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _MODULATIONS = ("qpsk", "16qam", "64qam", "256qam")
 _RATES = ("1/2", "3/4")
 _FIELDS = struct.Struct(">BBB3sI")
 _CRC = 4
+HEADER_BYTES = _FIELDS.size + _CRC
 
 
 @dataclass(frozen=True)
@@ -93,29 +95,38 @@ def parse_header(block: bytes, user: int, slots: int) -> Header | None:
     return header if size <= capacity(slots, header.modulation, header.rate) else None
 
 
+def encode_header(header: Header) -> Array:
+    """The levels of the header's slots."""
+    return _to_levels(_sealed(header.pack()), f"header {header.user}", "qpsk", "1/2", HEADER_SLOTS)
+
+
 def encode_packet(packet: Packet, modulation: str, rate: str, slots: int) -> Array:
     """The levels of the header's slots and of `slots` more for the payload."""
-    user, size = packet.user, len(packet.payload)
-    fields = Header(user, modulation, rate, packet.last, size, packet.sequence).pack()
-    header = _to_levels(_sealed(fields), f"header {user}", "qpsk", "1/2", HEADER_SLOTS)
-    block = _sealed(packet.payload, fields)
-    return np.concatenate([header, _to_levels(block, f"payload {user}", modulation, rate, slots)])
+    user = packet.user
+    header = Header(user, modulation, rate, packet.last, len(packet.payload), packet.sequence)
+    block = _sealed(packet.payload, header.pack())
+    payload = _to_levels(block, f"payload {user}", modulation, rate, slots)
+    return np.concatenate([encode_header(header), payload])
 
 
-def decode_packet(values: Array, variance: Array, user: int) -> tuple[Header | None, Packet | None]:
-    """What can be trusted of the estimates of all data slots, given their error variances."""
-    slots = len(values) - HEADER_SLOTS
-    part = slice(HEADER_SLOTS)
-    size = _FIELDS.size + _CRC
-    block = _from_levels(values[part], variance[part], f"header {user}", "qpsk", "1/2", size)
-    header = parse_header(block, user, slots)
-    if header is None:
-        return None, None
-    part = slice(HEADER_SLOTS, None)
-    mode = header.modulation, header.rate, header.length + _CRC
-    block = _from_levels(values[part], variance[part], f"payload {user}", *mode)
+def header_decoder(user: int, surest: float) -> _kernels.Decoder:
+    """Gives the `HEADER_BYTES` that `parse_header` takes. `surest` limits each bit's likelihood."""
+    return _decoder(f"header {user}", "qpsk", "1/2", HEADER_SLOTS, surest)
+
+
+def payload_decoder(header: Header, slots: int, surest: float) -> _kernels.Decoder:
+    """Gives the `block_size` bytes that `open_payload` takes."""
+    return _decoder(f"payload {header.user}", header.modulation, header.rate, slots, surest)
+
+
+def block_size(header: Header) -> int:
+    return header.length + _CRC
+
+
+def open_payload(block: bytes, header: Header) -> Packet | None:
+    """The packet in a decoded block, if it is whole and belongs to the header."""
     payload = _opened(block, header.pack())
-    return header, None if payload is None else Packet(payload, user, header.sequence, header.last)
+    return None if payload is None else Packet(payload, header.user, header.sequence, header.last)
 
 
 def _sealed(data: bytes, context: bytes = b"") -> bytes:
@@ -136,12 +147,8 @@ def _to_levels(block: bytes, label: str, modulation: str, rate: str, slots: int)
     return pam.to_levels(bits.reshape(slots, depth))
 
 
-def _from_levels(
-    values: Array, variance: Array, label: str, modulation: str, rate: str, size: int
-) -> bytes:
-    ratios = pam.likelihoods(values, variance, bits_per_level(modulation)).ravel()
-    # Descrambles, undoes the interleaver, and adds up the repeats.
-    signs, order = sequences.signs(label, len(ratios)), sequences.permutation(len(ratios))
-    return coding.decode(
-        _kernels.gather(ratios, signs, order, coding.code_length(size, rate)), rate, size
-    )
+@lru_cache(maxsize=32)
+def _decoder(label: str, modulation: str, rate: str, slots: int, surest: float) -> _kernels.Decoder:
+    depth = bits_per_level(modulation)
+    signs, order = sequences.signs(label, slots * depth), sequences.permutation(slots * depth)
+    return _kernels.Decoder(pam.levels(depth), signs, order, coding.RATES[rate], surest)

@@ -10,12 +10,18 @@ from .settings import TRANSMIT_POWER, Link, frame_layout
 PEAK = 0.7
 
 
+def known_grid(layout: Layout, user: int) -> Array:
+    """A frame's preamble and pilots, with zeros elsewhere: (rows, active subcarriers)."""
+    grid = np.zeros((layout.rows, layout.used), np.float32)
+    grid[: layout.preamble_rows] = layout.preamble(user)
+    grid[layout.body_row :].ravel()[layout.pilot_slots] = layout.pilots(user)
+    return grid
+
+
 def frame_grid(layout: Layout, packet: Packet, modulation: str, rate: str) -> Array:
     """The frame's unit-power symbols, (rows, active subcarriers)."""
-    grid = np.zeros((layout.rows, layout.used), np.float32)
-    grid[: layout.preamble_rows] = layout.preamble(packet.user)
+    grid = known_grid(layout, packet.user)
     body = grid[layout.body_row :].ravel()
-    body[layout.pilot_slots] = layout.pilots(packet.user)
     body[layout.data_slots] = encode_packet(packet, modulation, rate, layout.payload_slots)
     return grid
 
@@ -38,10 +44,7 @@ def amplitude(layout: Layout) -> float:
 
 
 def transmit(link: Link, packet: Packet) -> Array:
-    """One frame: complex64 (link.frame_length,), with an RMS of 0.15 and no peak above 0.7.
-
-    Users that send at once must begin their frames within M/2 samples of each other.
-    """
+    """One frame: complex64 (link.frame_length,), with an RMS of 0.15 and no peak above 0.7."""
     layout = frame_layout(link)
     signal = layout.modulate(checked_grid(link, packet))
     # Scaling the whole frame, unlike clipping, keeps the spectrum clean.

@@ -1,141 +1,86 @@
-"""From a frame's samples and its fitted channel to packets and measurements."""
+"""One try at some frames' bodies: combine, track, decode."""
 
-import math
-from dataclasses import dataclass, field
-from typing import Any
-
-import numpy as np
+from collections.abc import Mapping
 
 from ... import _kernels
-from ..._checks import Array, choice
-from ...mimo.problem import Problem, checked_problem
-from ...mimo.response import frequency_response
-from ...mimo.weights import COMBINERS
-from ...uplink.equalizer import run
-from ...uplink.methods import checked_options, design
+from ..._kernels import Noise, Samples
 from ..frame.layout import HEADER_SLOTS
-from ..frame.packets import Packet, capacity, decode_packet
-from ..frame.settings import Link, frame_layout
-from ..frame.transmitter import amplitude
-from .channel_fit import Fit
-from .correlator import padded, vertex
-from .tracking import Tracker
-
-
-@dataclass(frozen=True, eq=False)
-class Reception:
-    """One user in one frame.
-
-    Attributes:
-        packet: None if it was damaged.
-        offset: Its place in a file, in bytes: the sequence number times the capacity.
-        start: The sample of the stream at which the frame's first strong path began.
-        sinr_db: After equalizing, measured on the pilots.
-        frequency_offset: In hertz.
-        power_db: The user's mean power at an antenna, in dB over full scale.
-        channel: (antennas, taps), from 16 samples before `start`. It holds only on the active
-            subcarriers.
-        symbols: The payload's QAM points after equalizing, at unit power.
-        modulation, rate: As the header says; None if it was damaged.
-    """
-
-    user: int
-    packet: Packet | None
-    offset: int | None
-    start: float
-    sinr_db: float
-    frequency_offset: float
-    power_db: float
-    channel: Array = field(repr=False)
-    symbols: Array = field(repr=False)
-    modulation: str | None = None
-    rate: str | None = None
-
-
-_LEAD = 16
+from ..frame.packets import (
+    HEADER_BYTES,
+    block_size,
+    header_decoder,
+    open_payload,
+    parse_header,
+    payload_decoder,
+)
+from .combining import combining_for
+from .flight import Attempt, Flight
+from .stages import Stages
 
 
 class Demodulator:
-    def __init__(self, link: Link, method: str, options: dict[str, Any]) -> None:
-        self._combiner = choice("combiner", options.pop("combiner", "mmse"), COMBINERS)
-        self._link, self._method, self._options = link, method, checked_options(method, options)
-        if "profiles" in options:
-            raise ValueError("the link measures the delay profiles itself, so it takes no profiles")
-        # A wrong option must show now, and not at the first frame.
-        design(method, checked_problem(link.waveform, [[[1]]]), **self._options)
-        self._layout = frame_layout(link)
-        self._track = Tracker(self._layout)
+    def __init__(self, stages: Stages, method: str, options: Mapping[str, object]) -> None:
+        self._stages, self._combine = stages, combining_for(stages, method, options)
 
-    def __call__(self, samples: Array, fit: Fit, origin: int, scale: float) -> list[Reception]:
-        """`samples` began at `origin` in the stream, and were divided by `scale`."""
-        link, layout, model = self._link, self._layout, fit.model
-        users = [prior.user for prior in model.priors]
-        # For unit-power symbols, where the fit was for preambles of unit energy.
-        taps = fit.taps * np.float32((layout.preamble_rows * layout.used) ** -0.5)
-        problem, y = self._problem(samples, fit, taps)
-        equalizer = design(self._method, problem, **self._options)
-        z = run(equalizer, problem, y, layout.gap_rows + layout.body_rows)
-        tracks = self._track(z[:, layout.gap_rows :], equalizer.variance, users)
-        m = layout.wf.subcarriers
-        spectra = _kernels.powers(frequency_response(taps.swapaxes(0, 1), m))
-        powers = spectra[:, layout.columns].sum(axis=1, dtype=float) * (
-            2 * scale**2 / m / len(taps)
-        )
-        taps *= np.float32(scale / amplitude(layout))
+    def first_try(self, due: list[Flight], flights: list[Flight], end: int) -> list[Attempt]:
+        """With the channels of the preambles. `end` is that of the samples so far."""
+        attempts: dict[Flight, Attempt] = {}
+        for flight in due:
+            if flight not in attempts:
+                estimate = flight.estimate
+                group = [other for other in due if other.estimate is estimate]
+                others = self._in_the_way(group, flights)
+                got = self(estimate.view, group, others, estimate.noise, end)
+                attempts.update(zip(group, got, strict=True))
+        return [attempts[flight] for flight in due]
 
-        receptions = []
-        for i, (prior, tracked) in enumerate(zip(model.priors, tracks, strict=True)):
-            header, packet = decode_packet(tracked.values, tracked.variance, prior.user)
-            if header is None and not tracked.heard:
+    def __call__(
+        self,
+        samples: Samples,
+        wanted: list[Flight],
+        others: list[Flight],
+        noise: Noise,
+        end: int,
+        moving: bool = False,
+    ) -> list[Attempt]:
+        """Tries the wanted frames, and keeps in each the header and the packet that it gains."""
+        stages, frames = self._stages, [flight.frame for flight in wanted]
+        self._combine(samples, frames, [flight.frame for flight in others], noise, moving)
+        tracks = stages.track(frames, end)
+
+        slots, surest = stages.layout.payload_slots, stages.tuning.surest_bit
+        jobs = [(header_decoder(f.user, surest), f, 0, HEADER_BYTES) for f in frames]
+        for flight, (block, _) in zip(
+            wanted, _kernels.decode_frames(stages.setup, jobs), strict=True
+        ):
+            flight.header = flight.header or parse_header(block, flight.frame.user, slots)
+        jobs = [
+            (payload_decoder(f.header, slots, surest), f.frame, HEADER_SLOTS, block_size(f.header))
+            for f in wanted
+            if f.header
+        ]
+        payloads, attempts = iter(_kernels.decode_frames(stages.setup, jobs)), []
+        for flight, (error, tail_error, cycles, heard) in zip(wanted, tracks, strict=True):
+            evm = None
+            if flight.header:
+                block, evm = next(payloads)
+                flight.packet = flight.packet or open_payload(block, flight.header)
+            attempts.append(Attempt(error, tail_error, flight.frame.cycles + cycles, heard, evm))
+        return attempts
+
+    def _in_the_way(self, group: list[Flight], flights: list[Flight]) -> list[Flight]:
+        """For each other user, the frame that overlaps the group's bodies most, if any does."""
+        layout, users = self._stages.layout, {flight.frame.user for flight in group}
+        start, scale = group[0].frame.start, group[0].estimate.view.scale
+        best: dict[int, tuple[int, Flight]] = {}
+        for flight in flights:
+            if (user := flight.frame.user) in users or flight.estimate.view.scale != scale:
                 continue
-            offset = None
-            if header and packet:
-                size = capacity(layout.payload_slots, header.modulation, header.rate)
-                offset = packet.sequence * size
-            first = _first_path(fit.profiles[i])
-            lead = round(first) - _LEAD
-            points = tracked.values[HEADER_SLOTS:][: layout.payload_slots // 2 * 2]
-            receptions.append(
-                Reception(
-                    user=prior.user,
-                    packet=packet,
-                    offset=offset,
-                    start=origin + int(model.firsts[i]) + first,
-                    sinr_db=-_decibels(tracked.error),
-                    frequency_offset=(prior.offset + tracked.offset) * link.sample_rate / m,
-                    power_db=_decibels(powers[i]),
-                    channel=padded(taps[:, i], lead, model.span - lead),
-                    symbols=(points * np.float32(0.5**0.5)).view(np.complex64),
-                    modulation=header.modulation if header else None,
-                    rate=header.rate if header else None,
-                )
+            later = flight.frame.start - start
+            overlap = layout.rows * layout.wf.hop - max(
+                later, layout.body_row * layout.wf.hop - later
             )
-        return sorted(receptions, key=lambda reception: reception.user)
-
-    def _problem(self, samples: Array, fit: Fit, taps: Array) -> tuple[Problem, Array]:
-        """The equalizer's task, from the gap after the preamble on."""
-        layout, model = self._layout, fit.model
-        first, skipped = int(model.firsts.min()), layout.preamble_rows * layout.wf.hop
-        offsets = np.array([prior.offset for prior in model.priors])
-        turns = np.exp(2j * np.pi * offsets * skipped / layout.wf.subcarriers)
-        shifts = model.firsts - first
-        h = np.zeros((*taps.shape[:2], int(shifts.max()) + model.span), np.complex64)
-        for i, shift in enumerate(shifts):
-            h[:, i, shift : shift + model.span] = taps[:, i] * np.complex64(turns[i])
-        y = samples[:, first + skipped :]
-        # The combiner takes the noise as equal everywhere, so far noisier antennas are turned down.
-        if fit.weights is not None:
-            y, h = y * fit.weights, h * fit.weights[..., None]
-        usual = max(fit.usual_noise, 1e-7 * float(fit.powers.sum()) / layout.length, 1e-10)
-        return Problem(layout.wf, h, usual, self._combiner, shifts + fit.peaks, offsets, True), y
-
-
-def _first_path(profile: Array) -> float:
-    index = int((profile > 0.2 * float(profile.max())).argmax())
-    while index + 1 < len(profile) and profile[index + 1] > profile[index]:
-        index += 1
-    return vertex(profile, index)
-
-
-def _decibels(power: float) -> float:
-    return 10 * math.log10(max(power, 1e-300))
+            if overlap > best.get(user, (0,))[0]:
+                best[user] = overlap, flight
+        ranked = sorted(best.values(), key=lambda entry: -entry[0])
+        return [flight for _, flight in ranked[: max(self._stages.antennas - len(group), 0)]]

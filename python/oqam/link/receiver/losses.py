@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from .demodulation import Reception
+from .reception import Reception
 
 
 class Losses:

@@ -1,15 +1,23 @@
 """The channel of each frame in a stream, in the form that an equalizer of that stream needs."""
 
+import cmath
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..._checks import Array
+from ..frame.packets import user_numbers
 from ..frame.settings import Link
-from .channel_fit import Fit
-from .correlator import energy
-from .demodulation import Reception
-from .receiver import Receiver
+from .demodulation import Demodulator
+from .flight import Flight
+from .stages import Stages
+from .timeline import Timeline
+
+# The most entries of a covariance that go with a channel. Larger arrays get fewer bins.
+_MOST_ENTRIES = 2**18
 
 
 class Sounding(NamedTuple):
@@ -23,10 +31,21 @@ class Sounding(NamedTuple):
     noise_var: float
     delays: Array  # the tap that each user's symbol timing follows
     cycles: Array  # frequency offsets, in cycles a sample
+    covariance: Array | None = None  # (bins, antennas, antennas), if the noise is not white
 
 
-class Sounder(Receiver):
-    """A `Receiver` that also leaves a `Sounding` in `found` for each frame.
+class _Heard(NamedTuple):
+    """One user's part of a sounding, which holds until its frame ends."""
+
+    flight: Flight
+    end: int
+    taps: Array
+    delay: int
+    cycles: float
+
+
+class Sounder:
+    """Gives a `Sounding` wherever frames begin. It holds every user whose frame is on the air.
 
     Frames begin anywhere, but an equalizer's half-symbols lie on a fixed grid whose phase j^n
     repeats every 2M samples. So a frame counts as sent at the multiple of 2M before it, which is
@@ -36,38 +55,85 @@ class Sounder(Receiver):
     very start reach back before it.
     """
 
-    def __init__(self, link: Link, antennas: int, users: int) -> None:
-        super().__init__(link, antennas, users, cancel=False)
+    def __init__(
+        self, link: Link, antennas: int, users: int, max_frequency_offset: float | None = None
+    ) -> None:
+        self._stages = stages = Stages(link, antennas, max_frequency_offset)
+        self._timeline = Timeline(stages, user_numbers(users), 1)
+        # The pilots give the CFO far more exactly than the preamble does.
+        self._demodulate = Demodulator(stages, "fast_convolution", {})
         self._users, self.latency = users, 2 * link.waveform.subcarriers
-        self.found: list[Sounding] = []
+        self._heard: dict[int, _Heard] = {}
 
     @property
     def settled(self) -> int:
         """No sounding that is still to come has a `sample` before this, unless samples are lost."""
-        expected = self._candidate - self._layout.reach if self._candidate else 0
-        return max(max(self._position, expected) - self._estimator.anchor - self._layout.wf.hop, 0)
+        return max(self._timeline.settled - 2 * self._stages.tuning.path_reach, 0)
 
-    def _on_frame(self, fit: Fit, origin: int, scale: float, receptions: list[Reception]) -> None:
-        layout, model = self._layout, fit.model
-        m = layout.wf.subcarriers
-        firsts = origin + self.latency + model.firsts
-        sample = int(firsts.min()) // (2 * m) * (2 * m)
+    def process(self, samples: Array) -> list[Sounding]:
+        return list(self._soundings(self._timeline.process(samples)))
+
+    def flush(self) -> list[Sounding]:
+        return list(self._soundings(self._timeline.flush()))
+
+    def _soundings(self, steps: Iterator[list[Flight]]) -> Iterator[Sounding]:
+        timeline = self._timeline
+        for due in steps:
+            cycles = {}
+            attempts = self._demodulate.first_try(due, timeline.flights, timeline.end)
+            for flight, attempt in zip(due, attempts, strict=True):
+                if attempt.heard:
+                    cycles[flight] = attempt.cycles
+                if not flight.packet:
+                    timeline.doubt(flight)
+                timeline.finish(flight, attempt)
+            if cycles and (sounding := self._sounding(cycles)):
+                yield sounding
+
+    def _sounding(self, cycles: dict[Flight, float]) -> Sounding | None:
+        stages, layout = self._stages, self._stages.layout
+        first = min(f.frame.start + f.frame.lags[0] for f in cycles) + self.latency
+        sample = first // self.latency * self.latency
         if sample < 0:  # The stream began in the middle of this preamble.
-            return
-        length = int(firsts.max()) - sample + model.span
-        h = np.zeros((self._antennas, self._users, length), np.complex64)
-        delays, cycles = np.zeros(self._users, int), np.zeros(self._users)
-        measured = {got.user: got.frequency_offset / self._link.sample_rate for got in receptions}
-        middle = layout.centre((layout.preamble_rows - 1) / 2)
-        for prior, first, taps in zip(
-            model.priors, firsts - sample, fit.taps.swapaxes(0, 1), strict=True
-        ):
-            user, rough = prior.user, prior.offset / m
-            # The pilots refine the offset. The phase stays where it was measured, mid-preamble.
-            cycles[user] = measured.get(user, rough)
-            turns = cycles[user] * sample + (cycles[user] - rough) * middle
-            gain = scale / self._estimator.norm * np.exp(-2j * np.pi * (turns % 1))
-            h[:, user, first : first + model.span] = taps * gain
-            delays[user] = first + energy(taps, "j").argmax()
-        noise_var = max(fit.usual_noise, 1e-7) * scale**2
-        self.found.append(Sounding(sample, h, noise_var, delays, cycles))
+            return None
+        self._heard = {user: old for user, old in self._heard.items() if old.end > sample}
+        for flight, own in cycles.items():
+            frame, lead = flight.frame, flight.frame.start + self.latency - sample
+            # The phase stays where it was measured, mid-preamble.
+            turns = own * (sample + stages.middle) % 1
+            factor = cmath.rect(flight.estimate.view.scale, -2 * math.pi * turns)
+            taps = frame.taps(frame.start, -lead, factor)
+            end = sample + layout.rows * layout.wf.hop
+            self._heard[frame.user] = _Heard(flight, end, taps, lead + frame.peak, own)
+
+        length = max(heard.taps.shape[1] for heard in self._heard.values())
+        h = np.zeros((stages.antennas, self._users, length), np.complex64)
+        delays, offsets = np.zeros(self._users, int), np.zeros(self._users)
+        for user, heard in self._heard.items():
+            h[:, user, : heard.taps.shape[1]] = heard.taps
+            delays[user], offsets[user] = heard.delay, heard.cycles
+        noise_var, covariance = self._noise([heard.flight for heard in self._heard.values()])
+        floor = 2 * stages.tuning.noise_floor * float(np.sum(np.abs(h) ** 2)) / stages.antennas
+        return Sounding(sample, h, max(noise_var, floor), delays, offsets, covariance)
+
+    def _noise(self, flights: list[Flight]) -> tuple[float, Array | None]:
+        """The noise power and, under interference, its covariance.
+
+        Each preamble also saw the payloads of earlier frames, which an equalizer must not null. The
+        mean of the inverse covariances keeps only what all of them saw.
+        """
+        antennas = self._stages.antennas
+        estimates = list({id(f.estimate): f.estimate for f in flights}.values())
+        white = [e.noise.power * e.view.scale**2 for e in estimates if not e.noise.measured]
+        if white:
+            return min(white), None
+        precision = np.mean(
+            [e.noise.precision().astype(complex) / e.view.scale**2 for e in estimates], axis=0
+        )
+        noise_var = 1 / np.mean([e.noise.mean_precision / e.view.scale**2 for e in estimates])
+        groups = np.linalg.inv(precision)
+        while len(groups) > 1 and len(groups) * antennas**2 > _MOST_ENTRIES:
+            groups = ((2 * groups + np.roll(groups, 1, 0) + np.roll(groups, -1, 0)) / 4)[::2]
+        covariance = groups[:, 0] if groups.shape[1] == 1 else [block_diag(*g) for g in groups]
+        covariance = np.asarray(covariance)[:, :antennas, :antennas]
+        return float(noise_var), (covariance + covariance.conj().swapaxes(1, 2)) / 2

@@ -13,9 +13,8 @@ from ..frame.layout import Layout
 from ..frame.packets import Packet, user_numbers
 from ..frame.settings import MAX_LINK_ANTENNAS, MAX_LINK_USERS, TRANSMIT_POWER, Link, frame_layout
 from ..frame.transmitter import PEAK, amplitude, checked_grid
-from ..receiver.buffer import normalized
-from ..receiver.correlator import energy, padded
-from ..receiver.estimation import Estimator
+from ..receiver.stages import Stages
+from .listener import Listener
 
 
 def _slot_length(layout: Layout) -> int:
@@ -27,7 +26,7 @@ def sounding(link: Link, user: int) -> Array:
     layout = frame_layout(link)
     x = layout.modulate(layout.preamble(whole("user", user, 0, MAX_LINK_USERS - 1)))
     gain = min(amplitude(layout), PEAK / float(np.abs(x).max()))
-    return padded(x * np.float32(gain), 0, _slot_length(layout))
+    return np.pad(x * np.float32(gain), (0, _slot_length(layout) - len(x)))
 
 
 class AccessPoint:
@@ -37,6 +36,7 @@ class AccessPoint:
         users: How many, numbered from 0; or a list of their numbers.
         calibration: This access point's part. Without it the chains are taken as reciprocal.
         power: The limit on the mean sample power, summed over the antennas.
+        max_frequency_offset: The largest CFO of a user, in hertz, as in `Receiver`.
         method, options: The precoder, as in `precode`. The combiner is "rzf" by default.
 
     Attributes:
@@ -53,6 +53,7 @@ class AccessPoint:
         calibration: Calibration | None = None,
         method: str = "fast_convolution",
         power: float = TRANSMIT_POWER,
+        max_frequency_offset: float | None = None,
         **options: Any,
     ) -> None:
         self._link, self._layout = link, frame_layout(link)
@@ -66,8 +67,6 @@ class AccessPoint:
                 f"the calibration is for {self._calibration.gains.shape} (aps, antennas); "
                 f"pass calibration[k] of one access point with {self._antennas} antennas"
             )
-        # Taps before the slot's start, which a path at that very moment spills into.
-        self._early = 32
         half = layout.wf.hop
         lead = -(-(2 * layout.reach + 2 * half + 64) // half) * half
         self._options = {"combiner": "rzf", "lead": lead, **options}
@@ -75,8 +74,9 @@ class AccessPoint:
         # A wrong option must show now, and not at the first frame.
         trial = np.eye(len(self._users), self._antennas)[..., None] + 0.01
         lead = design(method, layout.wf, trial, 0, **self._options).lead
-        self._estimator = Estimator(layout, self._users)
         self.slot_length, self.frame_length = _slot_length(layout), layout.length + lead
+        stages = Stages(link, self._antennas, max_frequency_offset)
+        self._listen = Listener(stages, self._users, self.slot_length)
         self._heard: list[int] = []
         self._h, self._advance = np.empty(0), 0
 
@@ -91,28 +91,16 @@ class AccessPoint:
             raise ValueError(
                 f"a slot has the shape {self._antennas, self.slot_length}, not {y.shape}"
             )
-        layout, slot = self._layout, normalized(y[:, : self.slot_length])
-        origin = layout.reach // 2 - self._estimator.anchor
-        length = self.slot_length - origin + layout.gap_rows * layout.wf.hop
-        fit = self._estimator.acquire(padded(slot.samples, origin, length)) if slot.scale else None
+        users, taps = self._listen(y[:, : self.slot_length])
         self._heard = []
-        if fit is None:
+        if not users:
             return []
-        model = fit.model
-        # Whatever error each makes in a user's frequency, all agree on its phase in the middle.
-        middle = layout.centre((layout.preamble_rows - 1) / 2) / layout.wf.subcarriers
-        turns = np.exp(2j * np.pi * middle * np.array([prior.offset for prior in model.priors]))
-        starts = model.firsts + origin + self._early
-        rows = [
-            padded(fit.taps[:, i], -start, 2 * layout.reach + self._early)
-            for i, start in enumerate(starts)
-        ]
-        h = as_downlink(np.stack(rows, axis=1) * turns[:, None], self._calibration)
+        h = as_downlink(taps, self._calibration)
         # Every user then costs the same power, and gets its share of the limit.
-        levels = np.sqrt(energy(np.ascontiguousarray(h), "j"))
+        levels = np.sqrt(np.sum(np.abs(h) ** 2, axis=(0, 2)))
         kept = np.flatnonzero(levels > 0)
         self._h = (h[:, kept] / levels[kept, None]).swapaxes(0, 1)
-        self._heard = [model.priors[i].user for i in kept]
+        self._heard = [users[i] for i in kept]
         # Sending early by the delay that all users share leaves less for a precoder's few taps.
         arrived = np.cumsum(np.sum(np.abs(self._h) ** 2, axis=(0, 1)))
         self._advance = int(np.argmax(arrived > 1e-5))
@@ -137,9 +125,7 @@ class AccessPoint:
         if not symbols.any():
             return np.zeros((self._antennas, self.frame_length), np.complex64)
         precoder = design(self._method, wf, self._h, gain=1e6, **self._options)
-        x = padded(
-            np.hstack([precoder.process(symbols), precoder.flush()]),
-            self._advance,
-            self.frame_length,
-        )
+        x = np.hstack([precoder.process(symbols), precoder.flush()])
+        x = x[:, self._advance : self._advance + self.frame_length]
+        x = np.pad(x, [(0, 0), (0, self.frame_length - x.shape[1])])
         return x * np.float32(min(1, PEAK / float(np.abs(x).max())))

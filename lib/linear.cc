@@ -1,0 +1,183 @@
+#include "oqam/linear.h"
+
+#include <algorithm>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "linear.cc"
+#include <hwy/foreach_target.h>
+
+#include "interleaved-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace oqam::HWY_NAMESPACE {
+
+cfloat Inner(const cfloat* a, const cfloat* b, size_t n) {
+    cfloat sum;
+    size_t i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    Pairs straight[] = {hn::Zero(Tag()), hn::Zero(Tag())}, crossed[] = {straight[0], straight[0]};
+    for (; i + 2 * pairs <= n; i += 2 * pairs) {
+        for (size_t half = 0; half < 2; ++half) {
+            const Pairs x = get(a + i + half * pairs), y = get(b + i + half * pairs);
+            straight[half] = hn::MulAdd(x, y, straight[half]);
+            crossed[half] = hn::MulAdd(x, hn::Reverse2(Tag(), y), crossed[half]);
+        }
+    }
+    const cfloat s = total(hn::Add(straight[0], straight[1]));
+    const cfloat c = total(hn::Add(crossed[0], crossed[1]));
+    sum = {s.real() + s.imag(), c.real() - c.imag()};
+#endif
+    for (; i < n; ++i)
+        sum += product(std::conj(a[i]), b[i]);
+    return sum;
+}
+
+HWY_INLINE void AddRow(const cfloat* in, cfloat factor, cfloat* out, size_t n) {
+    size_t i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    for (; i + pairs <= n; i += pairs)
+        put(hn::Add(get(out + i), product(get(in + i), factor)), out + i);
+#endif
+    for (; i < n; ++i)
+        out[i] += product(in[i], factor);
+}
+
+void AddScaled(const cfloat* in, const cfloat& factor, cfloat* out, size_t n) {
+    AddRow(in, factor, out, n);
+}
+
+#if HWY_TARGET != HWY_SCALAR
+template <size_t Count>
+HWY_INLINE void CombineVectors(const cfloat* rows, size_t pitch, const cfloat* factors,
+                               size_t terms, cfloat* out) {
+    Pairs by_real[Count], by_imaginary[Count];
+    for (size_t v = 0; v < Count; ++v)
+        by_real[v] = by_imaginary[v] = hn::Zero(Tag());
+    for (size_t t = 0; t < terms; ++t, rows += pitch) {
+        const Pairs re = hn::Set(Tag(), factors[t].real()), im = hn::Set(Tag(), factors[t].imag());
+        for (size_t v = 0; v < Count; ++v) {
+            by_real[v] = hn::MulAdd(get(rows + v * pairs), re, by_real[v]);
+            by_imaginary[v] = hn::MulAdd(get(rows + v * pairs), im, by_imaginary[v]);
+        }
+    }
+    for (size_t v = 0; v < Count; ++v)
+        put(hn::Add(by_real[v], times_j(by_imaginary[v])), out + v * pairs);
+}
+#endif
+
+void Combine(const cfloat* rows, size_t pitch, const cfloat* factors, size_t terms, cfloat* out,
+             size_t n) {
+    size_t i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    for (; i + 4 * pairs <= n; i += 4 * pairs)
+        CombineVectors<4>(rows + i, pitch, factors, terms, out + i);
+    for (; i + pairs <= n; i += pairs)
+        CombineVectors<1>(rows + i, pitch, factors, terms, out + i);
+#endif
+    for (; i < n; ++i) {
+        cfloat sum;
+        for (size_t t = 0; t < terms; ++t)
+            sum += product(rows[t * pitch + i], factors[t]);
+        out[i] = sum;
+    }
+}
+
+void WeighBy(const cfloat* in, const float* weights, cfloat* out, size_t n, bool adding) {
+    for_lanes<float>(n, [=](auto d, size_t i) HWY_ATTR {
+        const auto z = times(load(d, in + i), hn::LoadU(d, weights + i));
+        store(adding ? add(z, load(d, out + i)) : z, d, out + i);
+    });
+}
+
+void Filter(const float* in, size_t width, const float* taps, size_t count, float* out, size_t n) {
+    const Tag whole;
+    const size_t lanes = hn::Lanes(whole);
+    size_t i = 0;
+    for (; i + 4 * lanes <= n; i += 4 * lanes) {
+        hn::Vec<Tag> sums[4] = {hn::Zero(whole), hn::Zero(whole), hn::Zero(whole), hn::Zero(whole)};
+        for (size_t t = 0; t < count; ++t)
+            for (size_t v = 0; v < 4; ++v)
+                sums[v] = hn::MulAdd(hn::LoadU(whole, in + i + v * lanes + t * width),
+                                     hn::Set(whole, taps[t]), sums[v]);
+        for (size_t v = 0; v < 4; ++v)
+            hn::StoreU(sums[v], whole, out + i + v * lanes);
+    }
+    for (; i < n; ++i) {
+        out[i] = 0;
+        for (size_t t = 0; t < count; ++t)
+            out[i] += taps[t] * in[i + t * width];
+    }
+}
+
+// Gauss-Jordan elimination, which a positive definite matrix lets go without pivoting.
+void InvertInPlace(cfloat* matrix, size_t pitch, size_t n) {
+    for (size_t p = 0; p < n; ++p) {
+        cfloat* own = matrix + p * pitch;
+        const float scale = 1 / own[p].real();
+        for (size_t j = 0; j < n; ++j)
+            own[j] *= scale;
+        own[p] = 0;
+        for (size_t i = 0; i < n; ++i) {
+            cfloat* row = matrix + i * pitch;
+            const cfloat share = row[p];
+            if (i != p) {
+                AddRow(own, -share, row, n);
+                row[p] = -share * scale;
+            }
+        }
+        own[p] = scale;
+    }
+}
+
+} // namespace oqam::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace oqam {
+
+HWY_EXPORT(Inner);
+HWY_EXPORT(AddScaled);
+HWY_EXPORT(Combine);
+HWY_EXPORT(WeighBy);
+HWY_EXPORT(Filter);
+HWY_EXPORT(InvertInPlace);
+
+cfloat linear::inner(const cfloat* a, const cfloat* b, size_t n) {
+    return HWY_DYNAMIC_DISPATCH(Inner)(a, b, n);
+}
+
+void linear::add(const cfloat* in, cfloat factor, cfloat* out, size_t n) {
+    HWY_DYNAMIC_DISPATCH(AddScaled)(in, factor, out, n);
+}
+
+void linear::combine(const cfloat* rows, size_t pitch, const cfloat* factors, size_t terms,
+                     cfloat* out, size_t n) {
+    HWY_DYNAMIC_DISPATCH(Combine)(rows, pitch, factors, terms, out, n);
+}
+
+void linear::weigh(const cfloat* in, const float* weights, cfloat* out, size_t n) {
+    HWY_DYNAMIC_DISPATCH(WeighBy)(in, weights, out, n, false);
+}
+
+void linear::add_weighed(const cfloat* in, const float* weights, cfloat* out, size_t n) {
+    HWY_DYNAMIC_DISPATCH(WeighBy)(in, weights, out, n, true);
+}
+
+void linear::smooth(const float* in, size_t width, const std::vector<float>& taps, float* out,
+                    size_t n) {
+    require(taps.size() % 2 == 1 && taps.size() / 2 <= n,
+            "the taps must be odd in number, and fit");
+    const size_t margin = taps.size() / 2 * width, size = n * width;
+    static thread_local Room<float> room;
+    float* wrapped = room.reserve(size + 2 * margin);
+    std::copy_n(in, margin,
+                std::copy_n(in, size, std::copy_n(in + size - margin, margin, wrapped)));
+    HWY_DYNAMIC_DISPATCH(Filter)(wrapped, width, taps.data(), taps.size(), out, size);
+}
+
+void linear::invert(cfloat* matrix, size_t pitch, size_t n) {
+    HWY_DYNAMIC_DISPATCH(InvertInPlace)(matrix, pitch, n);
+}
+
+} // namespace oqam
+#endif

@@ -1,0 +1,98 @@
+#include "oqam/workers.h"
+
+#include "oqam/buffer.h"
+#include "oqam/simd.h"
+
+#include <algorithm>
+#include <chrono>
+#include <utility>
+
+namespace oqam {
+namespace {
+
+// Waking a thread takes about this long, so a helper stays awake between the loops of one frame.
+constexpr std::chrono::microseconds patience{150};
+
+} // namespace
+
+Workers::Workers(size_t threads) {
+    require(threads >= 1 && threads <= 256, "a pool has 1 to 256 threads");
+    helpers_.reserve(threads - 1);
+    try {
+        while (helpers_.size() + 1 < threads)
+            helpers_.emplace_back([this] { serve(); });
+    } catch (const std::system_error&) {
+        // The system has no more threads to give. Fewer only take longer.
+    }
+}
+
+Workers::~Workers() {
+    {
+        const std::lock_guard<std::mutex> lock(mutex_);
+        stopping_ = true;
+    }
+    wake_.notify_all();
+    for (std::thread& helper : helpers_)
+        helper.join();
+}
+
+void Workers::run(size_t count, const std::function<void(size_t)>& step) {
+    const simd::FlushDenormals flush;
+    if (helpers_.empty() || count < 2) {
+        for (size_t i = 0; i < count; ++i)
+            step(i);
+        return;
+    }
+    step_ = &step;
+    count_ = count;
+    unfinished_ = static_cast<int64_t>(count);
+    untaken_ = static_cast<int64_t>(count);
+    if (sleeping_) {
+        const std::lock_guard<std::mutex> lock(mutex_);
+        wake_.notify_all();
+    }
+    take_steps();
+    while (unfinished_)
+        std::this_thread::yield();
+    if (error_)
+        std::rethrow_exception(std::exchange(error_, nullptr));
+}
+
+void Workers::split(size_t total, size_t size, const std::function<void(size_t, size_t)>& step) {
+    run((total + size - 1) / size,
+        [&](size_t i) { step(i * size, std::min(size, total - i * size)); });
+}
+
+void Workers::take_steps() {
+    for (int64_t left = untaken_; left > 0;) {
+        if (!untaken_.compare_exchange_weak(left, left - 1))
+            continue;
+        try {
+            (*step_)(count_ - static_cast<size_t>(left));
+        } catch (...) {
+            const std::lock_guard<std::mutex> lock(mutex_);
+            error_ = std::current_exception();
+        }
+        --unfinished_;
+        left = untaken_;
+    }
+}
+
+void Workers::serve() {
+    const simd::FlushDenormals flush;
+    const auto wanted = [this] { return untaken_ > 0 || stopping_; };
+    while (!stopping_) {
+        take_steps();
+        const auto until = std::chrono::steady_clock::now() + patience;
+        while (!wanted() && std::chrono::steady_clock::now() < until)
+            std::this_thread::yield();
+        if (wanted())
+            continue;
+        std::unique_lock<std::mutex> lock(mutex_);
+        ++sleeping_;
+        wake_.wait(lock, wanted);
+        --sleeping_;
+    }
+}
+
+} // namespace oqam

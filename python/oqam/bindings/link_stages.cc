@@ -1,0 +1,190 @@
+// The packet receiver's stages. Each is called like a function, and runs without the GIL.
+#include "arrays.h"
+
+#include "oqam/link/canceller.h"
+#include "oqam/link/combiner.h"
+#include "oqam/link/decoder.h"
+#include "oqam/link/detector.h"
+#include "oqam/link/filter_bank.h"
+#include "oqam/link/gauge.h"
+#include "oqam/link/path_survey.h"
+#include "oqam/link/preamble_fit.h"
+#include "oqam/link/tracker.h"
+#include "oqam/link/weighted_fit.h"
+
+namespace oqam::bindings {
+namespace {
+
+using namespace link;
+using namespace py::literals;
+using Shared = std::shared_ptr<Setup>;
+using Indices = std::vector<size_t>;
+using Released = py::call_guard<py::gil_scoped_release>;
+
+// A stage whose settings are the arguments after the setup.
+template <class Kind, class... Fields>
+auto with_settings() {
+    return py::init([](Shared setup, Fields... fields) {
+        return std::make_unique<Kind>(std::move(setup), typename Kind::Settings{fields...});
+    });
+}
+
+py::object transform(const BlockTransform& stage, const Samples& samples, const Indices& antennas,
+                     const py::sequence& frames, Time first, Time last) {
+    const auto pointers = frames.cast<Frames>();
+    Blocks blocks = [&] {
+        const py::gil_scoped_release release;
+        return stage(samples, antennas, pointers, first, last);
+    }();
+    py::object result = py::cast(std::move(blocks));
+    // The blocks point to their frames, and so must keep them alive.
+    result.attr("frames") = py::tuple(frames);
+    return result;
+}
+
+using Found = std::vector<std::tuple<size_t, Time, double>>;
+
+Found detect(Detector& stage, const Samples& samples, const Indices& antennas, Time first,
+             Time last, const std::map<size_t, Time>& users, size_t tries) {
+    Found found;
+    for (const Arrival& arrival : stage(samples, antennas, first, last, users, tries))
+        found.emplace_back(arrival.user, arrival.start, arrival.cycles);
+    return found;
+}
+
+py::tuple decoded(const Decoder::Result& result) {
+    return py::make_tuple(py::bytes(result.bytes), result.evm);
+}
+
+py::tuple decode(const Decoder& decoder, const Dense<float>& values, const Dense<float>& variances,
+                 size_t bytes) {
+    require_shape(values, {decoder.slots()}, "values");
+    require_shape(variances, {decoder.slots()}, "variances");
+    return decoded(decoder(values.data(), variances.data(), bytes));
+}
+
+// Each job is a decoder, a frame, its first slot and the number of bytes.
+using Job = std::tuple<const Decoder&, const Frame&, size_t, size_t>;
+
+py::list decode_frames(Setup& setup, const std::vector<Job>& jobs) {
+    std::vector<Decoder::Result> results(jobs.size());
+    {
+        const py::gil_scoped_release release;
+        setup.workers.run(jobs.size(), [&](size_t j) {
+            const auto& [decoder, frame, first, bytes] = jobs[j];
+            require(frame.values.data() && first + decoder.slots() <= frame.shared().data_slots(),
+                    "the block must lie within a tracked frame");
+            results[j] =
+                decoder(frame.values.data() + first, frame.variances.data() + first, bytes);
+        });
+    }
+    py::list list;
+    for (const Decoder::Result& result : results)
+        list.append(decoded(result));
+    return list;
+}
+
+void bind_estimation(py::module_& module, const py::arg& setup) {
+    py::class_<BlockTransform>(module, "BlockTransform")
+        .def(py::init<Shared>(), setup)
+        .def("__call__", &transform, "samples"_a, "antennas"_a, "frames"_a, "first"_a, "last"_a);
+    py::class_<Whitener>(module, "Whitener")
+        .def(with_settings<Whitener, size_t, float>(), setup, "group"_a, "snapshots"_a)
+        .def("__call__", &Whitener::operator(), "blocks"_a, "regress"_a, "floor"_a, "noise"_a,
+             Released())
+        .def("weigh", &Whitener::weigh, "blocks"_a, "frames"_a, "noise"_a, Released());
+    py::class_<Detector>(module, "Detector")
+        .def(py::init([](Shared shared, const std::vector<cfloat>& sync, double most_cycles,
+                         double false_sync, double false_user, size_t together, size_t group,
+                         float snapshots) {
+                 return std::make_unique<Detector>(
+                     std::move(shared), sync,
+                     Detector::Settings{most_cycles, false_sync, false_user, together},
+                     Whitener::Settings{group, snapshots});
+             }),
+             setup, "sync"_a, "most_cycles"_a, "false_sync"_a, "false_user"_a, "together"_a,
+             "group"_a, "snapshots"_a)
+        .def_property_readonly("step", &Detector::step)
+        .def("__call__", &detect, "samples"_a, "antennas"_a, "first"_a, "last"_a, "users"_a,
+             "tries"_a, Released())
+        .def("confirm", &Detector::confirm, "samples"_a, "antennas"_a, "user"_a, "start"_a,
+             "cycles"_a, Released());
+    py::class_<PathSurvey>(module, "PathSurvey")
+        .def(with_settings<PathSurvey, int, double, double, double>(), setup, "reach"_a,
+             "false_near"_a, "false_far"_a, "false_frame"_a)
+        .def(
+            "__call__",
+            [](const PathSurvey& stage, const Blocks& blocks, const Noise* noise) {
+                std::vector<std::pair<float, float>> findings;
+                for (const auto& [peak, gain] : stage(blocks, noise))
+                    findings.emplace_back(peak, gain);
+                return findings;
+            },
+            "blocks"_a, "noise"_a, Released());
+    py::class_<PreambleFit>(module, "PreambleFit")
+        .def(py::init<Shared>(), setup)
+        .def("__call__", &PreambleFit::operator(), "samples"_a, "frames"_a, "noise"_a, Released());
+    py::class_<WeightedFit>(module, "WeightedFit")
+        .def(py::init<Shared, size_t>(), setup, "most_steps"_a)
+        .def("__call__", &WeightedFit::operator(), "blocks"_a, "noise"_a, Released());
+    py::class_<Canceller>(module, "Canceller")
+        .def(py::init<Shared>(), setup)
+        .def("__call__", &Canceller::operator(), "samples"_a, "frames"_a, "first"_a, "last"_a,
+             Released());
+    py::class_<NoiseMeter>(module, "NoiseMeter")
+        .def(with_settings<NoiseMeter, float, float, float>(), setup, "loud_antenna"_a,
+             "least_colour"_a, "least_interference"_a)
+        .def("__call__", &NoiseMeter::operator(), "rest"_a, "first"_a, "view"_a, "frames"_a,
+             Released());
+}
+
+void bind_demodulation(py::module_& module, const py::arg& setup) {
+    py::class_<Combiner>(module, "Combiner")
+        .def(with_settings<Combiner, size_t, float, float>(), setup, "length"_a, "floor"_a,
+             "tight_floor"_a)
+        .def("__call__", &Combiner::operator(), "samples"_a, "wanted"_a, "others"_a, "noise"_a,
+             "moving"_a, Released());
+    py::class_<FilterBank>(module, "FilterBank")
+        .def(py::init<Shared>(), setup)
+        .def("__call__", &FilterBank::operator(), "frames"_a, Released());
+    py::class_<Tracker>(module, "Tracker")
+        .def(py::init<Shared, Indices, std::vector<float>>(), setup, "knots"_a, "drifts"_a)
+        .def(
+            "__call__",
+            [](const Tracker& stage, const Frames& frames, Time heard_until) {
+                std::vector<std::tuple<float, float, double, bool>> results;
+                for (const auto& [error, tail_error, cycles, heard] : stage(frames, heard_until))
+                    results.emplace_back(error, tail_error, cycles, heard);
+                return results;
+            },
+            "frames"_a, "heard_until"_a, Released());
+    py::class_<Gauge>(module, "Gauge")
+        .def(py::init<Shared>(), setup)
+        .def(
+            "__call__",
+            [](const Gauge& stage, const Frame& frame, const Noise& noise) {
+                const auto [first_path, power] = stage(frame, noise.gains);
+                return std::pair(first_path, power);
+            },
+            "frame"_a, "noise"_a);
+    py::class_<Decoder>(module, "Decoder")
+        .def(py::init([](std::vector<float> levels, const Dense<float>& signs,
+                         const Dense<uint32_t>& order, std::vector<bool> kept, float most_ratio) {
+                 return Decoder(std::move(levels), {signs.data(), signs.data() + signs.size()},
+                                {order.data(), order.data() + order.size()}, std::move(kept),
+                                most_ratio);
+             }),
+             "levels"_a, "signs"_a, "order"_a, "kept"_a, "most_ratio"_a)
+        .def("__call__", &decode, "values"_a, "variances"_a, "bytes"_a);
+    module.def("decode_frames", &decode_frames, "setup"_a, "jobs"_a);
+}
+
+} // namespace
+
+void bind_link_stages(py::module_& module) {
+    const py::arg setup = "setup"_a.none(false);
+    bind_estimation(module, setup);
+    bind_demodulation(module, setup);
+}
+
+} // namespace oqam::bindings
