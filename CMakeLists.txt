@@ -33,6 +33,7 @@ add_library(oqam_kernels STATIC
   lib/linear.cc
   lib/polyphase.cc
   lib/resample.cc
+  lib/short_fft.cc
   lib/simd.cc
   lib/sliding_fft.cc
   lib/spectra.cc
@@ -48,6 +49,7 @@ add_library(oqam_kernels STATIC
   lib/link/decoder.cc
   lib/link/detector.cc
   lib/link/filter_bank.cc
+  lib/link/follower.cc
   lib/link/frame.cc
   lib/link/gauge.cc
   lib/link/noise.cc

@@ -11,82 +11,89 @@
 HWY_BEFORE_NAMESPACE();
 namespace oqam::HWY_NAMESPACE {
 
-constexpr size_t tile = BinMatrix::tile;
-constexpr size_t entry = 2 * tile; // floats in one tile of one row
-using TileTag = hn::CappedTag<float, tile>;
+constexpr size_t width = Tiles::bins, line = Tiles::line;
+using TileTag = hn::CappedTag<float, width>;
 
-// One tile of `Group` outputs, whose sums stay in registers.
-template <size_t Group>
-HWY_INLINE void MultiplyGroup(const float* w, const float* x, size_t inputs, cfloat* const* y,
-                              size_t bin, const float*& ahead) {
+// Some outputs of some blocks in one tile, whose sums stay in registers.
+template <size_t Outputs, size_t Blocks>
+HWY_INLINE void Corner(const float* w, const float* x, size_t inputs, float* y, size_t outputs,
+                       bool adding, size_t ahead) {
     const TileTag d;
-    for (size_t lane = 0; lane < tile; lane += hn::Lanes(d)) {
-        Complex<TileTag> sums[Group];
-        for (auto& sum : sums)
-            sum = zero(d);
+    for (size_t lane = 0; lane < width; lane += hn::Lanes(d)) {
+        Complex<TileTag> sums[Outputs][Blocks];
+        for (size_t o = 0; o < Outputs; ++o)
+            for (size_t b = 0; b < Blocks; ++b)
+                sums[o][b] = adding ? load_planar(d, y + (b * outputs + o) * line + lane, width) : zero(d);
         for (size_t i = 0; i < inputs; ++i) {
-            __builtin_prefetch(ahead, 0, 2);
-            ahead += Group * hn::Lanes(d) / 2;
-            const auto value = load_planar(d, x + i * entry + lane, tile);
-            for (size_t o = 0; o < Group; ++o)
-                sums[o] = add_product(
-                    sums[o], load_planar(d, w + (o * inputs + i) * entry + lane, tile), value);
+            for (size_t o = 0; o < Outputs; ++o) {
+                const float* own = w + (o * inputs + i) * line + lane;
+                __builtin_prefetch(own + ahead);
+                const auto weight = load_planar(d, own, width);
+                for (size_t b = 0; b < Blocks; ++b) {
+                    // Keeps the compiler from holding all blocks' values, for which there is no room.
+                    const float* from = x + (b * BinMatrix::group + i) * line + lane;
+                    asm("" : "+r"(from));
+                    sums[o][b] = add_product(sums[o][b], weight, load_planar(d, from, width));
+                }
+            }
         }
-        for (size_t o = 0; o < Group; ++o)
-            store(sums[o], d, y[o] + bin + lane);
+        for (size_t o = 0; o < Outputs; ++o)
+            for (size_t b = 0; b < Blocks; ++b)
+                store_planar(sums[o][b], d, y + (b * outputs + o) * line + lane, width);
     }
 }
 
-void Multiply(const float* w, size_t outputs, size_t inputs, size_t bins, const cfloat* const* x,
-              size_t batch, cfloat* const* y, float* scratch, const std::vector<bool>& used) {
-    const TileTag d;
-    for (size_t bin = 0; bin < bins; bin += tile) {
-        if (!used[bin / tile]) {
-            for (size_t row = 0; row < batch * outputs; ++row)
-                std::fill_n(y[row] + bin, tile, cfloat());
-            w += outputs * inputs * entry;
+template <size_t Outputs>
+HWY_INLINE void Strip(const float* w, const float* x, size_t inputs, size_t batch, float* y,
+                      size_t outputs, bool adding) {
+    const size_t ahead = 2 * inputs * line + 8 * line;
+    size_t b = 0;
+    for (; b + 3 <= batch; b += 3)
+        Corner<Outputs, 3>(w, x + b * BinMatrix::group * line, inputs, y + b * outputs * line, outputs, adding, ahead);
+    for (; b < batch; ++b)
+        Corner<Outputs, 1>(w, x + b * BinMatrix::group * line, inputs, y + b * outputs * line, outputs, adding, ahead);
+}
+
+void MultiplyTiles(const float* w, size_t outputs, size_t inputs, const std::vector<char>& used,
+                   const Tiles& x, size_t batch, const Tiles& y, bool adding) {
+    for (size_t tile = 0; tile < used.size(); ++tile, w += outputs * inputs * line) {
+        const float* in = x.data + tile * x.step;
+        float* out = y.data + tile * y.step;
+        if (!used[tile]) {
+            std::fill_n(out, batch * outputs * line, 0.0f);
             continue;
         }
-        for (size_t row = 0; row < batch * inputs; ++row) {
-            // There are too many rows for the processor to follow by itself.
-            __builtin_prefetch(x[row] + bin + 2 * tile);
-            __builtin_prefetch(x[row] + bin + 2 * tile + 8);
-            for (size_t lane = 0; lane < tile; lane += hn::Lanes(d))
-                store_planar(load(d, x[row] + bin + lane), d, scratch + row * entry + lane, tile);
-        }
-        for (size_t o = 0; o < outputs;) {
-            const size_t group = outputs - o >= 4 ? 4 : outputs - o >= 2 ? 2 : 1;
-            // Each pass of a full batch fetches a quarter of the next group's coefficients.
-            const float* ahead = w + group * inputs * entry;
-            for (size_t b = 0; b < batch; ++b) {
-                const float* in = scratch + b * inputs * entry;
-                cfloat* const* out = y + b * outputs + o;
-                if (group == 4)
-                    MultiplyGroup<4>(w, in, inputs, out, bin, ahead);
-                else if (group == 2)
-                    MultiplyGroup<2>(w, in, inputs, out, bin, ahead);
-                else
-                    MultiplyGroup<1>(w, in, inputs, out, bin, ahead);
-            }
-            o += group;
-            w += group * inputs * entry;
-        }
+        size_t o = 0;
+        for (; o + 2 <= outputs; o += 2)
+            Strip<2>(w + o * inputs * line, in, inputs, batch, out + o * line, outputs, adding);
+        if (o < outputs)
+            Strip<1>(w + o * inputs * line, in, inputs, batch, out + o * line, outputs, adding);
     }
 }
 
-void Arrange(const cfloat* w, size_t rows, size_t bins, float factor, float* out) {
+void ToTiles(const cfloat* in, size_t n, float factor, const Tiles& out) {
     const TileTag d;
-    for (size_t bin = 0; bin < bins; bin += tile) {
-        for (size_t row = 0; row < rows; ++row, out += entry) {
-            const cfloat* from = w + row * bins + bin;
-            cfloat padded[tile];
-            if (bins - bin < tile) {
-                std::copy_n(from, bins - bin, padded);
-                from = padded;
-            }
-            for (size_t lane = 0; lane < tile; lane += hn::Lanes(d))
-                store_planar(times(load(d, from + lane), hn::Set(d, factor)), d, out + lane, tile);
+    float* to = out.data;
+    for (size_t bin = 0; bin < n; bin += width, to += out.step) {
+        const cfloat* from = in + bin;
+        HWY_ALIGN float padded[line];
+        if (n - bin < width) {
+            std::fill(std::copy_n(floats(from), 2 * (n - bin), padded), padded + line, 0.0f);
+            from = reinterpret_cast<const cfloat*>(padded);
         }
+        for (size_t lane = 0; lane < width; lane += hn::Lanes(d))
+            store_planar(times(load(d, from + lane), hn::Set(d, factor)), d, to + lane, width);
+    }
+}
+
+void FromTiles(const Tiles& in, size_t n, cfloat* out) {
+    const TileTag d;
+    size_t bin = 0;
+    for (; bin + hn::Lanes(d) <= n; bin += hn::Lanes(d))
+        store(load_planar(d, in.data + bin / width * in.step + bin % width, width), d, out + bin);
+    for (; bin < n; ++bin) {
+        const float* from = in.data + bin / width * in.step + bin % width;
+        out[bin] = {from[0], from[width]};
     }
 }
 
@@ -96,32 +103,49 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace oqam {
 
-HWY_EXPORT(Multiply);
-HWY_EXPORT(Arrange);
+HWY_EXPORT(MultiplyTiles);
+HWY_EXPORT(ToTiles);
+HWY_EXPORT(FromTiles);
+
+void to_tiles(const cfloat* in, size_t n, float factor, const Tiles& out) {
+    HWY_DYNAMIC_DISPATCH(ToTiles)(in, n, factor, out);
+}
+
+void from_tiles(const Tiles& in, size_t n, cfloat* out) {
+    HWY_DYNAMIC_DISPATCH(FromTiles)(in, n, out);
+}
 
 BinMatrix::BinMatrix(size_t outputs, size_t inputs, size_t bins)
-    : outputs_(outputs), inputs_(inputs), bins_(bins) {
+    : outputs_(outputs), inputs_(inputs), bins_(bins), tiles_(round_up(bins, Tiles::bins) / Tiles::bins) {
     require(outputs >= 1 && inputs >= 1 && bins >= 1, "a matrix needs outputs, inputs and bins");
     require(static_cast<double>(outputs) * static_cast<double>(inputs) *
                     static_cast<double>(bins) <=
                 static_cast<double>(size_t{1} << 28),
             "outputs x inputs x bins is above the limit of 2^28 coefficients");
-    w_.resize(2 * outputs * inputs * round_up(bins, tile));
-    used_.resize(round_up(bins, tile) / tile);
+    w_.resize(outputs * inputs * tiles_ * Tiles::line);
+    used_.resize(tiles_);
 }
 
 void BinMatrix::set(const cfloat* w, float factor) {
-    HWY_DYNAMIC_DISPATCH(Arrange)(w, outputs_ * inputs_, bins_, factor, w_.data());
-    const auto step = static_cast<std::ptrdiff_t>(w_.size() / used_.size());
-    auto first = w_.begin();
-    for (size_t i = 0; i < used_.size(); ++i, first += step)
-        used_[i] = std::any_of(first, first + step, [](float value) { return value != 0; });
+    std::fill(used_.begin(), used_.end(), false);
+    // A few tiles of all rows at a time, as whole rows would each touch all of the memory.
+    constexpr size_t run = 8 * Tiles::bins;
+    for (size_t first = 0; first < inputs_; first += group) {
+        const size_t count = std::min(group, inputs_ - first), step = outputs_ * count * Tiles::line;
+        float* own = &w_[outputs_ * first * tiles_ * Tiles::line];
+        for (size_t bin = 0; bin < bins_; bin += run)
+            for (size_t o = 0; o < outputs_; ++o)
+                for (size_t i = 0; i < count; ++i)
+                    to_tiles(w + (o * inputs_ + first + i) * bins_ + bin, std::min(run, bins_ - bin), factor,
+                             Tiles{own + bin / Tiles::bins * step, step}.from(o * count + i));
+        for (size_t tile = 0; tile < tiles_; ++tile)
+            used_[tile] = used_[tile] || std::any_of(own + tile * step, own + (tile + 1) * step, [](float value) { return value != 0; });
+    }
 }
 
-void BinMatrix::apply(const cfloat* const* x, size_t batch, cfloat* const* y) {
-    scratch_.resize(std::max(scratch_.size(), batch * inputs_ * 2 * tile));
-    HWY_DYNAMIC_DISPATCH(Multiply)
-    (w_.data(), outputs_, inputs_, bins_, x, batch, y, scratch_.data(), used_);
+void BinMatrix::apply(size_t first, const Tiles& x, size_t batch, const Tiles& y) const {
+    HWY_DYNAMIC_DISPATCH(MultiplyTiles)
+    (&w_[outputs_ * first * tiles_ * Tiles::line], outputs_, std::min(group, inputs_ - first), used_, x, batch, y, first > 0);
 }
 
 } // namespace oqam

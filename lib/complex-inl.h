@@ -89,6 +89,21 @@ HWY_INLINE Complex<D> add_inner(Complex<D> sum, Complex<D> a, Complex<D> b) {
             hn::NegMulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im))};
 }
 
+// exp(j phase), to about 1e-6: series for half the angle, and then its square.
+template <class D>
+HWY_INLINE Complex<D> phasor(D d, hn::Vec<D> phase) {
+    const auto set = [d](float value) HWY_ATTR { return hn::Set(d, value); };
+    const auto turns = hn::Mul(phase, set(0.159154943f));
+    const auto x = hn::Mul(hn::Sub(turns, hn::Round(turns)), set(3.14159265f)), square = hn::Mul(x, x);
+    auto sine = set(-1.0f / 39916800), cosine = set(-1.0f / 3628800);
+    for (const float term : {1.0f / 362880, -1.0f / 5040, 1.0f / 120, -1.0f / 6, 1.0f})
+        sine = hn::MulAdd(sine, square, set(term));
+    for (const float term : {1.0f / 40320, -1.0f / 720, 1.0f / 24, -0.5f, 1.0f})
+        cosine = hn::MulAdd(cosine, square, set(term));
+    const auto twice = hn::Mul(hn::Add(x, x), sine);
+    return {hn::NegMulAdd(twice, hn::Mul(x, sine), set(1)), hn::Mul(twice, cosine)};
+}
+
 // Calls step(d, i) over [0, n): whole vectors, then the rest one lane at a time.
 template <class T, class Step>
 HWY_INLINE void for_lanes(size_t n, Step step) {

@@ -2,9 +2,8 @@
 
 #include <fftw3.h>
 
-#include <cstdlib>
+#include <algorithm>
 #include <map>
-#include <memory>
 #include <mutex>
 
 namespace oqam {
@@ -21,48 +20,74 @@ fftwf_complex* raw(const cfloat* z) {
 std::mutex mutex;
 // Never destroyed: a flowgraph's threads may outlive the process's static objects.
 auto& plans = *new std::map<std::pair<size_t, int>, fftwf_plan>;
+auto& short_ffts = *new std::map<size_t, ShortFft>;
 
-fftwf_plan plan_for(size_t size, int direction, unsigned effort) {
+// Estimated, since two timings may choose differently, and seeded runs would then round differently.
+fftwf_plan plan_for(size_t size, int direction) {
     const std::lock_guard<std::mutex> lock(mutex);
     fftwf_plan& plan = plans[{size, direction}];
     if (!plan) {
         Buffer<cfloat> in(size), out(size);
         plan = fftwf_plan_dft_1d(static_cast<int>(size), raw(in.data()), raw(out.data()), direction,
-                                 effort | FFTW_PRESERVE_INPUT);
+                                 FFTW_ESTIMATE | FFTW_PRESERVE_INPUT);
     }
     if (!plan)
         throw std::runtime_error("FFTW could not plan a transform");
     return plan;
 }
 
-} // namespace
-
-Fft::Fft(size_t size, Direction direction) {
-    require(size >= 1 && size <= (size_t{1} << 24), "an FFT must have 1 to 2^24 points");
-    // Stages make these in their loops, so a thread remembers its last few without the lock.
-    static thread_local std::pair<size_t, fftwf_plan> known[2][32];
-    auto& [known_size, plan] = known[direction == forward][__builtin_ctzll(size)];
-    if (known_size != size)
-        plan = plan_for(size, direction, FFTW_ESTIMATE);
-    known_size = size;
-    plan_ = plan;
+const ShortFft* short_fft_for(size_t size) {
+    const std::lock_guard<std::mutex> lock(mutex);
+    return &short_ffts.try_emplace(size, size).first->second;
 }
 
-std::string Fft::measure_usual_sizes(const std::string& wisdom) {
-    fftwf_import_wisdom_from_string(wisdom.c_str());
-    for (size_t size = 128; size <= 1024; size *= 2)
-        for (const int direction : {forward, inverse})
-            plan_for(size, direction, FFTW_MEASURE);
-    const std::unique_ptr<char, void (*)(void*)> text(fftwf_export_wisdom_to_string(), std::free);
-    return text ? text.get() : "";
+// Room for two transforms.
+cfloat* scratch(size_t size) {
+    static thread_local Room<cfloat> room;
+    return room.reserve(2 * round_up(size, 8));
+}
+
+} // namespace
+
+Fft::Fft(size_t size, Direction direction) : size_(size), direction_(direction) {
+    require(size >= 1 && size <= (size_t{1} << 24), "an FFT must have 1 to 2^24 points");
+    // Stages make these in their loops, so a thread remembers its last few without the lock.
+    static thread_local const ShortFft* known_short[32];
+    static thread_local std::pair<size_t, fftwf_plan> known[2][32];
+    const int twos = __builtin_ctzll(size);
+    if (ShortFft::serves(size)) {
+        short_ = known_short[twos] = known_short[twos] ? known_short[twos] : short_fft_for(size);
+        return;
+    }
+    auto& [known_size, plan] = known[direction == forward][twos];
+    plan_ = plan = known_size == size ? plan : plan_for(size, direction);
+    known_size = size;
 }
 
 void Fft::operator()(const cfloat* in, cfloat* out) const {
-    fftwf_execute_dft(plan_, raw(in), raw(out));
+    if (short_)
+        (*short_)(in, out, direction_ == inverse);
+    else
+        fftwf_execute_dft(plan_, raw(in), raw(out));
 }
 
-bool Fft::aligned(const cfloat* data) {
-    return fftwf_alignment_of(floats(const_cast<cfloat*>(data))) == 0;
+void Fft::to_tiles(const cfloat* in, const Tiles& out, const cfloat* ahead) const {
+    if (short_)
+        return short_->to_tiles(in, out, ahead);
+    cfloat *spectrum = scratch(size_), *aligned = spectrum + round_up(size_, 8);
+    (*this)(takes(in) ? in : std::copy_n(in, size_, aligned) - size_, spectrum);
+    oqam::to_tiles(spectrum, size_, 1, out);
+}
+
+void Fft::from_tiles(const Tiles& in, cfloat* out) const {
+    if (short_)
+        return short_->from_tiles(in, out);
+    oqam::from_tiles(in, size_, scratch(size_));
+    (*this)(scratch(size_), out);
+}
+
+bool Fft::takes(const cfloat* data) const {
+    return short_ || fftwf_alignment_of(floats(const_cast<cfloat*>(data))) == 0;
 }
 
 } // namespace oqam

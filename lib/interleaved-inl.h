@@ -25,6 +25,28 @@ HWY_INLINE void put(Pairs z, cfloat* to) {
     hn::StoreU(z, Tag(), floats(to));
 }
 
+// Each real or imaginary part twice. On x86 these forms are loads that need no shuffle, which
+// compilers do not find by themselves.
+#if HWY_TARGET == HWY_AVX2
+HWY_INLINE Pairs real_parts(const cfloat* from) {
+    Pairs z;
+    asm("vmovsldup %1, %0" : "=x"(z.raw) : "m"(*reinterpret_cast<const __m256_u*>(from)));
+    return z;
+}
+HWY_INLINE Pairs imaginary_parts(const cfloat* from) {
+    Pairs z;
+    asm("vmovshdup %1, %0" : "=x"(z.raw) : "m"(*reinterpret_cast<const __m256_u*>(from)));
+    return z;
+}
+#else
+HWY_INLINE Pairs real_parts(const cfloat* from) {
+    return hn::DupEven(get(from));
+}
+HWY_INLINE Pairs imaginary_parts(const cfloat* from) {
+    return hn::DupOdd(get(from));
+}
+#endif
+
 HWY_INLINE Pairs conjugated(Pairs z) {
     return hn::Xor(z, hn::OddEven(hn::Set(Tag(), -0.0f), hn::Zero(Tag())));
 }
@@ -36,6 +58,14 @@ HWY_INLINE Pairs product(Pairs z, cfloat c) {
     const Tag d;
     const auto cross = hn::OddEven(hn::Set(d, c.imag()), hn::Set(d, -c.imag()));
     return hn::MulAdd(hn::Reverse2(d, z), cross, hn::Mul(z, hn::Set(d, c.real())));
+}
+
+// Each of `pairs` real weights twice.
+HWY_INLINE Pairs doubled(const float* weights) {
+    const hn::Rebind<uint32_t, hn::Repartition<uint64_t, Tag>> half;
+    const hn::Rebind<float, decltype(half)> floats_of;
+    const auto wide = hn::PromoteTo(hn::Repartition<uint64_t, Tag>(), hn::BitCast(half, hn::LoadU(floats_of, weights)));
+    return hn::DupEven(hn::BitCast(Tag(), wide));
 }
 
 HWY_INLINE cfloat total(Pairs z) {

@@ -1,5 +1,7 @@
 #include "oqam/inverse.h"
 
+#include <algorithm>
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "inverse.cc"
 #include <hwy/foreach_target.h>
@@ -84,6 +86,34 @@ void Invert(const Planes& h, size_t rows, size_t columns, size_t bins, const dou
     });
 }
 
+// Replaces the lower triangle of H^H H by all of (H^H H + loading I)^-1, and writes the gains.
+void InvertGram(const Planes& gram, size_t size, size_t bins, float loading, float* gain, size_t pitch) {
+    Grid<float> c(size, size);
+    for_lanes<float>(bins, [&](auto d, size_t k) HWY_ATTR {
+        using D = decltype(d);
+        const auto least = hn::Set(d, loading);
+        for (size_t i = 0; i < size; ++i) {
+            for (size_t j = 0; j < i; ++j)
+                c.put(load(d, gram.at(i, j) + k), i, j);
+            c.put(Complex<D>{hn::Add(load(d, gram.at(i, i) + k).re, least), hn::Zero(d)}, i, i);
+        }
+        for (size_t p = 0; p < size; ++p)
+            eliminate(d, c, size, p, least);
+        invert_triangle(d, c, 0, size);
+        for (size_t i = 0; i < size; ++i) {
+            for (size_t j = 0; j <= i; ++j) {
+                auto z = zero(d);
+                for (size_t p = i; p < size; ++p)
+                    z = add_inner(z, c.get(d, p, i), c.get(d, p, j));
+                store(conjugate(z), d, gram.at(j, i) + k);
+                store(z, d, gram.at(i, j) + k);
+                if (j == i)
+                    hn::StoreU(hn::NegMulAdd(z.re, least, hn::Set(d, 1.0f)), d, gain + i * pitch + k);
+            }
+        }
+    });
+}
+
 } // namespace oqam::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -91,12 +121,26 @@ HWY_AFTER_NAMESPACE();
 namespace oqam {
 
 HWY_EXPORT(Invert);
+HWY_EXPORT(InvertGram);
 
 void regularized_inverse(const Planes& h, size_t rows, size_t columns, size_t bins,
                          const double* loading, const Inverse& out) {
     for (size_t c = 0; c < columns; ++c)
         require(loading[c] > 0, "the loading must be positive");
     HWY_DYNAMIC_DISPATCH(Invert)(h, rows, columns, bins, loading, out);
+}
+
+void loaded_inverse(const Planes& h, size_t rows, size_t columns, size_t wanted, size_t bins,
+                    float loading, const Inverse& out) {
+    require(loading > 0 && wanted <= columns, "the loading must be positive");
+    static thread_local Spectra gram;
+    gram.shape(columns, columns, bins);
+    const Planes by_column = h.transposed();
+    for (size_t j = 0; j < columns; j += 2)
+        multiply(by_column.from(j), by_column.from(j), gram.from(j, j).transposed(),
+                 {std::min<size_t>(2, columns - j), columns - j, rows, bins, Product::conjugate});
+    HWY_DYNAMIC_DISPATCH(InvertGram)(gram, columns, bins, loading, out.gain, out.pitch);
+    multiply(gram, h, out.weights, {wanted, rows, columns, bins, Product::conjugate});
 }
 
 } // namespace oqam

@@ -15,8 +15,7 @@ namespace oqam::HWY_NAMESPACE {
 template <size_t Bits>
 float Ratios(const float* levels, const float* values, const float* variances, size_t n,
              float* ratios) {
-    HWY_ALIGN float distances[HWY_LANES(float)] = {};
-    for_lanes<float>(n, [&](auto d, size_t i) HWY_ATTR {
+    const auto step = [=](auto d, size_t i) HWY_ATTR {
         const auto value = hn::LoadU(d, values + i), twice = hn::Add(value, value);
         const auto scale = hn::Div(hn::Set(d, 0.5f), hn::LoadU(d, variances + i));
         // Of the squared distance, only what differs between levels.
@@ -34,11 +33,17 @@ float Ratios(const float* levels, const float* values, const float* variances, s
             }
             hn::StoreU(hn::Mul(hn::Sub(one, zero), scale), d, ratios + (left - 1) * n + i);
         }
-        hn::StoreU(hn::Add(hn::LoadU(d, distances), hn::MulAdd(value, value, costs[0])), d,
-                   distances);
-    });
+        return hn::MulAdd(value, value, costs[0]);
+    };
     const hn::ScalableTag<float> d;
-    return std::fmax(hn::GetLane(hn::SumOfLanes(d, hn::Load(d, distances))), 0.0f);
+    auto distances = hn::Zero(d);
+    size_t i = 0;
+    for (; i + hn::Lanes(d) <= n; i += hn::Lanes(d))
+        distances = hn::Add(distances, step(d, i));
+    float distance = hn::GetLane(hn::SumOfLanes(d, distances));
+    for (; i < n; ++i)
+        distance += hn::GetLane(step(hn::CappedTag<float, 1>(), i));
+    return std::fmax(distance, 0.0f);
 }
 
 float Likelihoods(const float* levels, size_t bits, const float* values, const float* variances,
@@ -48,6 +53,13 @@ float Likelihoods(const float* levels, size_t bits, const float* values, const f
                      : bits == 3 ? Ratios<3>
                                  : Ratios<4>;
     return own(levels, values, variances, n, ratios);
+}
+
+void LimitRatios(float* ratios, float most, const float* signs, size_t n) {
+    for_lanes<float>(n, [=](auto d, size_t i) HWY_ATTR {
+        const auto ratio = hn::Min(hn::Max(hn::LoadU(d, ratios + i), hn::Set(d, -most)), hn::Set(d, most));
+        hn::StoreU(hn::Mul(ratio, hn::LoadU(d, signs + i)), d, ratios + i);
+    });
 }
 
 void SoftLevels(const std::vector<float>& levels, const float* values, const float* variances,
@@ -83,6 +95,7 @@ HWY_AFTER_NAMESPACE();
 namespace oqam {
 
 HWY_EXPORT(Likelihoods);
+HWY_EXPORT(LimitRatios);
 HWY_EXPORT(SoftLevels);
 
 size_t bits_of(const std::vector<float>& levels) {
@@ -96,6 +109,10 @@ float likelihoods(const std::vector<float>& levels, const float* values, const f
                   size_t n, float* ratios) {
     return HWY_DYNAMIC_DISPATCH(Likelihoods)(levels.data(), bits_of(levels), values, variances, n,
                                              ratios);
+}
+
+void limit_ratios(float* ratios, float most, const float* signs, size_t n) {
+    HWY_DYNAMIC_DISPATCH(LimitRatios)(ratios, most, signs, n);
 }
 
 void soft_levels(const std::vector<float>& levels, const float* values, const float* variances,

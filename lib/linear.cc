@@ -35,8 +35,14 @@ cfloat Inner(const cfloat* a, const cfloat* b, size_t n) {
 HWY_INLINE void AddRow(const cfloat* in, cfloat factor, cfloat* out, size_t n) {
     size_t i = 0;
 #if HWY_TARGET != HWY_SCALAR
-    for (; i + pairs <= n; i += pairs)
-        put(hn::Add(get(out + i), product(get(in + i), factor)), out + i);
+    const Tag d;
+    const Pairs real = hn::Set(d, factor.real());
+    const Pairs cross = hn::OddEven(hn::Set(d, factor.imag()), hn::Set(d, -factor.imag()));
+#pragma GCC unroll 2
+    for (; i + pairs <= n; i += pairs) {
+        const Pairs z = get(in + i);
+        put(hn::MulAdd(hn::Reverse2(d, z), cross, hn::MulAdd(z, real, get(out + i))), out + i);
+    }
 #endif
     for (; i < n; ++i)
         out[i] += product(in[i], factor);
@@ -83,10 +89,16 @@ void Combine(const cfloat* rows, size_t pitch, const cfloat* factors, size_t ter
 }
 
 void WeighBy(const cfloat* in, const float* weights, cfloat* out, size_t n, bool adding) {
-    for_lanes<float>(n, [=](auto d, size_t i) HWY_ATTR {
-        const auto z = times(load(d, in + i), hn::LoadU(d, weights + i));
-        store(adding ? add(z, load(d, out + i)) : z, d, out + i);
-    });
+    size_t i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    for (; adding && i + pairs <= n; i += pairs)
+        put(hn::MulAdd(get(in + i), doubled(weights + i), get(out + i)), out + i);
+#pragma GCC unroll 2
+    for (; i + pairs <= n; i += pairs)
+        put(hn::Mul(get(in + i), doubled(weights + i)), out + i);
+#endif
+    for (; i < n; ++i)
+        out[i] = in[i] * weights[i] + (adding ? out[i] : 0);
 }
 
 void Filter(const float* in, size_t width, const float* taps, size_t count, float* out, size_t n) {
@@ -121,7 +133,7 @@ void InvertInPlace(cfloat* matrix, size_t pitch, size_t n) {
             cfloat* row = matrix + i * pitch;
             const cfloat share = row[p];
             if (i != p) {
-                AddRow(own, -share, row, n);
+                AddRow(own, -share, row, pitch);
                 row[p] = -share * scale;
             }
         }

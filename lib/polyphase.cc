@@ -40,7 +40,7 @@ void Bank::set_gains(const float* gains) {
 Analysis::Analysis(const std::vector<float>& prototype, size_t subcarriers, size_t hop,
                    size_t streams, size_t stride)
     : Bank(prototype, subcarriers, hop, streams, Fft::forward), overlap_(taps_ / m_),
-      windows_(streams, taps_, stride, 0), even_(m_ + 1), odd_(m_ + 1) {}
+      windows_(streams, taps_, stride, 0) {}
 
 void Analysis::fold(const cfloat* samples, size_t shift, const cfloat* factor, cfloat* out) const {
     // What the window after next adds.
@@ -55,54 +55,81 @@ void Analysis::row(const cfloat* samples, uint64_t n, cfloat* room, cfloat* out)
     fft_(room, out);
 }
 
-void Analysis::process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out) {
-    const simd::FlushDenormals flush;
-    const size_t rows = count(n);
+void Analysis::rows(const cfloat* samples, uint64_t n, cfloat* room, cfloat* first, cfloat* second) const {
+    const size_t later = m_ / 2 / hop_;
+    if (!pairs_well()) {
+        row(samples, n, room, first);
+        return row(samples + m_ / 2, n + later, room, second);
+    }
+    const cfloat factors[] = {phase(n), phase(n + later)};
+    ops::fold_pair(window_.data(), samples, factors, room, room + round_up(m_, 8), m_);
+    fft_(room, first);
+    fft_(room + round_up(m_, 8), second);
+}
+
+void Analysis::process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out, Workers& workers) {
+    const size_t total = count(n), later = m_ / 2 / hop_;
     windows_.open(in, n);
-    for (size_t s = 0; s < streams_; ++s) {
-        for (size_t k = 0; k < rows; ++k) {
+    workers.run(streams_, [&](size_t s) {
+        static thread_local Room<cfloat> scratch;
+        cfloat *room = scratch.reserve(2 * round_up(m_, 8)), *spectrum = room + round_up(m_, 8);
+        const bool direct = unit_gains_ && fft_.takes(out[s]) && fft_.takes(out[s] + m_);
+        for (size_t k = 0; k < total; ++k) {
             cfloat* to = out[s] + k * m_;
-            if (unit_gains_ && Fft::aligned(to)) {
-                row(windows_.at(s, k), next_ + k, fft_in_.data(), to);
+            // Rows go in twos, M / 2 samples apart, where their windows lie in one piece of memory.
+            const size_t early = k / later % 2 ? k - later : k;
+            if (direct && early + later < total && windows_.at(s, early + later) == windows_.at(s, early) + m_ / 2) {
+                if (k == early)
+                    rows(windows_.at(s, k), next_ + k, room, to, to + later * m_);
+            } else if (direct) {
+                row(windows_.at(s, k), next_ + k, room, to);
             } else {
-                fold(windows_.at(s, k), 0, nullptr, fft_in_.data());
-                fft_(fft_in_.data(), fft_out_.data());
-                ops::scale(fft_out_.data(), &twiddled_gains_[s * m_], phase(next_ + k), to, m_);
+                fold(windows_.at(s, k), 0, nullptr, room);
+                fft_(room, spectrum);
+                ops::scale(spectrum, &twiddled_gains_[s * m_], phase(next_ + k), to, m_);
             }
         }
-    }
+    });
     windows_.close();
-    next_ += rows;
+    next_ += total;
 }
 
 // The real part of a spectrum is the spectrum of the Hermitian part. So two half-symbols share one
 // FFT, as its I and its Q.
-void Analysis::process(const Rows<const cfloat>& in, size_t n, const Rows<float>& out) {
+void Analysis::process(const Rows<const cfloat>& in, size_t n, const Rows<float>& out, Workers& workers) {
     require(hop_ == m_ / 2, "real symbols need a hop of half the subcarriers");
-    const simd::FlushDenormals flush;
-    const size_t rows = count(n);
+    const size_t total = count(n), pitch = round_up(m_, 8) + 8;
     windows_.open(in, n);
-    for (size_t s = 0; s < streams_; ++s) {
-        for (size_t k = 0; k < rows;) {
+    workers.run(streams_, [&](size_t s) {
+        static thread_local Room<cfloat> scratch;
+        cfloat *sum = scratch.reserve(3 * pitch), *difference = sum + pitch, *room = difference + pitch;
+        for (size_t k = 0; k < total;) {
             const uint64_t index = next_ + k;
-            const auto take = [&](bool present, Buffer<cfloat>& folded) {
-                if (!present) {
-                    std::fill(folded.begin(), folded.end(), cfloat());
-                    return spare_.data();
+            const bool has_even = index % 2 == 0, has_odd = k + has_even < total;
+            const cfloat* even = has_even ? windows_.at(s, k) : nullptr;
+            const cfloat* odd = has_odd ? windows_.at(s, k + has_even) : nullptr;
+            if (even && odd == even + hop_ && pairs_well()) {
+                ops::fold_pair(window_.data(), even, nullptr, sum, difference, m_);
+            } else {
+                for (const auto& [samples, to] : {std::pair(even, sum), std::pair(odd, room)})
+                    samples ? fold(samples, m_ / 4, nullptr, to) : std::fill(to, to + m_, cfloat());
+                for (size_t i = 0; i < m_; ++i) {
+                    difference[i] = sum[i] - room[i];
+                    sum[i] += room[i];
                 }
-                fold(windows_.at(s, k), m_ / 4, nullptr, folded.data());
-                folded[m_] = folded[0];
-                return out[s] + m_ * k++;
-            };
-            float* first = take(index % 2 == 0, even_);
-            float* second = take(k < rows, odd_);
-            ops::pack_pair(even_.data(), odd_.data(), fft_in_.data(), m_);
-            fft_(fft_in_.data(), fft_out_.data());
-            ops::split(fft_out_.data(), &gains_[s * m_], pair_factor(index), first, second, m_);
+            }
+            difference[m_] = difference[0];
+            ops::pack_pair(sum, difference, room, m_);
+            fft_(room, sum);
+            // An absent half lands in the FFT's input, which is free by now.
+            float* to = out[s] + k * m_;
+            ops::split(sum, &gains_[s * m_], pair_factor(index), has_even ? to : floats(room),
+                       has_odd ? to + has_even * m_ : floats(room), m_);
+            k += has_even + has_odd;
         }
-    }
+    });
     windows_.close();
-    next_ += rows;
+    next_ += total;
 }
 
 Synthesis::Synthesis(const std::vector<float>& prototype, size_t subcarriers, size_t hop,

@@ -1,21 +1,19 @@
 #include "oqam/sliding_fft.h"
 
-#include "oqam/simd.h"
-
 #include <algorithm>
 
 namespace oqam {
 namespace {
 
-constexpr size_t max_batch = 4;
+constexpr size_t max_batch = 6;
 
 } // namespace
 
 SlidingFft::SlidingFft(size_t outputs, size_t inputs, size_t size, size_t hop, size_t lead,
                        size_t skip, size_t keep)
-    : size_(size), skip_(skip), keep_(keep), forward_(size, Fft::forward),
+    : size_(size), hop_(hop), skip_(skip), keep_(keep), forward_(size, Fft::forward),
       inverse_(size, Fft::inverse), matrix_(outputs, inputs, size),
-      windows_(inputs, size, hop, lead), time_(size) {
+      windows_(inputs, size, hop, lead) {
     require(keep >= 1 && keep <= size && skip <= size - keep,
             "the samples kept must lie within the block");
 }
@@ -24,43 +22,34 @@ void SlidingFft::set_response(const cfloat* response) {
     matrix_.set(response, 1.0f / static_cast<float>(size_));
 }
 
-void SlidingFft::reserve(size_t batch) {
-    if (x_.size() >= batch * matrix_.inputs())
-        return;
-    // One spare tile keeps the rows out of each other's cache sets.
-    const size_t pitch = round_up(size_, BinMatrix::tile) + BinMatrix::tile;
-    spectra_.assign(batch * (matrix_.inputs() + matrix_.outputs()) * pitch + BinMatrix::tile, {});
-    x_.resize(batch * matrix_.inputs());
-    y_.resize(batch * matrix_.outputs());
-    size_t next = 0;
-    for (auto* rows : {&x_, &y_})
-        for (cfloat*& row : *rows)
-            row = &spectra_[pitch * next++];
-}
-
-void SlidingFft::process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out) {
-    const simd::FlushDenormals flush;
+void SlidingFft::process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out, Workers& workers) {
     const size_t blocks = windows_.count(n), inputs = matrix_.inputs(), outputs = matrix_.outputs();
-    reserve(std::min(blocks, max_batch));
+    constexpr size_t group = BinMatrix::group;
     windows_.open(in, n);
-    for (size_t first = 0; first < blocks; first += max_batch) {
-        const size_t batch = std::min(max_batch, blocks - first);
-        for (size_t i = 0; i < inputs; ++i) {
-            for (size_t b = 0; b < batch; ++b) {
-                const cfloat* block = windows_.at(i, first + b);
-                if (!Fft::aligned(block))
-                    block = std::copy_n(block, size_, time_.data()) - size_;
-                forward_(block, x_[b * inputs + i]);
+    workers.split(blocks, max_batch, [&](size_t first, size_t batch) {
+        static thread_local Room<float> x_room, y_room;
+        static thread_local Room<cfloat> time_room;
+        const Tiles x = Tiles::in(x_room, (batch - 1) * group + std::min(group, inputs), size_);
+        const Tiles y = Tiles::in(y_room, batch * outputs, size_);
+        for (size_t from = 0; from < inputs; from += group) {
+            for (size_t i = from; i < std::min(from + group, inputs); ++i) {
+                for (size_t b = 0; b < batch; ++b) {
+                    // The part of the next block that this one lacks, or else the next input's first.
+                    const cfloat* ahead = b + 1 < batch ? windows_.at(i, first + b + 1) + size_ - hop_
+                                          : windows_.at((i + 1) % inputs, first) + size_ - hop_;
+                    forward_.to_tiles(windows_.at(i, first + b), x.from(b * group + i - from), ahead);
+                }
             }
+            matrix_.apply(from, x, batch, y);
         }
-        matrix_.apply(x_.data(), batch, y_.data());
+        cfloat* time = time_room.reserve(size_);
         for (size_t o = 0; o < outputs; ++o) {
             for (size_t b = 0; b < batch; ++b) {
-                inverse_(y_[b * outputs + o], time_.data());
-                std::copy_n(&time_[skip_], keep_, out[o] + (first + b) * keep_);
+                inverse_.from_tiles(y.from(b * outputs + o), time);
+                std::copy_n(time + skip_, keep_, out[o] + (first + b) * keep_);
             }
         }
-    }
+    });
     windows_.close();
 }
 

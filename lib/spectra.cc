@@ -42,14 +42,17 @@ HWY_INLINE void Corner(const Planes a, const Planes b, const Planes out, const P
                 by_real[i][j] = by_imaginary[i][j] = hn::Zero(d);
         const cfloat *left = a.data + k, *right = b.data + k;
         for (size_t t = 0; t < p.terms; ++t, left += a.column_step, right += b.column_step) {
+            Pairs x[Rows];
+            for (size_t i = 0; i < Rows; ++i)
+                x[i] = get(left + i * a.row_step);
             for (size_t j = 0; j < Columns; ++j) {
-                const Pairs z = get(right + j * b.row_step);
-                const Pairs re = hn::DupEven(z), im = hn::DupOdd(z);
-                for (size_t i = 0; i < Rows; ++i) {
-                    const Pairs x = get(left + i * a.row_step);
-                    by_real[i][j] = hn::MulAdd(x, re, by_real[i][j]);
-                    by_imaginary[i][j] = hn::MulAdd(x, im, by_imaginary[i][j]);
-                }
+                const cfloat* z = right + j * b.row_step;
+                const Pairs re = real_parts(z);
+                for (size_t i = 0; i < Rows; ++i)
+                    by_real[i][j] = hn::MulAdd(x[i], re, by_real[i][j]);
+                const Pairs im = imaginary_parts(z);
+                for (size_t i = 0; i < Rows; ++i)
+                    by_imaginary[i][j] = hn::MulAdd(x[i], im, by_imaginary[i][j]);
             }
         }
         for (size_t i = 0; i < Rows; ++i) {
@@ -67,7 +70,7 @@ template <size_t Rows>
 HWY_NOINLINE void Strip(const Planes& a, const Planes& b, const Planes& out, const Product& p,
                         size_t bins) {
     size_t j = 0;
-    if constexpr (Rows <= 2)
+    if constexpr (Rows <= 3)
         for (; j + 2 <= p.columns; j += 2)
             Corner<Rows, 2>(a, b.from(j), out.from(0, j), p, bins);
     for (; j < p.columns; ++j)
@@ -76,18 +79,17 @@ HWY_NOINLINE void Strip(const Planes& a, const Planes& b, const Planes& out, con
 
 void MultiplyPlanes(const Planes& a, const Planes& b, const Planes& out, const Product& p) {
     // As many bins at a time as keep b, and a strip of a, in the first cache.
-    const size_t held = 2048 / ((p.columns + 4) * std::max<size_t>(p.terms, 1));
+    const size_t held = 3072 / ((p.columns + 3) * std::max<size_t>(p.terms, 1));
     const size_t run = std::max(held / Spectra::tile, size_t{2}) * Spectra::tile;
     for (size_t k = 0; k < p.bins; k += run) {
         const size_t bins = std::min(run, p.bins - k);
         const Planes right = b.from(0, 0, k);
-        size_t i = 0;
-        for (; i + 4 <= p.rows; i += 4)
-            Strip<4>(a.from(i, 0, k), right, out.from(i, 0, k), p, bins);
-        for (; i + 2 <= p.rows; i += 2)
-            Strip<2>(a.from(i, 0, k), right, out.from(i, 0, k), p, bins);
-        if (i < p.rows)
-            Strip<1>(a.from(i, 0, k), right, out.from(i, 0, k), p, bins);
+        for (size_t i = 0, rows; i < p.rows; i += rows) {
+            const size_t left = p.rows - i;
+            rows = p.columns == 1 && left >= 4 ? 4 : left == 4 ? 2 : std::min<size_t>(left, 3);
+            const auto strip = rows == 4 ? Strip<4> : rows == 3 ? Strip<3> : rows == 2 ? Strip<2> : Strip<1>;
+            strip(a.from(i, 0, k), right, out.from(i, 0, k), p, bins);
+        }
     }
 }
 #endif

@@ -81,6 +81,47 @@ void Fold(const float* weights, const cfloat* in, size_t periods, size_t shift,
         FoldParts<4, false>(weights, in, periods, shift, 1, out, n);
 }
 
+template <bool Turn>
+HWY_INLINE void FoldBoth(const float* weights, const cfloat* in, cfloat f, cfloat g, cfloat* HWY_RESTRICT first, cfloat* HWY_RESTRICT second, size_t n) {
+    const size_t half = n / 2, quarter = n / 4;
+    size_t i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    const auto give = [=](Pairs a, Pairs b, size_t at) HWY_ATTR {
+        put(Turn ? product(a, f) : hn::Add(a, b), first + at);
+        put(Turn ? product(b, g) : hn::Sub(a, b), second + at);
+    };
+    for (; quarter % pairs == 0 && i < half; i += pairs) {
+        // What the next pair adds.
+        __builtin_prefetch(in + 9 * half + 2 * i);
+        Pairs a[2], b[2], x = get(in + i);
+#pragma GCC unroll 8
+        for (size_t k = 0; k < 8; ++k) {
+            const Pairs w = hn::LoadU(Tag(), weights + k * n + 2 * i);
+            a[k % 2] = k < 2 ? hn::Mul(w, x) : hn::MulAdd(w, x, a[k % 2]);
+            x = get(in + (k + 1) * half + i);
+            b[k % 2] = k < 2 ? hn::Mul(w, x) : hn::MulAdd(w, x, b[k % 2]);
+        }
+        give(a[0], b[0], i + quarter);
+        give(a[1], b[1], i < quarter ? i + half + quarter : i - quarter);
+    }
+    i *= 2;
+#endif
+    for (; i < n; ++i) {
+        cfloat a, b;
+        for (size_t k = i; k < 4 * n; k += n)
+            a += weights[2 * k] * in[k], b += weights[2 * k] * in[k + half];
+        first[(i + quarter) % n] = Turn ? product(a, f) : a + b;
+        second[(i + quarter) % n] = Turn ? product(b, g) : a - b;
+    }
+}
+
+void FoldPair(const float* weights, const cfloat* in, const cfloat* factors, cfloat* first, cfloat* second, size_t n) {
+    if (factors)
+        FoldBoth<true>(weights, in, factors[0], factors[1], first, second, n);
+    else
+        FoldBoth<false>(weights, in, 1, 1, first, second, n);
+}
+
 void Scale(const cfloat* in, const cfloat* table, const cfloat& given, cfloat* out, size_t n) {
     const cfloat factor = given;
     size_t i = 0;
@@ -162,6 +203,8 @@ void AddPowers(const cfloat* in, float* out, size_t n) {
 
 void Split(const cfloat* in, const float* gain, float factor, float* re, float* im, size_t n) {
     for_lanes<float>(n, [=](auto d, size_t i) HWY_ATTR {
+        // The rows of the next pair.
+        __builtin_prefetch(re + 2 * n + 2 * i, 1);
         const auto z = times(load(d, in + i), hn::Mul(hn::LoadU(d, gain + i), hn::Set(d, factor)));
         hn::StoreU(z.re, d, re + i);
         hn::StoreU(z.im, d, im + i);
@@ -176,17 +219,15 @@ void Merge(const float* re, const float* im, const float* gain, float factor, cf
     });
 }
 
-void PackPair(const cfloat* a, const cfloat* b, cfloat* out, size_t n) {
+void PackPair(const cfloat* sum, const cfloat* difference, cfloat* out, size_t n) {
     size_t i = 0;
 #if HWY_TARGET != HWY_SCALAR
     for (; i + pairs <= n; i += pairs) {
-        const size_t back = n - i + 1 - pairs;
-        const auto mirror = mirrored(hn::Sub(get(a + back), get(b + back)));
-        put(hn::Add(hn::Add(get(a + i), get(b + i)), mirror), out + i);
+        put(hn::Add(get(sum + i), mirrored(get(difference + n - i + 1 - pairs))), out + i);
     }
 #endif
     for (; i < n; ++i)
-        out[i] = a[i] + b[i] + std::conj(a[n - i] - b[n - i]);
+        out[i] = sum[i] + std::conj(difference[n - i]);
 }
 
 void UnpackPair(const cfloat* up, const cfloat* down, cfloat* a, cfloat* b, size_t n) {
@@ -213,6 +254,7 @@ namespace oqam {
 
 HWY_EXPORT(WeightedSum);
 HWY_EXPORT(Fold);
+HWY_EXPORT(FoldPair);
 HWY_EXPORT(Scale);
 HWY_EXPORT(Moments);
 HWY_EXPORT(Shift);
@@ -231,6 +273,10 @@ void ops::weighted_sum(const float* weights, const cfloat* const* rows, size_t t
 void ops::fold(const float* weights, const cfloat* in, size_t periods, size_t shift,
                const cfloat* factor, cfloat* out, size_t n) {
     HWY_DYNAMIC_DISPATCH(Fold)(weights, in, periods, shift, factor, out, n);
+}
+
+void ops::fold_pair(const float* weights, const cfloat* in, const cfloat* factors, cfloat* first, cfloat* second, size_t n) {
+    HWY_DYNAMIC_DISPATCH(FoldPair)(weights, in, factors, first, second, n);
 }
 
 void ops::scale(const cfloat* in, const cfloat* table, const cfloat& factor, cfloat* out,
@@ -281,8 +327,8 @@ void ops::merge(const float* re, const float* im, const float* gain, float facto
     HWY_DYNAMIC_DISPATCH(Merge)(re, im, gain, factor, out, n);
 }
 
-void ops::pack_pair(const cfloat* a, const cfloat* b, cfloat* out, size_t n) {
-    HWY_DYNAMIC_DISPATCH(PackPair)(a, b, out, n);
+void ops::pack_pair(const cfloat* sum, const cfloat* difference, cfloat* out, size_t n) {
+    HWY_DYNAMIC_DISPATCH(PackPair)(sum, difference, out, n);
 }
 
 void ops::unpack_pair(const cfloat* up, const cfloat* down, cfloat* a, cfloat* b, size_t n) {

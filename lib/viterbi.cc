@@ -47,6 +47,23 @@ void Quantize(const float* llr, size_t n, int16_t* soft) {
     });
 }
 
+// Bit i of the words is set where ratio i is negative. The words must be zero, with one to spare.
+void HardBits(const float* llr, size_t n, uint64_t* words) {
+    const hn::ScalableTag<float> d;
+    size_t i = 0;
+    for (; i + 64 <= n; i += 64) {
+        uint64_t word = 0;
+        for (size_t lane = 0; lane < 64; lane += hn::Lanes(d)) {
+            uint8_t bits[8] = {};
+            hn::StoreMaskBits(d, hn::Lt(hn::LoadU(d, llr + i + lane), hn::Zero(d)), bits);
+            word |= uint64_t{static_cast<unsigned>(bits[0] | bits[1] << 8)} << lane;
+        }
+        words[i / 64] = word;
+    }
+    for (; i < n; ++i)
+        words[i / 64] |= uint64_t{llr[i] < 0} << i % 64;
+}
+
 // For each step, bit s of `choices` says that state s came from s / 2 + 32.
 #if HWY_TARGET == HWY_SCALAR
 void Forward(const int16_t* soft, size_t steps, uint64_t* choices) {
@@ -73,8 +90,8 @@ void Forward(const int16_t* soft, size_t steps, uint64_t* choices) {
     const hn::Repartition<int8_t, decltype(d)> narrow;
     using V = hn::Vec<decltype(d)>;
     constexpr size_t lanes = hn::MaxLanes(d), half = 32 / lanes;
-    HWY_ALIGN int16_t first[32], second[32];
-    for (unsigned i = 0; i < 32; ++i) {
+    HWY_ALIGN int16_t first[lanes], second[lanes];
+    for (unsigned i = 0; i < lanes; ++i) {
         first[i] = branch(i) & 2 ? -1 : 1;
         second[i] = branch(i) & 1 ? -1 : 1;
     }
@@ -82,21 +99,26 @@ void Forward(const int16_t* soft, size_t steps, uint64_t* choices) {
     std::fill_n(metrics, 2 * half, hn::Set(d, unreachable));
     metrics[0] = hn::IfThenZeroElse(hn::FirstN(d, 1), metrics[0]);
     for (size_t step = 0; step < steps; ++step, soft += 2) {
-        const V a = hn::Set(d, soft[0]), c = hn::Set(d, soft[1]);
+        const V a = hn::Mul(hn::Set(d, soft[0]), hn::Load(d, first)),
+                c = hn::Mul(hn::Set(d, soft[1]), hn::Load(d, second));
         uint8_t* bits = reinterpret_cast<uint8_t*>(choices + step);
         V next[2 * half];
 #pragma GCC unroll 4
         for (size_t k = 0; k < half; ++k) {
-            const V b = hn::Add(hn::Mul(a, hn::Load(d, first + lanes * k)),
-                                hn::Mul(c, hn::Load(d, second + lanes * k)));
-            const V low0 = hn::Add(metrics[k], b), high0 = hn::Sub(metrics[k + half], b);
-            const V low1 = hn::Sub(metrics[k], b), high1 = hn::Add(metrics[k + half], b);
+            // The code is linear, so further vectors differ from the first only in the two signs.
+            const unsigned flips = branch(static_cast<unsigned>(lanes * k));
+            const V b = flips == 0 || flips == 3 ? hn::Add(a, c) : hn::Sub(a, c);
+            const auto moved = [&](V metric, bool up) HWY_ATTR {
+                return up == (flips < 2) ? hn::Add(metric, b) : hn::Sub(metric, b);
+            };
+            const V low0 = moved(metrics[k], true), high0 = moved(metrics[k + half], false);
+            const V low1 = moved(metrics[k], false), high1 = moved(metrics[k + half], true);
             const V even = hn::Max(low0, high0), odd = hn::Max(low1, high1);
             // The two bytes of a lane take the choices of its two states.
-            const V chose =
-                hn::IfVecThenElse(hn::Set(d, 0xff), hn::VecFromMask(d, hn::Gt(high0, low0)),
-                                  hn::VecFromMask(d, hn::Gt(high1, low1)));
-            hn::StoreMaskBits(narrow, hn::MaskFromVec(hn::BitCast(narrow, chose)),
+            const auto chose = [&](V high, V low) HWY_ATTR {
+                return hn::BitCast(narrow, hn::VecFromMask(d, hn::Gt(high, low)));
+            };
+            hn::StoreMaskBits(narrow, hn::MaskFromVec(hn::OddEven(chose(high1, low1), chose(high0, low0))),
                               bits + k * lanes / 4);
             // Interleaving works on each 128 bits apart.
             const V lower = hn::InterleaveLower(d, even, odd),
@@ -124,28 +146,98 @@ HWY_AFTER_NAMESPACE();
 namespace oqam {
 
 HWY_EXPORT(Quantize);
+HWY_EXPORT(HardBits);
 HWY_EXPORT(Forward);
+
+namespace {
+
+// Word w of one of the code's two streams times a polynomial, at the even places of the word.
+template <unsigned Polynomial>
+uint64_t times(const uint64_t* words, size_t w, unsigned stream) {
+    const uint64_t now = words[w] >> stream, before = w ? words[w - 1] >> stream : 0;
+    uint64_t sum = Polynomial & 1 ? now : 0;
+#pragma GCC unroll 6
+    for (unsigned delay = 1; delay <= code_tail; ++delay)
+        if (Polynomial >> delay & 1)
+            sum ^= now << 2 * delay | before >> (64 - 2 * delay);
+    return sum & 0x5555555555555555;
+}
+
+// If the ratios' signs are a codeword, no other is likelier, and the code can simply be inverted.
+bool decode_without_errors(const float* llr, size_t bytes, uint8_t* out) {
+    const size_t n = 2 * (8 * bytes + code_tail);
+    // In noise the first few bits already say no.
+    for (const size_t count : {std::min<size_t>(n, 2048), n}) {
+        std::vector<uint64_t> words(count / 64 + 2);
+        HWY_DYNAMIC_DISPATCH(HardBits)(llr, count, words.data());
+        for (size_t w = 0; w < (count < n ? count / 64 : words.size()); ++w)
+            if (times<0x4f>(words.data(), w, 0) != times<0x6d>(words.data(), w, 1))
+                return false;
+        if (count < n)
+            continue;
+        for (size_t byte = 0; byte < bytes; byte += 4) {
+            // These two polynomials times the generators add up to 1.
+            uint64_t bits = times<0x14>(words.data(), byte / 4, 0) ^ times<0x1f>(words.data(), byte / 4, 1);
+            // Gathers each 16 bits' even ones into their low byte, in reverse.
+            bits = (bits << 1 | bits >> 2) & 0x3333333333333333;
+            bits = (bits << 2 | bits >> 4) & 0x0f0f0f0f0f0f0f0f;
+            bits = (bits << 4 | bits >> 8) & 0x00ff00ff00ff00ff;
+            for (size_t i = byte; i < std::min(byte + 4, bytes); ++i, bits >>= 16)
+                out[i] = static_cast<uint8_t>(bits);
+        }
+        break;
+    }
+    return true;
+}
+
+// Eight steps back from a state, to the state before a byte. Each step gives the bit that was sent
+// six steps before it.
+unsigned trace_byte(const uint64_t* choices, size_t byte, unsigned state, uint8_t* out) {
+    unsigned value = 0;
+#pragma GCC unroll 8
+    for (unsigned bit = 0; bit < 8; ++bit) {
+        const auto oldest = static_cast<unsigned>(choices[8 * byte + 7 - bit + code_tail] >> state & 1);
+        state = state / 2 + 32 * oldest;
+        value |= oldest << bit;
+    }
+    out[byte] = static_cast<uint8_t>(value);
+    return state;
+}
+
+// Each step waits for the one before, so several parts go at once, all from the zero state. Paths
+// soon merge, and each part's beginning is then traced again until it meets its first trace.
+void trace_back(const uint64_t* choices, size_t bytes, uint8_t* out) {
+    constexpr size_t parts = 3;
+    const size_t each = bytes / parts;
+    std::vector<uint8_t> before(bytes);
+    unsigned states[parts] = {};
+    for (size_t i = each; i-- > 0;)
+#pragma GCC unroll 3
+        for (size_t part = 0; part < parts; ++part)
+            before[part * each + i] = static_cast<uint8_t>(states[part] = trace_byte(choices, part * each + i, states[part], out));
+    unsigned state = 0;
+    for (size_t byte = bytes; byte-- > 0;) {
+        state = trace_byte(choices, byte, state, out);
+        if (byte < parts * each && state == before[byte]) {
+            byte = byte / each * each;
+            state = before[byte];
+        }
+    }
+}
+
+} // namespace
 
 void viterbi_decode(const float* llr, size_t bytes, uint8_t* out) {
     require(bytes >= 1 && bytes <= (size_t{1} << 20), "a code block holds 1 byte to 1 MiB");
+    if (decode_without_errors(llr, bytes, out))
+        return;
     const size_t steps = 8 * bytes + code_tail;
-    std::vector<int16_t> soft(2 * steps);
-    std::vector<uint64_t> choices(steps + 1); // a mask's store may spill
-    HWY_DYNAMIC_DISPATCH(Quantize)(llr, soft.size(), soft.data());
-    HWY_DYNAMIC_DISPATCH(Forward)(soft.data(), steps, choices.data());
-
-    // Each step back gives the bit that was sent six steps before it.
-    unsigned state = 0;
-    for (size_t byte = bytes; byte-- > 0;) {
-        unsigned value = 0;
-        for (unsigned bit = 0; bit < 8; ++bit) {
-            const uint64_t choice = choices[8 * byte + 7 - bit + code_tail];
-            const auto oldest = static_cast<unsigned>(choice >> state & 1);
-            state = state / 2 + 32 * oldest;
-            value |= oldest << bit;
-        }
-        out[byte] = static_cast<uint8_t>(value);
-    }
+    Room<int16_t> soft;
+    Room<uint64_t> choices;
+    HWY_DYNAMIC_DISPATCH(Quantize)(llr, 2 * steps, soft.reserve(2 * steps));
+    // A mask's store may spill.
+    HWY_DYNAMIC_DISPATCH(Forward)(soft.data(), steps, choices.reserve(steps + 1));
+    trace_back(choices.data(), bytes, out);
 }
 
 } // namespace oqam

@@ -13,7 +13,25 @@ namespace {
 // Waking a thread takes about this long, so a helper stays awake between the loops of one frame.
 constexpr std::chrono::microseconds patience{150};
 
+thread_local size_t wanted_threads = 1;
+
 } // namespace
+
+Workers& Workers::current() {
+    // A pool is kept between uses, since starting its threads costs as much as a short call.
+    static thread_local Workers alone(1);
+    static thread_local std::pair<size_t, std::unique_ptr<Workers>> pool;
+    if (wanted_threads == 1)
+        return alone;
+    if (pool.first != wanted_threads)
+        pool = {wanted_threads, std::make_unique<Workers>(wanted_threads)};
+    return *pool.second;
+}
+
+size_t Workers::use(size_t threads) {
+    require(threads >= 1 && threads <= 256, "a pool has 1 to 256 threads");
+    return std::exchange(wanted_threads, threads);
+}
 
 Workers::Workers(size_t threads) {
     require(threads >= 1 && threads <= 256, "a pool has 1 to 256 threads");

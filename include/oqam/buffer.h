@@ -43,7 +43,7 @@ template <class T>
 class Room {
 public:
     T* reserve(size_t n) {
-        if (n > size_) {
+        if (n > size_ || !data_) {
             data_.reset();
             size_ = 0;
             data_.reset(CacheAligned<T>().allocate(n));

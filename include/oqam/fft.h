@@ -1,29 +1,32 @@
-// FFTW plans, made once for the process and shared by every kernel.
+// FFTs, planned at first use and shared by every kernel of the process.
 #pragma once
 
-#include "oqam/buffer.h"
-
-#include <string>
+#include "oqam/short_fft.h"
 
 struct fftwf_plan_s;
 
 namespace oqam {
 
-// An unnormalised, out-of-place transform.
+// An unnormalised, out-of-place transform: a `ShortFft` where there is one, and otherwise FFTW's.
 class Fft {
 public:
     enum Direction { forward = -1, inverse = 1 };
 
     Fft(size_t size, Direction direction);
-    // Plans are estimated, unless this has timed them first. It skips what the wisdom already
-    // holds, and returns the wisdom with the rest added.
-    static std::string measure_usual_sizes(const std::string& wisdom);
-    // Both arrays must be `aligned`.
+    // It must `take` both arrays.
     void operator()(const cfloat* in, cfloat* out) const;
-    static bool aligned(const cfloat* data);
+    // A forward transform from any array, and an inverse one to an array that it takes. The first
+    // may fetch the samples from `ahead` meanwhile.
+    void to_tiles(const cfloat* in, const Tiles& out, const cfloat* ahead) const;
+    void from_tiles(const Tiles& in, cfloat* out) const;
+    // Any array that starts a `Buffer` is aligned well enough.
+    bool takes(const cfloat* data) const;
 
 private:
-    fftwf_plan_s* plan_;
+    size_t size_;
+    Direction direction_;
+    const ShortFft* short_ = nullptr;
+    fftwf_plan_s* plan_ = nullptr;
 };
 
 } // namespace oqam

@@ -16,4 +16,9 @@ struct Inverse {
 void regularized_inverse(const Planes& h, size_t rows, size_t columns, size_t bins,
                          const double* loading, const Inverse& out);
 
+// The first `wanted` rows of the same in single precision, at a third of the cost and without the
+// norms. Its error is about 1e-7 times a column's power over the loading. The bins are whole tiles.
+void loaded_inverse(const Planes& h, size_t rows, size_t columns, size_t wanted, size_t bins,
+                    float loading, const Inverse& out);
+
 } // namespace oqam

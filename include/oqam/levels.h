@@ -14,6 +14,9 @@ size_t bits_of(const std::vector<float>& levels);
 float likelihoods(const std::vector<float>& levels, const float* values, const float* variances,
                   size_t n, float* ratios);
 
+// Limits each ratio to +-most, and multiplies it by its sign.
+void limit_ratios(float* ratios, float most, const float* signs, size_t n);
+
 // The mean and the variance of the level that was sent.
 void soft_levels(const std::vector<float>& levels, const float* values, const float* variances,
                  size_t n, float* means, float* doubts);

@@ -27,7 +27,7 @@ void add_weighed(const cfloat* in, const float* weights, cfloat* out, size_t n);
 // output may be the input.
 void smooth(const float* in, size_t width, const std::vector<float>& taps, float* out, size_t n);
 
-// Inverts a positive definite matrix of n rows, `pitch` apart, in place.
+// Inverts a positive definite matrix of n rows, `pitch` apart, in place. Rows are padded with zeros.
 void invert(cfloat* matrix, size_t pitch, size_t n);
 
 } // namespace oqam::linear

@@ -5,6 +5,7 @@
 
 #include "oqam/fft.h"
 #include "oqam/windows.h"
+#include "oqam/workers.h"
 
 #include <cstdint>
 
@@ -50,19 +51,21 @@ public:
 
     size_t count(size_t n) const { return windows_.count(n); }
     // Each writes count(n) rows of M values for each stream.
-    void process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out);
+    void process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out, Workers& workers);
     // The real part alone, at half the cost. Needs hop = M / 2.
-    void process(const Rows<const cfloat>& in, size_t n, const Rows<float>& out);
+    void process(const Rows<const cfloat>& in, size_t n, const Rows<float>& out, Workers& workers);
     // Row n from its own window of samples, without the gains. It keeps no state. `room` and `out`
     // each hold M values, and are aligned for an FFT.
     void row(const cfloat* samples, uint64_t n, cfloat* room, cfloat* out) const;
+    // That and the row M / 2 samples later, for less. `room` holds twice M rounded up to 8.
+    void rows(const cfloat* samples, uint64_t n, cfloat* room, cfloat* first, cfloat* second) const;
 
 private:
+    bool pairs_well() const { return overlap_ == 4 && m_ % 32 == 0; }
     void fold(const cfloat* samples, size_t shift, const cfloat* factor, cfloat* out) const;
 
     size_t overlap_;
     Windows windows_;
-    Buffer<cfloat> even_, odd_;
 };
 
 // x = sum over n and m of gain[m] z[n, m] g[n, m].

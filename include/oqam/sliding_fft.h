@@ -4,6 +4,7 @@
 #include "oqam/bin_matrix.h"
 #include "oqam/fft.h"
 #include "oqam/windows.h"
+#include "oqam/workers.h"
 
 namespace oqam {
 
@@ -20,17 +21,13 @@ public:
     void set_response(const cfloat* response);
     // Samples for each output that n more input samples would give.
     size_t count(size_t n) const { return windows_.count(n) * keep_; }
-    void process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out);
+    void process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out, Workers& workers);
 
 private:
-    void reserve(size_t batch);
-
-    size_t size_, skip_, keep_;
+    size_t size_, hop_, skip_, keep_;
     Fft forward_, inverse_;
     BinMatrix matrix_;
     Windows windows_;
-    Buffer<cfloat> spectra_, time_;
-    Rows<cfloat> x_, y_;
 };
 
 } // namespace oqam

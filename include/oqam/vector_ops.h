@@ -15,6 +15,10 @@ void weighted_sum(const float* weights, const cfloat* const* rows, size_t terms,
 void fold(const float* weights, const cfloat* in, size_t periods, size_t shift,
           const cfloat* factor, cfloat* out, size_t n);
 
+// Two folds of 4 periods, with a shift of n / 4, whose inputs begin n / 2 apart. They share their
+// loads. With two factors it gives each times its own; with none, their sum and their difference.
+void fold_pair(const float* weights, const cfloat* in, const cfloat* factors, cfloat* first, cfloat* second, size_t n);
+
 // out[i] = in[i] * table[i] * factor
 void scale(const cfloat* in, const cfloat* table, const cfloat& factor, cfloat* out, size_t n);
 
@@ -40,8 +44,8 @@ void split(const cfloat* in, const float* gain, float factor, float* re, float* 
 void merge(const float* re, const float* im, const float* gain, float factor, cfloat* out,
            size_t n);
 
-// out[i] = (a + b)[i] + conj((a - b)[n - i]); a and b hold n + 1 values.
-void pack_pair(const cfloat* a, const cfloat* b, cfloat* out, size_t n);
+// out[i] = sum[i] + conj(difference[n - i]); the difference holds n + 1 values.
+void pack_pair(const cfloat* sum, const cfloat* difference, cfloat* out, size_t n);
 
 // a[i], b[i] = up[i] + conj(down[-i]), up[i] - conj(down[-i])
 void unpack_pair(const cfloat* up, const cfloat* down, cfloat* a, cfloat* b, size_t n);

@@ -20,6 +20,11 @@ public:
     explicit Workers(size_t threads);
     ~Workers();
 
+    // The pool that kernels use when this thread calls them. It has one thread unless `use` says more.
+    static Workers& current();
+    // Returns the number before.
+    static size_t use(size_t threads);
+
     size_t threads() const { return helpers_.size() + 1; }
     // Calls step(i) for each i < count, with denormals flushed, and returns when all are done.
     void run(size_t count, const std::function<void(size_t)>& step);

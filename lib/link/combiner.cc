@@ -12,9 +12,11 @@
 namespace oqam::link {
 namespace {
 
-constexpr size_t run = 64; // bins in one step of a design
+constexpr size_t run = 32; // bins in one step of a design
 // Blocks that share a pass over the weights, and those that share a design when channels move.
-constexpr size_t batch = 7, moving_batch = 2;
+constexpr size_t batch = 6, moving_batch = 2;
+// SNRs after combining below which the filter may be shorter, and single precision is enough.
+constexpr float noisy_below = 1e4f, single_below = 1e5f;
 // The most antennas x frames x bins that a longer filter may ask for.
 constexpr size_t most_weights = size_t{1} << 23;
 
@@ -60,7 +62,7 @@ const Combiner::Tables& Combiner::tables(size_t size) {
     const float turn = 2 * as_float(M_PI);
     for (const float distance : setup.distances(size)) {
         const float s = std::clamp((distance - (short_pulse ? 4 : 2)) / 6, 0.0f, 1.0f);
-        found.passband.push_back(s < 1 ? (1 - s + std::sin(turn * s) / turn) / as_float(size) : 0);
+        found.passband.push_back(s < 1 ? 1 - s + std::sin(turn * s) / turn : 0);
     }
     found.passband.insert(found.passband.end(), found.passband.begin(), found.passband.end());
 
@@ -80,13 +82,15 @@ const Combiner::Tables& Combiner::tables(size_t size) {
 }
 
 // A power of two that holds the channel's inverse. With few spare antennas it rings longer.
-size_t Combiner::overlap(const Frames& frames) const {
+size_t Combiner::overlap(const Frames& frames, const Noise& noise) const {
     if (settings_.length)
         return power_of_two(std::max<size_t>(settings_.length, 16));
     int spread = 1;
+    float strongest = 0;
     for (const Frame* frame : frames) {
         const std::vector<float> powers = frame->tap_powers();
         const float negligible = 1e-3f * std::accumulate(powers.begin(), powers.end(), 0.0f);
+        strongest = std::max(strongest, 1e3f * negligible);
         size_t low = 0, high = powers.size() - 1;
         for (float sum = 0; low < high && (sum += powers[low]) < negligible;)
             ++low;
@@ -97,7 +101,9 @@ size_t Combiner::overlap(const Frames& frames) const {
     const size_t ringing =
         (setup.antennas >= 2 * frames.size() ? 4 : 16) * static_cast<size_t>(spread);
     const size_t affordable = most_weights / (8 * setup.antennas * frames.size());
-    return power_of_two(std::max({setup.subcarriers, std::min(ringing, affordable), size_t{64}}));
+    // The passband's edges ring too, but at a level that only a very high SINR shows.
+    const bool noisy = strongest * as_float(setup.antennas) < noisy_below * noise.power;
+    return power_of_two(std::max({noisy ? setup.hop() : setup.subcarriers, std::min(ringing, affordable), size_t{64}}));
 }
 
 void Combiner::operator()(const Samples& samples, const Frames& wanted, const Frames& others,
@@ -122,7 +128,7 @@ void Combiner::operator()(const Samples& samples, const Frames& wanted, const Fr
             std::fill_n(frame->equalized.data(), length, cfloat());
     }
     first -= as_time(length);
-    const size_t size = windowed ? setup.block : 4 * overlap(all);
+    const size_t size = windowed ? setup.block : 4 * overlap(all, noise);
     const size_t hop = windowed ? size / 2 : 3 * size / 4, skip = windowed ? 0 : size / 8;
     first -= as_time(windowed ? hop : skip);
     const Plan plan{samples, noise, tables(size), windowed, moving, size, hop, skip, first};
@@ -207,48 +213,63 @@ void Combiner::design(const Plan& plan, Time time, Weights& w, Workers& workers)
     const std::vector<double> loading(
         columns, std::max(level, floor * (whitening ? noise.mean_precision : 1)) + 1e-30);
 
+    const float strongest = *std::max_element(powers.begin(), powers.end()) * as_float(antennas);
+    const bool single = strongest * (whitening ? noise.mean_precision : 1) < single_below * loading[0];
+
     w.weights.shape(columns, antennas, size);
     float* gains = w.gains.reserve(2 * columns * size);
     std::vector<const float*> passbands;
     for (size_t f = 0; f < w.wanted; ++f)
         passbands.push_back(&plan.tables.passband[wrapped(
             -std::llround(w.frames[f]->cycles() * static_cast<double>(size)), size)]);
-    workers.split(size, run, [&](size_t bin, size_t n) {
-        const Planes weights = w.weights.from(0, 0, bin);
-        const auto stopped = [&](const float* passband) {
-            return std::all_of(passband + bin, passband + bin + n,
-                               [](float value) { return value == 0; });
-        };
-        if (std::all_of(passbands.begin(), passbands.end(), stopped)) {
-            for (size_t f = 0; f < w.wanted; ++f) {
+    const auto all_are = [](const float* passband, size_t n, float value) {
+        return std::all_of(passband, passband + n, [=](float own) { return own == value; });
+    };
+    w.stopped.assign(size / run, false);
+    for (size_t bin = 0; bin < size; bin += run)
+        w.stopped[bin / run] = std::all_of(passbands.begin(), passbands.end(), [&](const float* own) { return all_are(own + bin, run, 0); });
+    // Few matrices are not worth a call for each run.
+    workers.split(size, antennas * columns < 8 ? size : run, [&](size_t bin, size_t n) {
+        if (n == run && w.stopped[bin / run]) {
+            for (size_t f = 0; f < w.wanted; ++f)
                 std::fill_n(gains + f * size + bin, n, 0.0f);
-                for (size_t a = 0; a < antennas; ++a)
-                    std::fill_n(weights.at(f, a), n, cfloat());
-            }
             return;
         }
         static thread_local Spectra white, raw;
+        const Planes weights = w.weights.from(0, 0, bin);
         Planes response = w.response.from(0, 0, bin), inverse = weights;
         if (whitening) {
             noise.whiten(response, white.shape(antennas, columns, n), antennas, columns, bin, n);
             response = white;
             inverse = raw.shape(columns, antennas, n);
         }
-        regularized_inverse(response, antennas, columns, n, loading.data(),
-                            {inverse, gains + bin, gains + columns * size + bin, size});
+        const Inverse out{inverse, gains + bin, gains + columns * size + bin, size};
+        if (single)
+            loaded_inverse(response, antennas, columns, w.wanted, n, as_float(loading[0]), out);
+        else
+            regularized_inverse(response, antennas, columns, n, loading.data(), out);
         if (whitening)
             noise.unwhiten(raw, weights, antennas, w.wanted, bin, n);
         for (size_t f = 0; f < w.wanted; ++f) {
+            const bool passed = all_are(passbands[f] + bin, n, 1);
             for (size_t a = 0; a < antennas; ++a) {
-                linear::weigh(weights.at(f, a), passbands[f] + bin, weights.at(f, a), n);
+                if (!passed)
+                    linear::weigh(weights.at(f, a), passbands[f] + bin, weights.at(f, a), n);
                 if (!whitening && noise.gains[a] != 1)
                     ops::shift(weights.at(f, a), 0, noise.gains[a], weights.at(f, a), n);
             }
         }
     });
+    w.turns.shape(w.wanted, 1, size);
     w.designs.resize(w.wanted);
-    workers.run(w.wanted,
-                [&](size_t f) { w.designs[f] = summarise(plan, *w.frames[f], gains + f * size); });
+    workers.run(w.wanted, [&](size_t f) {
+        w.designs[f] = summarise(plan, *w.frames[f], gains + f * size);
+        cfloat* turns = w.turns.at(f);
+        std::fill_n(turns, size, cfloat(1 / as_float(size)));
+        ops::rotate(turns, -w.frames[f]->cycles(), 0, turns, size);
+        if (plan.windowed)
+            linear::weigh(turns, setup.window.data(), turns, size);
+    });
 }
 
 // An MMSE output with the mean gain g over a pulse has the power g, so its error is g (1 - g).
@@ -289,7 +310,12 @@ void Combiner::apply(const Plan& plan, const Weights& w, size_t block, size_t co
             forward(time, heard.at(b, a));
         }
     }
-    multiply(w.weights, heard, combined, {w.wanted, count, antennas, size});
+    for (size_t bin = 0, n; bin < size; bin += n) {
+        for (n = run; bin + n < size && w.stopped[(bin + n) / run] == w.stopped[bin / run];)
+            n += run;
+        multiply(heard.from(0, 0, bin), w.weights.from(0, 0, bin), combined.from(0, 0, bin).transposed(),
+                 {count, w.wanted, w.stopped[bin / run] ? 0 : antennas, n});
+    }
     for (size_t f = 0; f < w.wanted; ++f) {
         Frame& frame = *w.frames[f];
         const Time body = frame.start() + as_time(setup.body_row * setup.hop());
@@ -302,11 +328,11 @@ void Combiner::apply(const Plan& plan, const Weights& w, size_t block, size_t co
             inverse(combined.at(f, b), time);
             cfloat *from = time + (low - begin), *to = frame.equalized.data() + (low - body);
             const auto n = static_cast<size_t>(high - low);
-            ops::rotate(from, -frame.cycles(),
-                        static_cast<double>(low - frame.start() - setup.middle()),
-                        plan.windowed ? from : to, n);
+            const double turns = frame.cycles() * static_cast<double>(frame.start() + setup.middle() - begin);
+            const cfloat phase = std::polar(1.0f, as_float(2 * M_PI * (turns - std::floor(turns))));
+            ops::scale(from, w.turns.at(f) + (low - begin), phase, plan.windowed ? from : to, n);
             if (plan.windowed)
-                linear::add_weighed(from, &setup.window[static_cast<size_t>(low - begin)], to, n);
+                linear::add(from, 1, to, n);
         }
     }
 }

@@ -40,15 +40,15 @@ Decoder::Result Decoder::operator()(const float* values, const float* variances,
     static thread_local Room<float> room;
     float *ratios = room.reserve(n + sent + coded), *summed = ratios + n, *code = summed + sent;
     const float distance = likelihoods(levels_, values, variances, slots(), ratios);
-    const float most = most_ratio_;
-    for (size_t i = 0; i < n; ++i)
-        ratios[i] = std::min(std::max(ratios[i], -most), most) * signs_[i];
+    limit_ratios(ratios, most_ratio_, signs_.data(), n);
     // A short block is repeated to fill its slots.
+    const uint32_t* order = order_.data();
+#pragma GCC unroll 8
     for (size_t j = 0; j < sent; ++j)
-        summed[j] = ratios[order_[j]];
+        summed[j] = ratios[order[j]];
     for (size_t first = sent; first < n; first += sent)
         for (size_t j = 0; j < std::min(sent, n - first); ++j)
-            summed[j] += ratios[order_[first + j]];
+            summed[j] += ratios[order[first + j]];
     if (sent < coded) {
         std::fill_n(code, coded, 0.0f);
         for (size_t j = 0, base = 0; j < sent; base += period)

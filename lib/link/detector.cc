@@ -19,7 +19,7 @@ constexpr size_t first_tries = 3;
 Detector::Detector(std::shared_ptr<Setup> shared, const std::vector<cfloat>& sync,
                    Settings settings, Whitener::Settings whitening)
     : Stage(shared), settings_(settings), transform_(shared), whitener_(shared, whitening),
-      scan_(shared, sync, settings.most_cycles), search_(shared, settings.most_cycles),
+      scan_(shared, sync, setup.centre(-1), (setup.sync_rows + 1) * setup.hop(), settings.most_cycles), search_(shared, settings.most_cycles),
       passband_(setup.distances(setup.block)) {
     const float margin = as_float(settings.most_cycles) * as_float(setup.subcarriers) + 0.75f;
     for (float& value : passband_)
@@ -97,7 +97,7 @@ std::vector<Arrival> Detector::operator()(const Samples& samples,
     const auto scan_to = [&](size_t end) {
         for (size_t done; (done = matches_.size()) < end;) {
             matches_.resize(done + scan_.step());
-            scan_(white, first + as_time(done), &matches_[done]);
+            scan_(white, first + as_time(done), 0, &matches_[done]);
         }
     };
 
@@ -136,8 +136,11 @@ std::vector<Arrival> Detector::operator()(const Samples& samples,
 bool Detector::confirm(const Samples& samples, const std::vector<size_t>& antennas, size_t user,
                        Time start, double cycles) const {
     const simd::FlushDenormals flush;
-    // These antennas may all hear the same interference, so they count as one.
-    return search_.match(samples, antennas, user, start, cycles) > -std::log(settings_.false_sync);
+    // These antennas may all hear the same interference, so they count as one. A strong frame
+    // shows in a glance.
+    const double level = -std::log(settings_.false_sync);
+    return !antennas.empty() && (search_.match(samples, {antennas[0]}, user, start, cycles, 3) > 1.5 * level ||
+           search_.match(samples, antennas, user, start, cycles, 1) > level);
 }
 
 } // namespace oqam::link

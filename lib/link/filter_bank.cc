@@ -31,18 +31,25 @@ void FilterBank::operator()(const Frames& frames) const {
     setup.workers.run(frames.size() * steps, [&](size_t step) {
         Frame& frame = *frames[step / steps];
         static thread_local Spectra room;
-        room.shape(2, 1, setup.subcarriers);
+        const Planes spectra = room.shape(3, 1, 2 * round_up(setup.subcarriers, 8)).from(1);
         auto design = frame.designs.begin();
         const size_t first = step % steps * rows_in_a_step;
         for (size_t row = first; row < std::min(first + rows_in_a_step, rows); ++row) {
             while (design->end_row <= row)
                 ++design;
-            bank_.row(frame.equalized.data() + row * setup.hop(), row, room.at(0), room.at(1));
+            const cfloat* samples = frame.equalized.data() + row * setup.hop();
+            if (row % 2 == 0 && row + 1 < rows)
+                bank_.rows(samples, row, room.data, spectra.at(0), spectra.at(1));
+            else if (row % 2 == 0)
+                bank_.row(samples, row, room.data, spectra.at(0));
             for (const auto& [column, subcarrier, count] : runs_)
-                linear::weigh(room.at(1) + subcarrier, &design->factor[column],
+                linear::weigh(spectra.at(row % 2) + subcarrier, &design->factor[column],
                               frame.estimates.data() + row * used + column, count);
         }
     });
+    // The next frame then gets memory that is still in the cache.
+    for (Frame* frame : frames)
+        frame->equalized = {};
 }
 
 } // namespace oqam::link

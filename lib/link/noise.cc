@@ -62,11 +62,11 @@ Noise NoiseMeter::operator()(Excerpt& rest, Time first, View& view, const Frames
     const simd::FlushDenormals flush;
     const size_t antennas = setup.antennas;
     require(rest.antennas() == antennas && view.antennas() == antennas && first >= rest.first &&
-                first < rest.first + as_time(rest.count) && !frames.empty(),
-            "noise is measured within what some frames leave on all antennas");
+                first < rest.first + as_time(rest.count),
+            "noise is measured within an excerpt of all antennas");
     const auto skip = static_cast<size_t>(first - rest.first);
     const size_t count = rest.count - skip;
-    float freedom = as_float(count), strongest = 0, weakest = INFINITY;
+    float freedom = as_float(count), strongest = 0, weakest = frames.empty() ? 0 : INFINITY;
     for (const Frame* frame : frames) {
         freedom -= as_float(frame->lags().size()) * setup.band();
         const float density = symbol_density * frame->power();

@@ -12,6 +12,13 @@ constexpr size_t antennas_in_a_step = 4, most_sweeps = 12;
 
 } // namespace
 
+bool PreambleFit::Solver::suits(const Frame& frame, float other_noise) const {
+    const std::vector<int>& lags = frame.profile.lags;
+    return profile.lags == lags && profile.powers == frame.profile.powers &&
+           other_noise <= 1.25f * noise && noise <= 1.25f * other_noise &&
+           std::abs(frame.cycles() - cycles) * (lags.back() - lags.front()) < 6e-5;
+}
+
 void PreambleFit::operator()(const Samples& samples, const Frames& frames, float noise) {
     require(!frames.empty() && samples.antennas() == setup.antennas && noise >= 0,
             "a fit needs frames, all antennas and the noise power");
@@ -25,7 +32,6 @@ void PreambleFit::operator()(const Samples& samples, const Frames& frames, float
         low = std::min(low, frame->lags().front());
         high = std::max(high, frame->lags().back());
         unknowns += frame->lags().size();
-        // A pulse has next to nothing further than this from its middle.
         first = std::min(first, frame->start());
         last = std::max(last, frame->known_end());
     }
@@ -36,11 +42,23 @@ void PreambleFit::operator()(const Samples& samples, const Frames& frames, float
     const auto begin = [&](size_t piece) { return first + as_time(piece * pieces.step); };
     const auto place = [size](int lag) { return static_cast<size_t>(lag) & (size - 1); };
 
+    solvers_.resize(setup.preambles.size());
+    std::vector<bool> present(solvers_.size());
+    for (const Frame* frame : frames) {
+        require(!present[frame->user()], "a user has one frame at a time");
+        present[frame->user()] = true;
+    }
+    // A lone frame whose inverse is known needs no Gram matrix.
+    const bool direct = users == 1 && solvers_[frames[0]->user()].suits(*frames[0], noise);
+    if (direct)
+        std::fill_n(frames[0]->taps(0), setup.antennas * unknowns, cfloat());
+
     wide_.shape(users, count, size);
     bare_.shape(users, count, size);
     setup.workers.run(users, [&](size_t u) {
         for (size_t b = 0; b < count; ++b) {
             pieces.wide(*frames[u], begin(b), wide_.at(u, b));
+            if (!direct)
             pieces.bare(
                 begin(b), [&](Time from, size_t n, cfloat* out) { frames[u]->read(from, n, out); },
                 bare_.at(u, b));
@@ -49,25 +67,26 @@ void PreambleFit::operator()(const Samples& samples, const Frames& frames, float
 
     // gram_[u][v] is what a tap of v adds to the correlation with u.
     gram_.shape(users, users, size);
-    setup.workers.split(size, 64, [&](size_t bin, size_t n) {
+    setup.workers.split(direct ? 0 : size, 64, [&](size_t bin, size_t n) {
         multiply(bare_.from(0, 0, bin), wide_.from(0, 0, bin), gram_.from(0, 0, bin).transposed(),
                  {users, users, count, n, Product::conjugate});
     });
-    inverses_.resize(std::max(inverses_.size(), users));
-    std::vector<std::vector<float>> loadings(users);
     setup.workers.run(users, [&](size_t u) {
+        Solver& solver = solvers_[frames[u]->user()];
+        if (solver.suits(*frames[u], noise))
+            return;
         const Profile& profile = frames[u]->profile;
-        const size_t n = profile.lags.size();
-        cfloat *own = pieces.scratch(), *matrix = inverses_[u].reserve(n * n);
+        const size_t n = profile.lags.size(), pitch = round_up(n, Spectra::tile);
+        solver = {profile, noise, frames[u]->cycles(), pitch, {}, Buffer<cfloat>(n * pitch)};
+        cfloat *own = pieces.scratch(), *matrix = solver.inverse.data();
         pieces.inverse(gram_.at(u, u), own);
         for (size_t j = 0; j < n; ++j) {
             for (size_t i = 0; i < n; ++i)
-                matrix[j * n + i] = own[place(profile.lags[i] - profile.lags[j])] * unit;
-            loadings[u].push_back(
-                std::max(noise / profile.powers[j], least_loading * own[0].real() * unit));
-            matrix[j * n + j] += loadings[u][j];
+                matrix[j * pitch + i] = own[place(profile.lags[i] - profile.lags[j])] * unit;
+            solver.loadings.push_back(std::max(noise / profile.powers[j], least_loading * own[0].real() * unit));
+            matrix[j * pitch + j] += solver.loadings[j];
         }
-        linear::invert(matrix, n, n);
+        linear::invert(matrix, pitch, n);
     });
 
     setup.workers.split(setup.antennas, antennas_in_a_step, [&](size_t from, size_t antennas) {
@@ -88,31 +107,35 @@ void PreambleFit::operator()(const Samples& samples, const Frames& frames, float
         multiply(heard, wide_, cross, {antennas, users, count, size, Product::conjugate});
 
         std::vector<cfloat> gradient, change;
+        float before = 0;
         for (size_t sweep = 0; sweep < most_sweeps; ++sweep) {
             float gained = 0;
             for (size_t u = 0; u < users; ++u) {
                 const std::vector<int>& lags = frames[u]->lags();
                 const size_t n = lags.size();
+                const Solver& solver = solvers_[frames[u]->user()];
                 gradient.resize(n);
-                change.resize(n);
+                change.resize(solver.pitch);
                 for (size_t a = 0; a < antennas; ++a)
                     std::copy_n(cross.at(a, u), size, left.at(a));
                 multiply(responses, gram_.from(u), left,
-                         {antennas, 1, users, size, Product::plain, Product::subtract});
+                         {antennas, 1, direct ? 0 : users, size, Product::plain, Product::subtract});
                 for (size_t a = 0; a < antennas; ++a) {
                     cfloat *taps = frames[u]->taps(from + a), *time = pieces.scratch();
                     pieces.inverse(left.at(a), time);
                     for (size_t l = 0; l < n; ++l)
-                        gradient[l] = time[place(lags[l])] * unit - loadings[u][l] * taps[l];
-                    linear::combine(inverses_[u].data(), n, gradient.data(), n, change.data(), n);
+                        gradient[l] = time[place(lags[l])] * unit - solver.loadings[l] * taps[l];
+                    linear::combine(solver.inverse.data(), solver.pitch, gradient.data(), n, change.data(), solver.pitch);
                     gained += linear::inner(change.data(), gradient.data(), n).real();
                     linear::add(change.data(), 1, taps, n);
                     frames[u]->spectrum(taps, size, responses.at(a, u));
                 }
             }
-            // Each sweep gains about a tenth of the one before, and noise costs this much anyway.
-            if (gained < noise * as_float(unknowns * antennas))
+            // The next sweep would gain about so much, beside what noise costs anyway.
+            const float next = gained * (sweep ? std::max(gained / before, 0.05f) : 1);
+            if (direct || !(next > 0.1f * noise * as_float(unknowns * antennas)))
                 break;
+            before = gained;
         }
     });
 }

@@ -14,10 +14,9 @@ constexpr size_t shifts_in_a_step = 4;
 
 } // namespace
 
-SyncScan::SyncScan(std::shared_ptr<Setup> shared, const std::vector<cfloat>& sync,
-                   double most_cycles)
-    : Stage(std::move(shared)), skip_(std::max<Time>(setup.centre(-1), 0)),
-      length_(static_cast<size_t>(setup.centre(static_cast<double>(setup.sync_rows)) - skip_)),
+SyncScan::SyncScan(std::shared_ptr<Setup> shared, const std::vector<cfloat>& samples, Time skip,
+                   size_t length, double most_cycles)
+    : Stage(std::move(shared)), skip_(skip), length_(length),
       size_(power_of_two(std::max<size_t>(5 * length_ / 2, 64))) {
     require(most_cycles >= 0 && most_cycles <= 0.5, "the search must stay within the sample rate");
     // Half a cycle over the sync apart, which costs at most 0.9 dB between two.
@@ -32,7 +31,7 @@ SyncScan::SyncScan(std::shared_ptr<Setup> shared, const std::vector<cfloat>& syn
         shifts_.push_back(wrapped(spacing * (count - 1) / 2 - spacing * i, size_));
 
     Buffer<cfloat> time(size_);
-    read_padded(sync.data(), 0, sync.size(), skip_, length_, time.data());
+    read_padded(samples.data(), 0, samples.size(), skip_, length_, time.data());
     const float norm = std::sqrt(linear::energy(time.data(), length_));
     require(norm > 0, "the sync is silent");
     ops::shift(time.data(), 0, 1 / (norm * as_float(size_)), time.data(), length_);
@@ -40,10 +39,10 @@ SyncScan::SyncScan(std::shared_ptr<Setup> shared, const std::vector<cfloat>& syn
     Fft(size_, Fft::forward)(time.data(), template_.data);
     std::copy_n(template_.data, size_, template_.data + size_);
     best_.resize((shifts_.size() + shifts_in_a_step - 1) / shifts_in_a_step * size_);
-    powers_.resize(size_);
 }
 
-void SyncScan::operator()(const Samples& white, Time first, float* matches) {
+void SyncScan::operator()(const Samples& white, Time first, double cycles, float* matches) {
+    const size_t centre = wrapped(-std::llround(cycles * static_cast<double>(size_)), size_);
     const size_t antennas = white.antennas(), starts = step();
     const Fft forward(size_, Fft::forward), inverse(size_, Fft::inverse);
     spectra_.shape(antennas, 2, size_);
@@ -60,7 +59,7 @@ void SyncScan::operator()(const Samples& white, Time first, float* matches) {
             float* to = s == from ? best : sums;
             std::fill_n(to, starts, 0.0f);
             for (size_t a = 0; a < antennas; ++a) {
-                multiply(spectra_.from(a), template_.from(0, 0, shifts_[s]), room,
+                multiply(spectra_.from(a), template_.from(0, 0, (shifts_[s] + centre) % size_), room,
                          {1, 1, 1, size_, Product::conjugate});
                 inverse(room.at(0), room.at(1));
                 ops::add_powers(room.at(1), to, starts);
@@ -73,16 +72,13 @@ void SyncScan::operator()(const Samples& white, Time first, float* matches) {
         for (size_t i = 0; i < starts; ++i)
             best_[i] = std::max(best_[i], best_[at + i]);
 
-    std::fill(powers_.begin(), powers_.end(), 0.0f);
-    for (size_t a = 0; a < antennas; ++a)
-        ops::add_powers(spectra_.at(a, 1), powers_.data(), size_);
     // The power under the template changes slowly, so it is summed in short runs.
-    const size_t run = std::max<size_t>(length_ / 32, 1), runs = (length_ + 2 * run - 2) / run;
+    const size_t run = round_up(length_ / 24 + 1, Spectra::tile), runs = (length_ + 2 * run - 2) / run;
     std::vector<double> totals(1);
     for (size_t at = 0; at < size_ + 2 * run; at += run) {
         float sum = 0;
-        for (size_t i = at; i < std::min(at + run, size_); ++i)
-            sum += powers_[i];
+        for (size_t a = 0; at < size_ && a < antennas; ++a)
+            sum += linear::energy(spectra_.at(a, 1) + at, std::min(run, size_ - at));
         totals.push_back(totals.back() + sum);
     }
     // Silence next to a signal holds its rounding errors, and must not count.

@@ -1,24 +1,18 @@
 #include "oqam/link/tracker.h"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
-#include <cstring>
-#include <numeric>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "link/tracker.cc"
 #include <hwy/foreach_target.h>
 
-#include "complex-inl.h"
-#include <hwy/contrib/math/math-inl.h>
+#include "link/variances-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace oqam::HWY_NAMESPACE {
 
-using link::as_float;
-using link::Tracker;
-using Places = Tracker::Places;
+constexpr size_t last_pilots = 24;
 constexpr float least_gain = 0.05f;
 constexpr size_t run = 16; // at least the usual number of slots between two pilots
 
@@ -29,40 +23,6 @@ struct Fit {
     float delay(float time) const { return phase[phase.size() - 2] + phase.back() * time; }
     float size(float time) const { return std::max(gain + gain_slope * time, least_gain); }
 };
-
-// The pilots, with their signs taken off.
-struct Pilots {
-    void resize(size_t n) {
-        for (auto* part : {&re, &im, &expected, &weight, &trust, &turned_re, &turned_im})
-            part->resize(n);
-    }
-    // `trust` weighs the complex pilot, and `weight` its real part once it has been turned.
-    Buffer<float> re, im, expected, weight, trust, turned_re, turned_im;
-};
-
-// z exp(-j phase)
-template <class D>
-HWY_INLINE Complex<D> turn_back(D d, Complex<D> z, hn::Vec<D> phase) {
-    return times(z, Complex<D>{hn::Cos(d, phase), hn::Neg(hn::Sin(d, phase))});
-}
-
-// The sums over [first, last) of the Count values that `terms(d, i)` gives.
-template <size_t Count, class Terms>
-HWY_INLINE std::array<double, Count> Sums(size_t first, size_t last, Terms terms) {
-    const hn::ScalableTag<float> d;
-    HWY_ALIGN float lanes[Count][HWY_LANES(float)] = {};
-    for_lanes<float>(last - first, [&](auto t, size_t i) HWY_ATTR {
-        size_t k = 0;
-        terms(t, first + i, [&](auto value) HWY_ATTR {
-            hn::StoreU(hn::Add(hn::LoadU(t, lanes[k]), value), t, lanes[k]);
-            ++k;
-        });
-    });
-    std::array<double, Count> sums;
-    for (size_t k = 0; k < Count; ++k)
-        sums[k] = hn::GetLane(hn::SumOfLanes(d, hn::Load(d, lanes[k])));
-    return sums;
-}
 
 void Turn(const Places& at, const Fit& fit, Pilots& p) {
     for (size_t g = 0; g + 1 < at.starts.size(); ++g) {
@@ -75,8 +35,8 @@ void Turn(const Places& at, const Fit& fit, Pilots& p) {
                            hn::Set(d, fit.phase[g]));
             const auto delay =
                 hn::MulAdd(get(at.time), hn::Set(d, fit.phase.back()), hn::Set(d, fit.delay(0)));
-            const auto z =
-                turn_back(d, {get(p.re), get(p.im)}, hn::MulAdd(delay, get(at.frequency), theta));
+            const auto turn = phasor(d, hn::MulAdd(delay, get(at.frequency), theta));
+            const auto z = times({get(p.re), get(p.im)}, conjugate(turn));
             hn::StoreU(z.re, d, &p.turned_re[i]);
             hn::StoreU(z.im, d, &p.turned_im[i]);
         });
@@ -89,16 +49,16 @@ bool Guess(const Places& at, Pilots& p, Fit& fit) {
     Fit trial{std::vector<float>(groups + 3)};
     std::vector<double> angles(groups);
     double best = -1, chance = 0;
-    for (const float drift : at.drifts) {
-        trial.phase.back() = drift;
-        Turn(at, trial, p);
+    for (size_t which = 0; which < at.drifts.size(); ++which) {
+        trial.phase.back() = at.drifts[which];
+        const float* turns = &at.drift_turns[2 * which * p.re.size()];
         double strength = chance = 0;
         for (size_t g = 0; g < groups; ++g) {
             const auto [re, im, power] =
                 Sums<3>(at.starts[g], at.starts[g + 1], [&](auto d, size_t i, auto add) HWY_ATTR {
-                    const auto trust = hn::LoadU(d, &p.trust[i]);
-                    const auto x = hn::Mul(hn::LoadU(d, &p.turned_re[i]), trust),
-                               y = hn::Mul(hn::LoadU(d, &p.turned_im[i]), trust);
+                    const Complex<decltype(d)> z{hn::LoadU(d, &p.re[i]), hn::LoadU(d, &p.im[i])},
+                        turn{hn::LoadU(d, turns + i), hn::LoadU(d, turns + p.re.size() + i)};
+                    const auto [x, y] = times(times(z, turn), hn::LoadU(d, &p.trust[i]));
                     add(x), add(y), add(hn::MulAdd(x, x, hn::Mul(y, y)));
                 });
             strength += re * re + im * im;
@@ -125,15 +85,17 @@ void FitGain(const Places& at, const Pilots& p, Fit& fit) {
             add(weight), add(timed), add(hn::Mul(timed, time)), add(hn::Mul(weight, x)),
                 add(hn::Mul(timed, x));
         });
-    const double slope = (w * wtx - wt * wx) / (w * wtt - wt * wt + 1e-3);
+    const double slope = (double{w} * wtx - double{wt} * wx) / (double{w} * wtt - double{wt} * wt + 1e-3);
     fit.gain_slope = static_cast<float>(slope);
     fit.gain = static_cast<float>((wx - slope * wt) / (w + 1e-30));
 }
 
-// One Gauss-Newton step. Each pilot involves two knots and the two delays.
-void FitPhase(const Places& at, const Pilots& p, Fit& fit) {
+// One Gauss-Newton step. Each pilot involves two knots and the two delays. A step whose
+// mean square is below `enough` is not taken. Returns whether it was.
+bool FitPhase(const Places& at, const Pilots& p, float enough, Fit& fit) {
     const size_t n = fit.phase.size();
-    std::vector<std::vector<double>> rows(n, std::vector<double>(n + 1));
+    std::vector<double> matrix(n * (n + 1));
+    const auto row = [&](size_t a) { return &matrix[a * (n + 1)]; };
     for (size_t g = 0; g + 1 < at.starts.size(); ++g) {
         const auto sums =
             Sums<14>(at.starts[g], at.starts[g + 1], [&](auto d, size_t i, auto add) HWY_ATTR {
@@ -158,50 +120,30 @@ void FitPhase(const Places& at, const Pilots& p, Fit& fit) {
             });
         const size_t index[] = {g, g + 1, n - 2, n - 1};
         for (size_t a = 0, k = 0; a < 4; ++a) {
-            rows[index[a]][n] += sums[k++];
+            row(index[a])[n] += sums[k++];
             for (size_t b = 0; b <= a; ++b)
-                rows[index[b]][index[a]] = rows[index[a]][index[b]] += sums[k++];
+                row(index[b])[index[a]] = row(index[a])[index[b]] += sums[k++];
         }
     }
     // The matrix is positive definite, so elimination needs no pivoting.
     for (size_t a = 0; a < n; ++a) {
-        rows[a][a] += 1e-3;
+        row(a)[a] += 1e-3;
         for (size_t b = 0; b < n; ++b) {
-            const double share = b == a ? 0 : rows[b][a] / rows[a][a];
+            const double share = b == a ? 0 : row(b)[a] / row(a)[a];
             for (size_t k = a; k <= n; ++k)
-                rows[b][k] -= share * rows[a][k];
+                row(b)[k] -= share * row(a)[k];
         }
     }
-    for (size_t a = 0; a < n; ++a)
-        if (const double step = rows[a][n] / rows[a][a]; std::abs(step) < 10)
-            fit.phase[a] -= static_cast<float>(step);
-}
-
-// The sums of a value for each pilot, from which the mean around any pilot follows.
-class Running {
-public:
-    void clear() { sums_.assign(1, 0); }
-    void add(float value) { sums_.push_back(sums_.back() + value); }
-    float mean(size_t centre, size_t width) const {
-        const size_t count = sums_.size() - 1, n = std::min(width, count);
-        const size_t first = std::min(centre - std::min(centre, n / 2), count - n);
-        return as_float(sums_[first + n] - sums_[first]) / as_float(n);
+    double squares = 0;
+    for (size_t a = 0; a < n; ++a) {
+        const double step = row(a)[n] / row(a)[a];
+        row(a)[n] = std::abs(step) < 10 ? step : 0;
+        squares += row(a)[n] * row(a)[n] / static_cast<double>(a + 2 < n ? n - 2 : 1);
     }
-
-private:
-    std::vector<double> sums_;
-};
-
-// So many pilots tell an error power to a fifth, and to a fourteenth.
-constexpr size_t few_pilots = 60, many_pilots = 400, last_pilots = 24;
-
-// A slot's error variance is (v + surplus[row] (v + base)) excess[column], with v the design's.
-// What a design does not foresee, such as a channel that has moved on, partly follows v. A
-// negative surplus leaves out the base.
-struct Variances {
-    float base;
-    std::vector<float> surplus, excess;
-};
+    for (size_t a = 0; squares > enough && a < n; ++a)
+        fit.phase[a] -= as_float(row(a)[n]);
+    return squares > enough;
+}
 
 float usual_variance(std::vector<float> variances) {
     const auto middle = variances.begin() + static_cast<ptrdiff_t>(variances.size() / 2);
@@ -212,113 +154,44 @@ float usual_variance(std::vector<float> variances) {
 void Gather(const link::Setup& setup, const Places& at, const link::Frame& frame, size_t rows,
             float usual, Pilots& p) {
     const std::vector<float>& signs = setup.pilots[frame.user()];
-    static thread_local Running powers;
-    powers.clear();
-    auto design = frame.designs.begin();
-    for (size_t row = 0; row < setup.body_rows(); ++row) {
-        while (design->end_row <= row)
-            ++design;
-        float power = 0;
-        const size_t first = at.row_starts[row], last = at.row_starts[row + 1];
-        for (size_t i = first; i < last; ++i) {
-            const cfloat pilot = signs[i] * frame.estimates.data()[setup.pilot_slots[i]];
-            p.re[i] = pilot.real();
-            p.im[i] = pilot.imag();
-            p.expected[i] = (row < rows ? design->variance[at.column[i]] : link::lost) + 1e-6f;
-            p.trust[i] = 1 / (1 + p.expected[i]);
-            power += (p.re[i] * p.re[i] + p.im[i] * p.im[i]) * p.trust[i];
-        }
-        powers.add(power);
+    const cfloat* estimates = frame.estimates.data();
+    for (size_t i = 0; i < signs.size(); ++i) {
+        p.re[i] = signs[i] * estimates[setup.pilot_slots[i]].real();
+        p.im[i] = signs[i] * estimates[setup.pilot_slots[i]].imag();
     }
+    size_t next = 0;
+    for (const link::Frame::Design& design : frame.designs)
+        for (; next < at.row_starts[std::min(design.end_row, rows)]; ++next)
+            p.expected[next] = design.variance[at.column[next]] + 1e-6f;
+    std::fill(p.expected.begin() + static_cast<ptrdiff_t>(next), p.expected.end(), link::lost);
+    float* powers = p.turned_re.data();
+    for_lanes<float>(signs.size(), [&](auto d, size_t i) HWY_ATTR {
+        const auto re = hn::LoadU(d, &p.re[i]), im = hn::LoadU(d, &p.im[i]);
+        const auto expected = hn::LoadU(d, &p.expected[i]), one = hn::Set(d, 1.0f);
+        const auto trust = hn::Div(one, hn::Add(one, expected));
+        hn::StoreU(trust, d, &p.trust[i]);
+        hn::StoreU(hn::Div(hn::Set(d, 2 * usual), hn::Add(expected, hn::Set(d, usual))), d, &p.weight[i]);
+        hn::StoreU(hn::Mul(hn::MulAdd(re, re, hn::Mul(im, im)), trust), d, powers + i);
+    });
     // A burst of interference shows in the pilots' power, whatever their phase.
-    const float each_row = as_float(p.re.size()) / as_float(setup.body_rows());
-    const auto width = static_cast<size_t>(few_pilots / 2 / each_row) + 1;
+    const Running running(at, powers);
+    const size_t width = running.rows_for(few_pilots / 2);
     for (size_t row = 0; row < setup.body_rows(); ++row) {
-        const float burst = std::max(powers.mean(row, width) / each_row - 3.5f, 0.0f) / 2;
-        for (size_t i = at.row_starts[row]; i < at.row_starts[row + 1]; ++i) {
+        const float burst = (running.mean(row, width) - 3.5f) / 2;
+        for (size_t i = at.row_starts[row]; burst > 0 && i < at.row_starts[row + 1]; ++i) {
             p.weight[i] = 2 * usual / (p.expected[i] + usual + burst);
             p.trust[i] /= 1 + burst;
         }
     }
 }
 
-Variances Judge(const link::Setup& setup, const Places& at, const Fit& fit, float usual, Pilots& p,
-                Tracker::Result& result) {
-    const size_t count = p.re.size(), used = setup.used();
-    Variances v{0.3f * usual, std::vector<float>(setup.body_rows()), std::vector<float>(used, 1)};
-    Buffer<float>&errors = p.turned_re, &surprises = p.turned_im;
-    for_lanes<float>(count, [&](auto d, size_t i) HWY_ATTR {
-        const auto size = hn::Max(
-            hn::MulAdd(hn::LoadU(d, &at.time[i]), hn::Set(d, fit.gain_slope), hn::Set(d, fit.gain)),
-            hn::Set(d, least_gain));
-        const auto miss = hn::Sub(hn::Div(hn::LoadU(d, &errors[i]), size), hn::Set(d, 1.0f));
-        const auto error = hn::Mul(miss, miss), expected = hn::LoadU(d, &p.expected[i]);
-        hn::StoreU(error, d, &errors[i]);
-        hn::StoreU(
-            hn::Div(hn::Add(error, hn::Set(d, v.base)), hn::Add(expected, hn::Set(d, v.base))), d,
-            &surprises[i]);
+// Leaves each pilot's error power in place of its real part.
+void ToErrors(const Places& at, const Fit& fit, Pilots& p) {
+    for_lanes<float>(p.re.size(), [&](auto d, size_t i) HWY_ATTR {
+        const auto size = hn::MulAdd(hn::LoadU(d, &at.time[i]), hn::Set(d, fit.gain_slope), hn::Set(d, fit.gain));
+        const auto miss = hn::Sub(hn::Div(hn::LoadU(d, &p.turned_re[i]), hn::Max(size, hn::Set(d, least_gain))), hn::Set(d, 1.0f));
+        hn::StoreU(hn::Mul(miss, miss), d, &p.turned_re[i]);
     });
-    const size_t tail = std::min(count, last_pilots);
-    result.tail_error =
-        std::accumulate(errors.end() - static_cast<ptrdiff_t>(tail), errors.end(), 0.0f) /
-        as_float(tail);
-
-    static thread_local Running running;
-    const auto sum_up = [&] {
-        running.clear();
-        for (const float surprise : surprises)
-            running.add(surprise);
-    };
-    const auto middle = [&](size_t row) {
-        return (at.row_starts[row] + at.row_starts[row + 1]) / 2;
-    };
-
-    // A tone that the preamble did not show spoils most pilots of a few columns.
-    sum_up();
-    std::vector<float> sums(used), clipped(used), counts(used);
-    for (size_t row = 0; row < setup.body_rows(); ++row) {
-        const float scale = 1 / std::fmax(running.mean(middle(row), many_pilots), 1.0f);
-        for (size_t i = at.row_starts[row]; i < at.row_starts[row + 1]; ++i) {
-            sums[at.column[i]] += surprises[i];
-            clipped[at.column[i]] += std::min(surprises[i] * scale, 8.0f);
-            counts[at.column[i]] += 1;
-        }
-    }
-    bool tones = false;
-    for (size_t c = 0; c < used; ++c) {
-        const auto around = [&](const std::vector<float>& x) {
-            return x[c] + (x[c ? c - 1 : c] + x[std::min(c + 1, used - 1)]) / 2;
-        };
-        const float n = around(counts) + 1e-9f;
-        if (around(clipped) > 1.3f * n + 5 * std::sqrt(n)) {
-            v.excess[c] = around(sums) / n;
-            tones = true;
-        }
-    }
-    if (tones) {
-        for (size_t i = 0; i < count; ++i)
-            surprises[i] /= v.excess[at.column[i]];
-        sum_up();
-    }
-
-    float lost = 0, kept = 1e-9f;
-    for (size_t row = 0; row < setup.body_rows(); ++row) {
-        const float near = running.mean(middle(row), few_pilots),
-                    wide = running.mean(middle(row), many_pilots);
-        // The nearest pilots decide only where they differ by more than chance.
-        const float seen = near > 1.5f * wide || near < 0.55f * wide ? near : wide;
-        const float surplus = seen < 0.85f ? std::fmax(seen, 0.3f) - 1 : std::fmax(seen - 1, 0.0f);
-        const float added = std::fmax(surplus, 0.0f) * v.base;
-        v.surplus[row] = surplus;
-        for (size_t i = at.row_starts[row]; i < at.row_starts[row + 1]; ++i) {
-            const float variance = (p.expected[i] * (1 + surplus) + added) * v.excess[at.column[i]];
-            const float share = 1 / (1 + variance);
-            lost += variance < 1e3f ? errors[i] * share : 1;
-            kept += share;
-        }
-    }
-    result.error = lost / kept;
-    return v;
 }
 
 // Corrects one group's rows, and writes all but their pilots.
@@ -326,9 +199,11 @@ void Correct(const link::Setup& setup, const Places& at, const Fit& fit, size_t 
              size_t heard_rows, const Variances& v, link::Frame& frame) {
     const size_t used = setup.used(), first = at.knots[g], rows = at.knots[g + 1] - first;
     static thread_local Room<float> room;
-    const size_t pitch = used + run;
-    float *line = room.reserve(6 * pitch), *variance = line + pitch, *re = variance + pitch,
-          *im = re + pitch, *step_re = im + pitch, *step_im = step_re + pitch;
+    const size_t pitch = round_up(used, run) + run;
+    constexpr size_t lines = 2;
+    float *re = room.reserve((4 + 2 * lines) * pitch), *im = re + pitch, *step_re = im + pitch,
+          *step_im = step_re + pitch;
+    const auto line_of = [=](size_t row) { return step_im + (1 + row % lines * 2) * pitch; };
     // Within a group each column turns by the same step from row to row.
     const float tick = at.row_time.size() > 1 ? at.row_time[1] - at.row_time[0] : 0;
     const float rise = (fit.phase[g + 1] - fit.phase[g]) / as_float(rows);
@@ -336,45 +211,57 @@ void Correct(const link::Setup& setup, const Places& at, const Fit& fit, size_t 
         const auto put = [&](float theta, float delay, float* real, float* imaginary) HWY_ATTR {
             const auto phase = hn::MulAdd(hn::LoadU(d, &at.column_frequency[c]), hn::Set(d, delay),
                                           hn::Set(d, theta));
-            hn::StoreU(hn::Cos(d, phase), d, real);
-            hn::StoreU(hn::Sin(d, phase), d, imaginary);
+            const auto turn = phasor(d, phase);
+            hn::StoreU(turn.re, d, real);
+            hn::StoreU(turn.im, d, imaginary);
         };
         put(fit.phase[g], fit.delay(at.row_time[first]), &re[c], &im[c]);
         put(rise, fit.phase.back() * tick, &step_re[c], &step_im[c]);
     });
-    size_t slot = first * used - at.starts[g];
+    float *values = frame.values.data() + first * used - at.starts[g];
+    float *variances = frame.variances.data() + first * used - at.starts[g];
+    const auto write = [&](size_t row) HWY_ATTR {
+        const hn::CappedTag<float, run> d;
+        const float* line = line_of(row);
+        const size_t *pilot = at.column.data() + at.row_starts[row], *end = at.column.data() + at.row_starts[row + 1];
+        for (size_t c = 0; c < used;) {
+            const size_t stop = pilot < end ? *pilot++ : used;
+            // A copy of fixed size is far quicker. What it writes too much is overwritten next.
+            for (size_t done = 0; c + done < stop; done += run) {
+                for (size_t i = done; i < done + run; i += hn::Lanes(d)) {
+                    hn::StoreU(hn::LoadU(d, line + c + i), d, values + i);
+                    hn::StoreU(hn::LoadU(d, line + pitch + c + i), d, variances + i);
+                }
+            }
+            values += stop - c;
+            variances += stop - c;
+            c = stop + 1;
+        }
+    };
     auto design = frame.designs.begin();
     for (size_t row = first; row < first + rows; ++row) {
         while (design->end_row <= row)
             ++design;
         const cfloat* z = frame.estimates.data() + row * used;
+        const float *foreseen = design->variance.data(), *excess = v.excess.data();
         const float scale = 1 / fit.size(at.row_time[row]), surplus = v.surplus[row];
-        const float added =
-            row < heard_rows ? 1e-6f + std::fmax(surplus, 0.0f) * v.base : link::lost;
-        for_lanes<float>(used, [&](auto d, size_t c) HWY_ATTR {
-            const Complex<decltype(d)> turn{hn::LoadU(d, &re[c]), hn::LoadU(d, &im[c])};
+        const float added = row < heard_rows ? 1e-6f + std::max(surplus, 0.0f) * v.base : link::lost;
+        float* line = line_of(row);
+        for_lanes<float>(used, [=](auto d, size_t c) HWY_ATTR {
+            const Complex<decltype(d)> turn{hn::LoadU(d, re + c), hn::LoadU(d, im + c)};
             const auto value = times(load(d, z + c), conjugate(turn)).re;
-            hn::StoreU(hn::Mul(value, hn::Set(d, scale)), d, &line[c]);
-            const auto own = hn::MulAdd(hn::LoadU(d, &design->variance[c]), hn::Set(d, 1 + surplus),
-                                        hn::Set(d, added));
-            hn::StoreU(hn::Mul(own, hn::LoadU(d, &v.excess[c])), d, &variance[c]);
-            const auto next = times(turn, {hn::LoadU(d, &step_re[c]), hn::LoadU(d, &step_im[c])});
-            hn::StoreU(next.re, d, &re[c]);
-            hn::StoreU(next.im, d, &im[c]);
+            const auto own = hn::MulAdd(hn::LoadU(d, foreseen + c), hn::Set(d, 1 + surplus), hn::Set(d, added));
+            const auto next = times(turn, {hn::LoadU(d, step_re + c), hn::LoadU(d, step_im + c)});
+            hn::StoreU(hn::Mul(value, hn::Set(d, scale)), d, line + c);
+            hn::StoreU(hn::Mul(own, hn::LoadU(d, excess + c)), d, line + pitch + c);
+            hn::StoreU(next.re, d, re + c);
+            hn::StoreU(next.im, d, im + c);
         });
-        for (size_t c = 0, pilot = at.row_starts[row]; c < used;) {
-            const size_t stop = pilot < at.row_starts[row + 1] ? at.column[pilot++] : used;
-            // A copy of fixed size is far quicker. What it writes too much is overwritten next.
-            for (size_t done = 0; c + done < stop; done += run) {
-                std::memcpy(frame.values.data() + slot + done, line + c + done,
-                            sizeof(float) * run);
-                std::memcpy(frame.variances.data() + slot + done, variance + c + done,
-                            sizeof(float) * run);
-            }
-            slot += stop - c;
-            c = stop + 1;
-        }
+        // A row later, since unaligned loads stall on stores that are still under way.
+        if (row > first)
+            write(row - 1);
     }
+    write(first + rows - 1);
 }
 
 Tracker::Result Track(const link::Setup& setup, const Places& at, link::Frame& frame, size_t rows) {
@@ -388,19 +275,25 @@ Tracker::Result Track(const link::Setup& setup, const Places& at, link::Frame& f
     Tracker::Result result{};
     result.heard = Guess(at, p, fit);
     for (int pass = 0; pass < 4; ++pass) {
-        if (pass)
-            FitPhase(at, p, fit);
+        // A phase error adds its square to the error power, so a far smaller one does no harm.
+        if (pass && !FitPhase(at, p, 2e-3f * std::min(usual, 1.0f), fit))
+            break;
         Turn(at, fit, p);
         FitGain(at, p, fit);
     }
     result.cycles = (fit.phase[groups] - fit.phase[0]) /
                     (2 * M_PI * static_cast<double>(setup.body_rows() * setup.hop()));
 
-    const Variances variances = Judge(setup, at, fit, usual, p, result);
+    ToErrors(at, fit, p);
+    const Variances variances = Judge(at, p.turned_re.data(), p.expected.data(), usual, p.turned_im.data());
+    const auto tail = static_cast<ptrdiff_t>(std::min(p.re.size(), last_pilots));
+    result.error = variances.error;
+    result.tail_error = std::accumulate(p.turned_re.end() - tail, p.turned_re.end(), 0.0f) / as_float(tail);
     frame.values.reserve(setup.data_slots() + run);
     frame.variances.reserve(setup.data_slots() + run);
     for (size_t g = 0; g < groups; ++g)
         Correct(setup, at, fit, g, rows, variances, frame);
+    frame.estimates = {};
     return result;
 }
 
@@ -445,6 +338,12 @@ Tracker::Tracker(std::shared_ptr<Setup> shared, std::vector<size_t> knots,
     }
     at.starts.push_back(pilots.size());
     at.row_starts.push_back(pilots.size());
+    for (const float drift : drifts)
+        for (const bool real : {true, false})
+            for (size_t i = 0; i < pilots.size(); ++i) {
+                const float phase = -drift * at.time[i] * at.frequency[i];
+                at.drift_turns.push_back(real ? std::cos(phase) : std::sin(phase));
+            }
     at.knots = std::move(knots);
     at.drifts = std::move(drifts);
 }

@@ -89,10 +89,10 @@ std::vector<Arrival> UserSearch::operator()(const Samples& white, Time start,
 }
 
 float UserSearch::match(const Samples& samples, const std::vector<size_t>& antennas, size_t user,
-                        Time start, double cycles) const {
+                        Time start, double cycles, size_t share) const {
     require(user < setup.preambles.size(), "there is no such user");
     const auto& preamble = setup.preambles[user];
-    const size_t length = std::min(runs_ * run_, preamble.size() - static_cast<size_t>(skip_));
+    const size_t length = std::min(runs_ * run_, preamble.size() - static_cast<size_t>(skip_)) / share;
     static thread_local Room<cfloat> room;
     cfloat *own = room.reserve(2 * length), *heard = own + length;
     ops::rotate(preamble.data() + skip_, cycles, 0, own, length);

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "link/whitener.cc"
@@ -14,20 +15,6 @@
 
 HWY_BEFORE_NAMESPACE();
 namespace oqam::HWY_NAMESPACE {
-
-// One step of Cholesky's method on a lower triangle. The diagonal is left inverted.
-template <class D>
-HWY_INLINE void Eliminate(D d, Grid<float>& c, size_t size, size_t p, hn::Vec<D> least) {
-    const auto scale = hn::Div(hn::Set(d, 1.0f), hn::Sqrt(hn::Max(c.get(d, p, p).re, least)));
-    c.put(Complex<D>{scale, hn::Zero(d)}, p, p);
-    for (size_t i = p + 1; i < size; ++i) {
-        const auto share = times(c.get(d, i, p), scale);
-        c.put(share, i, p);
-        const auto against = times(share, hn::Set(d, -1.0f));
-        for (size_t j = p + 1; j <= i; ++j)
-            c.put(add_inner(c.get(d, i, j), c.get(d, j, p), against), i, j);
-    }
-}
 
 // Takes the lower triangle of the covariance of some regressors and then the antennas. Writes T for
 // what the regressors leave of the antennas, times `levels`, plus `floor`. Where the antennas'
@@ -47,7 +34,7 @@ void FactorCovariance(const Planes& covariance, size_t regressors, size_t size, 
                   i);
         }
         for (size_t p = 0; p < regressors; ++p)
-            Eliminate(d, c, size, p, tiny);
+            eliminate(d, c, size, p, tiny);
 
         auto coherence = hn::Zero(d);
         for (size_t i = regressors; i < size; ++i) {
@@ -69,18 +56,12 @@ void FactorCovariance(const Planes& covariance, size_t regressors, size_t size, 
         }
         const auto least = hn::MulAdd(level, hn::Set(d, 1e-6f), hn::Set(d, floor));
         for (size_t p = regressors; p < size; ++p)
-            Eliminate(d, c, size, p, least);
+            eliminate(d, c, size, p, least);
 
-        for (size_t i = regressors; i < size; ++i) {
-            for (size_t j = regressors; j < size; ++j) {
-                auto z = j == i ? c.get(d, i, i) : zero(d);
-                for (size_t p = j; p < i; ++p)
-                    z = add_product(z, c.get(d, i, p), t.get(d, p, j));
-                z = j < i ? times(z, hn::Neg(c.get(d, i, i).re)) : z;
-                t.put(z, i, j);
-                store(z, d, out.at(i - regressors, j - regressors) + k);
-            }
-        }
+        invert_triangle(d, c, regressors, size);
+        for (size_t i = regressors; i < size; ++i)
+            for (size_t j = regressors; j < size; ++j)
+                store(j <= i ? c.get(d, i, j) : zero(d), d, out.at(i - regressors, j - regressors) + k);
     });
 }
 
@@ -208,7 +189,7 @@ void Whitener::measure_group(const Blocks& blocks, size_t first, size_t count, s
     });
 }
 
-void Whitener::weigh(Blocks& blocks, const Frames& frames, Noise& noise) {
+float Whitener::weigh(Blocks& blocks, const Frames& frames, Noise& noise) {
     const size_t antennas = blocks.antennas.size(), bins = blocks.size;
     require(antennas == noise.gains.size() && (!noise.measured() || noise.bins == bins),
             "the noise must be that of the blocks' antennas");
@@ -218,6 +199,7 @@ void Whitener::weigh(Blocks& blocks, const Frames& frames, Noise& noise) {
         densities.push_back(symbol_density * frame->power() * precision);
     noise.first_centre = blocks.centre(0);
     noise.swells.assign(blocks.count, 1);
+    std::vector<float> seens(blocks.count);
     setup.workers.run(blocks.count, [&](size_t b) {
         static thread_local Spectra white;
         white.shape(antennas, 1, bins);
@@ -240,7 +222,9 @@ void Whitener::weigh(Blocks& blocks, const Frames& frames, Noise& noise) {
                        frames[f]->unknown(blocks.centre(b) - quarter, blocks.centre(b) + quarter);
         blocks.weights[b] = 1 / std::max(1 + unknown, seen);
         noise.swells[b] = std::max(seen - unknown, 1.0f);
+        seens[b] = seen / as_float(blocks.count);
     });
+    return std::accumulate(seens.begin(), seens.end(), 0.0f);
 }
 
 } // namespace link

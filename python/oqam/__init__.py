@@ -6,11 +6,8 @@ The array interface needs no GNU Radio. Blocks load on first use, as `oqam.<bloc
 import importlib
 from typing import Any
 
-from ._plans import use_measured_plans as _use_measured_plans
 from ._version import __version__
 from .blocks import BLOCKS as _BLOCKS
-
-_use_measured_plans()
 
 # Name to subpackage. They load on first use, so that a command starts quickly.
 _ARRAYS = {

@@ -28,6 +28,8 @@ private:
         Frames frames; // the wanted ones come first
         size_t wanted;
         Spectra response, weights;
+        std::vector<bool> stopped; // the runs of bins that no wanted frame has
+        Spectra turns;             // take each frame's frequency out of a block, and window it
         Room<float> gains;
         std::vector<Frame::Design> designs;
     };
@@ -35,7 +37,7 @@ private:
         std::vector<float> passband, pulse;
     };
     const Tables& tables(size_t size);
-    size_t overlap(const Frames& frames) const;
+    size_t overlap(const Frames& frames, const Noise& noise) const;
     void design(const Plan& plan, Time time, Weights& w, Workers& workers) const;
     Frame::Design summarise(const Plan& plan, const Frame& frame, float* gain) const;
     void apply(const Plan& plan, const Weights& w, size_t block, size_t count) const;

@@ -15,8 +15,19 @@ public:
     void operator()(const Samples& samples, const Frames& frames, float noise);
 
 private:
+    // The inverse for one user alone. It serves the user's next frames too, while they are alike.
+    struct Solver {
+        Profile profile;
+        float noise = 0;
+        double cycles = 0;
+        size_t pitch = 0;
+        std::vector<float> loadings;
+        Buffer<cfloat> inverse;
+
+        bool suits(const Frame& frame, float other_noise) const;
+    };
     Spectra wide_, bare_, gram_;
-    std::vector<Room<cfloat>> inverses_;
+    std::vector<Solver> solvers_;
 };
 
 // The share of a normal matrix's diagonal that is always added to it. Unused subcarriers leave the

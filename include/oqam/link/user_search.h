@@ -20,8 +20,9 @@ public:
     std::vector<Arrival> operator()(const Samples& white, Time start,
                                     const std::vector<size_t>& users);
     // The match at a known start and frequency, on some antennas of samples that need not be white.
+    // It takes the first of `share` parts of the preamble.
     float match(const Samples& samples, const std::vector<size_t>& antennas, size_t user,
-                Time start, double cycles) const;
+                Time start, double cycles, size_t share) const;
 
 private:
     // A user's own part of the preamble is cut into runs too short for any offset to matter.

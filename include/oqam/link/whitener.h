@@ -19,8 +19,9 @@ public:
     // Fills in the whitening of `noise` from the blocks, with R at least `floor`. If `regress`,
     // whatever still follows the frames' signals is taken as the fit's error, and left out.
     void operator()(const Blocks& blocks, bool regress, float floor, Noise& noise);
-    // Sets each block's weight by what is unexplained in it, and the noise's swells.
-    void weigh(Blocks& blocks, const Frames& frames, Noise& noise);
+    // Sets each block's weight by what is unexplained in it, and the noise's swells. Returns the
+    // blocks' mean power after whitening.
+    float weigh(Blocks& blocks, const Frames& frames, Noise& noise);
 
 private:
     void measure_group(const Blocks& blocks, size_t first, size_t count, size_t regressors,

@@ -41,7 +41,7 @@ py::array spectra(const py::object& taps, size_t size) {
             std::copy_n(in.rows[s], std::min(n, size), folded.data());
             for (size_t i = size; i < n; ++i)
                 folded[i % size] += in.rows[s][i];
-            if (Fft::aligned(result.rows[s])) {
+            if (fft.takes(result.rows[s])) {
                 fft(folded.data(), result.rows[s]);
             } else {
                 fft(folded.data(), spectrum.data());

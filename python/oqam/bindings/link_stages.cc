@@ -6,6 +6,7 @@
 #include "oqam/link/decoder.h"
 #include "oqam/link/detector.h"
 #include "oqam/link/filter_bank.h"
+#include "oqam/link/follower.h"
 #include "oqam/link/gauge.h"
 #include "oqam/link/path_survey.h"
 #include "oqam/link/preamble_fit.h"
@@ -109,6 +110,9 @@ void bind_estimation(py::module_& module, const py::arg& setup) {
              "tries"_a, Released())
         .def("confirm", &Detector::confirm, "samples"_a, "antennas"_a, "user"_a, "start"_a,
              "cycles"_a, Released());
+    py::class_<Follower>(module, "Follower")
+        .def(py::init<Shared, double>(), setup, "false_frame"_a)
+        .def("__call__", &Follower::operator(), "samples"_a, "antennas"_a, "before"_a, "cycles"_a, "first"_a, "last"_a, Released());
     py::class_<PathSurvey>(module, "PathSurvey")
         .def(with_settings<PathSurvey, int, double, double, double>(), setup, "reach"_a,
              "false_near"_a, "false_far"_a, "false_frame"_a)

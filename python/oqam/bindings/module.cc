@@ -1,7 +1,7 @@
 #include "arrays.h"
 
-#include "oqam/fft.h"
 #include "oqam/simd.h"
+#include "oqam/workers.h"
 
 #include <cstdlib>
 
@@ -20,7 +20,7 @@ PYBIND11_MODULE(_kernels, module) {
     bindings::bind_link_data(module);
     bindings::bind_link_stages(module);
     bindings::bind_functions(module);
-    module.def("measure_plans", &Fft::measure_usual_sizes, pybind11::arg("wisdom"));
+    module.def("use_threads", &Workers::use, pybind11::arg("threads"));
     module.def("vector_paths", &simd::paths);
     module.def("select_vector_path", &simd::select, pybind11::arg("path"));
 }

@@ -27,7 +27,7 @@ py::array analyze(Guarded<Analysis>& bank, const py::object& samples, const py::
     const Output<Symbol> result({bank.streams(), bank.count(n), bank.subcarriers()}, out);
     {
         const py::gil_scoped_release release;
-        bank.process(in.rows, n, result.rows);
+        bank.process(in.rows, n, result.rows, Workers::current());
     }
     return result.array;
 }

@@ -20,7 +20,7 @@ py::array process(Guarded<SlidingFft>& kernel, const py::object& samples, const 
     const Output<cfloat> result({kernel.matrix().outputs(), kernel.count(n)}, out);
     {
         const py::gil_scoped_release release;
-        kernel.process(in.rows, n, result.rows);
+        kernel.process(in.rows, n, result.rows, Workers::current());
     }
     return result.array;
 }

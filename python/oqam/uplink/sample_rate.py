@@ -34,7 +34,7 @@ class SampleRateEqualizer(SteppedEqualizer):
         self._analyze = bank.complex if problem.keep_imaginary else bank.real
         self._problem = problem
         # Whole batches of blocks, and few enough to stay in the cache for the filter bank.
-        self._step = 4 * hop * max(2**16 // (4 * hop * problem.users), 1)
+        self._step = 12 * hop * max(2**16 // (12 * hop * problem.users), 1)
         self.history, self.latency = size, size + int(delays.max())
 
     def _advance(self, y: Array, room: Array) -> Array:

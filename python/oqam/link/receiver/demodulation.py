@@ -53,7 +53,7 @@ class Demodulator:
         for flight, (block, _) in zip(
             wanted, _kernels.decode_frames(stages.setup, jobs), strict=True
         ):
-            flight.header = flight.header or parse_header(block, flight.frame.user, slots)
+            flight.header = flight.header or parse_header(block, flight.user, slots)
         jobs = [
             (payload_decoder(f.header, slots, surest), f.frame, HEADER_SLOTS, block_size(f.header))
             for f in wanted
@@ -70,13 +70,13 @@ class Demodulator:
 
     def _in_the_way(self, group: list[Flight], flights: list[Flight]) -> list[Flight]:
         """For each other user, the frame that overlaps the group's bodies most, if any does."""
-        layout, users = self._stages.layout, {flight.frame.user for flight in group}
-        start, scale = group[0].frame.start, group[0].estimate.view.scale
+        layout, users = self._stages.layout, {flight.user for flight in group}
+        start, scale = group[0].start, group[0].estimate.view.scale
         best: dict[int, tuple[int, Flight]] = {}
         for flight in flights:
-            if (user := flight.frame.user) in users or flight.estimate.view.scale != scale:
+            if (user := flight.user) in users or flight.estimate.view.scale != scale:
                 continue
-            later = flight.frame.start - start
+            later = flight.start - start
             overlap = layout.rows * layout.wf.hop - max(
                 later, layout.body_row * layout.wf.hop - later
             )

@@ -24,13 +24,19 @@ class Estimator:
         self._last = layout.centre(layout.body_row - layout.wf.overlap * 0.75 - 1)
 
     def __call__(
-        self, view: View, frames: list[Frame], absent: Mapping[int, int], last: Estimate | None
+        self,
+        view: View,
+        frames: list[Frame],
+        absent: Mapping[int, int],
+        last: Estimate | None,
+        calm: bool = False,
     ) -> tuple[list[Frame], Estimate | None]:
         """The frames that are really there, fitted, and what they share.
 
         Args:
             absent: Other users who may be there too, and the earliest start of each.
             last: If given, the frames have the delay profiles of their users' last ones.
+            calm: Whether a residual as low as the last one rules the absent users out.
         """
         stages, tuning = self._stages, self._stages.tuning
         rest: Samples = view
@@ -44,7 +50,7 @@ class Estimator:
         if not (steady or (last and last.noise.measured and noise and noise.coloured)):
             rest, noise, peaks = self._refine(view, frames, rest, noise)
         # Some users are too weak to see until the others have been taken away.
-        while hidden := self._hidden(view, rest, frames, absent):
+        while hidden := not (calm and steady) and self._hidden(view, rest, frames, absent):
             frames, steady = frames + hidden, False
             rest, noise, peaks = self._refine(view, frames, rest, noise)
         assert noise is not None

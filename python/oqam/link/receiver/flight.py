@@ -38,3 +38,7 @@ class Flight:
     # Whether the retry loop has taken over its signal and channel, and whether the signal is final.
     moving: bool = False
     exact: bool = False
+
+    def __post_init__(self) -> None:
+        # Read so often that asking the frame each time would show.
+        self.user, self.start = self.frame.user, self.frame.start

@@ -30,7 +30,7 @@ class Levelling:
 
     def __call__(self, failed: list[Flight]) -> dict[Flight, Attempt] | None:
         """Tries frames that began together anew. Returns None if their power was even anyway."""
-        stages, start = self._stages, min(flight.frame.start for flight in failed)
+        stages, start = self._stages, min(flight.start for flight in failed)
         # A view of its own, since the DC offset of the loudest part would swamp the rest.
         view = _kernels.View(self._stream, start, stages.lookahead, 0)
         samples = view.read(start, stages.layout.length)
@@ -40,8 +40,7 @@ class Levelling:
         stream = _kernels.Stream(stages.antennas, samples.shape[1])
         stream.append(samples * gains, stages.setup)
         frames = {
-            _kernels.Frame(stages.setup, f.frame.user, f.frame.start - start, f.frame.cycles): f
-            for f in failed
+            _kernels.Frame(stages.setup, f.user, f.start - start, f.frame.cycles): f for f in failed
         }
         view = _kernels.View(stream, 0, stages.lookahead, 0)
         found, estimate = self._estimate(view, list(frames), {}, None)

@@ -86,6 +86,8 @@ class Receiver:
         stages, timeline = self._stages, self._timeline
         fresh = [flight for flight in due if flight not in self._damaged]
         attempts = self._demodulate.first_try(fresh, timeline.flights, timeline.end)
+        if not all(flight.packet for flight in fresh) and timeline.catch_up():
+            attempts = self._demodulate.first_try(fresh, timeline.flights, timeline.end)
         for flight, attempt in zip(fresh, attempts, strict=True):
             if flight.packet:
                 yield self._delivered(flight, attempt)
@@ -116,7 +118,7 @@ class Receiver:
     def _cut_early(self, flight: Flight) -> bool:
         """Whether the stream ended before enough pilots had come to be heard."""
         layout = self._stages.layout
-        return self._timeline.end < flight.frame.start + layout.centre(layout.body_row + 16)
+        return self._timeline.end < flight.start + layout.centre(layout.body_row + 16)
 
     def _delivered(self, flight: Flight, attempt: Attempt) -> Reception:
         # The code may make up for samples lost at the end, and the next frame then comes early.
@@ -130,18 +132,17 @@ class Receiver:
         timeline, stages = self._timeline, self._stages
         if not self._retry or stages.antennas == 1:
             return None
-        end, soon = flight.frame.start + timeline.span, timeline.now + stages.layout.reach
+        end, soon = flight.start + timeline.span, timeline.now + stages.layout.reach
         others = [
             other
             for other in timeline.flights
-            if other.frame.user != flight.frame.user
-            and flight.frame.start - stages.together < other.frame.start < end
+            if other.user != flight.user and flight.start - stages.together < other.start < end
         ]
         # A frame that began near this one's end has not been found yet.
-        unseen = len({other.frame.user for other in others}) + 1 < len(self._users)
+        unseen = len({other.user for other in others}) + 1 < len(self._users)
         if unseen and end + stages.lookahead > soon:
             return end + stages.lookahead
-        ends = [other.frame.start + timeline.span for other in others if not other.packet]
+        ends = [other.start + timeline.span for other in others if not other.packet]
         return max(ends) if ends and max(ends) > soon else None
 
     def _repeats(self, reception: Reception) -> bool:

@@ -40,18 +40,18 @@ class RetryLoop:
         self._budget, self._refilled = min(self._budget + refill, tuning.budget), end
         if self._budget < 0:
             return {}
-        first, scale = failed[0].frame.start, failed[0].estimate.view.scale
+        first, scale = failed[0].start, failed[0].estimate.view.scale
         flights = [flight for flight in flights if flight.estimate.view.scale == scale]
         failed = [flight for flight in failed if flight in flights]
         nearby = [
             flight
             for flight in flights
-            if first - self._reach < flight.frame.start < failed[-1].frame.start + self._reach
+            if first - self._reach < flight.start < failed[-1].start + self._reach
         ]
         gained: dict[Flight, Attempt] = {}
         # Where other frames begin or end, the power is uneven for another reason.
-        alone = all(f in failed or abs(f.frame.start - first) > self._body for f in nearby)
-        alone = alone and failed[-1].frame.start - first <= stages.together
+        alone = all(f in failed or abs(f.start - first) > self._body for f in nearby)
+        alone = alone and failed[-1].start - first <= stages.together
         if alone and (levelled := self._level(failed)) is not None:
             gained, self._budget = levelled, self._budget - 1
         if len(gained) < len(failed):
@@ -62,11 +62,11 @@ class RetryLoop:
     def _passes(self, failed: list[Flight], nearby: list[Flight]) -> dict[Flight, Attempt]:
         stages, tuning = self._stages, self._stages.tuning
         view, noise = failed[0].estimate.view, failed[0].estimate.noise
-        first = failed[0].frame.start - stages.block // 2
-        last = failed[-1].frame.start + self._reach
+        first = failed[0].start - stages.block // 2
+        last = failed[-1].start + self._reach
         end = min(last, self._stream.end)
         # Frames still in flight can only be tried as far as they have come.
-        live = [f for f in nearby if f in failed or (f.due is not None and f.frame.start > first)]
+        live = [f for f in nearby if f in failed or (f.due is not None and f.start > first)]
         for flight in nearby:
             if flight in failed or not flight.moving:
                 self._believe(flight, tried=flight in failed or flight.due is None)

@@ -92,13 +92,13 @@ class Sounder:
 
     def _sounding(self, cycles: dict[Flight, float]) -> Sounding | None:
         stages, layout = self._stages, self._stages.layout
-        first = min(f.frame.start + f.frame.lags[0] for f in cycles) + self.latency
+        first = min(f.start + f.frame.lags[0] for f in cycles) + self.latency
         sample = first // self.latency * self.latency
         if sample < 0:  # The stream began in the middle of this preamble.
             return None
         self._heard = {user: old for user, old in self._heard.items() if old.end > sample}
         for flight, own in cycles.items():
-            frame, lead = flight.frame, flight.frame.start + self.latency - sample
+            frame, lead = flight.frame, flight.start + self.latency - sample
             # The phase stays where it was measured, mid-preamble.
             turns = own * (sample + stages.middle) % 1
             factor = cmath.rect(flight.estimate.view.scale, -2 * math.pi * turns)

@@ -57,6 +57,7 @@ class Stages:
             group=group,
             snapshots=t.snapshots,
         )
+        self.follow = _kernels.Follower(setup, t.false_user)
         self.transform = _kernels.BlockTransform(setup)
         self.survey = _kernels.PathSurvey(
             setup,

@@ -7,6 +7,7 @@ import numpy as np
 
 from ... import _kernels
 from ..._checks import Array
+from .calm import Calm, IdleProbe
 from .estimation import Estimator
 from .flight import Attempt, Estimate, Flight
 from .stages import Stages
@@ -24,7 +25,9 @@ class Timeline:
     """Every step happens when the stream reaches a length that earlier steps have fixed, and sees
     no sample beyond it. So nothing depends on how the stream is cut into chunks.
 
-    A user sends one frame at a time, so it is not searched for while a frame of its is in flight.
+    The search is the dearest stage, so it comes last. A user sends one frame at a time, and is not
+    searched for during it. Its next frame is tried right behind, and then at its last CFO. And no
+    search is needed where the air's power shows that nothing has begun.
 
     Attributes:
         flights: The frames that are unfinished or may overlap one that is, by their starts.
@@ -42,7 +45,10 @@ class Timeline:
         # A search must not wait for more samples than the frame that it finds.
         spare = self.span - stages.lookahead - layout.reach
         self._step = max(min(stages.tuning.search_blocks * stages.detect.step, spare), layout.reach)
+        self._calm_step = max(self._busy - stages.lookahead - layout.reach, self._step)
         self._kept = max(frames_kept * layout.length, self._step + stages.lookahead)
+        if len(users) > 1:
+            self._kept = max(self._kept, layout.length + stages.lookahead + stages.together)
         self.stream = _kernels.Stream(stages.antennas, self._kept + 4 * stages.block)
         self._scale = 0.0
         self._restart()
@@ -57,12 +63,15 @@ class Timeline:
         self._free = dict.fromkeys(self._users, self.now - layout.centre(layout.sync_rows - 1))
         self._searched = dict(self._free)
         self._expected: dict[int, _Expected] = {}
+        self._known: dict[int, _Expected] = {}  # each user's last frame that was heard
+        # Whether the air is calm between frames, and under the preambles of known ones.
+        self._idle, self._beside = IdleProbe(self._stages, self.stream), Calm(self._stages)
         self._next = self._next_step()
 
     @property
     def settled(self) -> int:
         """No frame that is still to be yielded begins before this, unless samples are lost."""
-        waiting = [flight.frame.start for flight in self.flights if flight.due is not None]
+        waiting = [flight.start for flight in self.flights if flight.due is not None]
         return min([*waiting, *self._searched.values()]) - self._stages.together
 
     def process(self, samples: Array) -> Iterator[list[Flight]]:
@@ -91,22 +100,41 @@ class Timeline:
 
     def finish(self, flight: Flight, attempt: Attempt) -> None:
         """Ends a frame, and expects its user's next if it was heard."""
-        frame = flight.frame
         flight.due = None
-        if flight.packet and self._free[frame.user] == frame.start + self._busy:
-            cycles = frame.cycles if flight.moving else attempt.cycles
-            self._expected[frame.user] = _Expected(frame.start + self._length, cycles, flight)
+        if flight.packet and self._free[flight.user] == flight.start + self._busy:
+            cycles = flight.frame.cycles if flight.moving else attempt.cycles
+            expected = _Expected(flight.start + self._length, cycles, flight)
+            self._expected[flight.user] = self._known[flight.user] = expected
+
+    def catch_up(self) -> bool:
+        """Makes the searches that calm air has put off. Returns whether they found a frame."""
+        before, self._beside.trusted = set(self.flights), False
+        self._search_until(self.now - self._stages.lookahead, 1)
+        return set(self.flights) != before
 
     def doubt(self, flight: Flight) -> None:
         """Samples may have been lost, so the user's next frame may begin inside this one."""
-        user, layout = flight.frame.user, self._stages.layout
-        if self._free[user] == flight.frame.start + self._busy:
-            passed = flight.frame.start + layout.reach + layout.sync_rows * layout.wf.hop
+        user, layout = flight.user, self._stages.layout
+        if self._free[user] == flight.start + self._busy:
+            passed = flight.start + layout.reach + layout.sync_rows * layout.wf.hop
             self._free[user] = passed
             self._searched[user] = min(self._searched[user], passed)
 
+    def _patience(self, first: int) -> int:
+        """How many starts from `first` may go unsearched."""
+        if not self.flights or self.flights[-1].start + self.span < first:
+            return self._calm_step if self._idle.calm.trusted else self._step
+        # The next preamble will tell whether anything has begun since the last.
+        if self._beside.trusted and self.flights[-1].start <= first + self._stages.together:
+            return max(
+                self.flights[-1].start + self._length - first + self._stages.layout.reach,
+                self._step,
+            )
+        return self._step
+
     def _next_step(self) -> int:
-        start = min(self._searched.values()) + self._step
+        start = min(self._searched.values())
+        start += self._patience(start)
         for expected in self._expected.values():
             start = min(start, expected.start)
         when = start + self._stages.lookahead
@@ -117,38 +145,85 @@ class Timeline:
 
     def _take_step(self) -> Iterator[list[Flight]]:
         self.now = now = max(self._next, self.now)
-        self._look_until(now - self._stages.lookahead)
-        if any(flight.due is not None and flight.due <= now for flight in self.flights):
-            # Those that end among the first one's closing zeros go with it.
-            soon = now + self._stages.layout.reach
-            yield [
-                flight for flight in self.flights if flight.due is not None and flight.due <= soon
-            ]
-            oldest = now - self._kept - self._length
-            self.flights = [f for f in self.flights if f.due is not None or f.frame.start > oldest]
-        self._next = self._next_step()
-
-    def _look_until(self, last: int) -> None:
-        """Finds the frames that begin before a sample."""
+        last = now - self._stages.lookahead
         while self._expected and min(e.start for e in self._expected.values()) <= last:
             self._follow()
-        # Searches are worth their cost only in whole stretches, or for a frame that is now due.
-        urgent = any(flight.due is not None and flight.due <= self.now for flight in self.flights)
-        while (first := min(self._searched.values())) + (1 if urgent else self._step) <= last:
+        first, urgent = min(self._searched.values()), self._due(now)
+        if first + self._patience(first) <= last:
+            rested = self._idle.calm.known and self._rests(first, learn=False)
+            if not rested:
+                self._search_until(last, 1 if urgent or self._step < last - first else self._step)
+                self._rests(first, learn=True)
+        elif urgent and first < last and not self._beside.trusted:
+            # A frame that is due needs to know what overlaps it.
+            self._search_until(last, 1)
+        if self._due(now):
+            # Those that end among the first one's closing zeros go with it.
+            yield self._due(now + self._stages.layout.reach)
+            oldest = now - self._kept - self._length
+            self.flights = [f for f in self.flights if f.due is not None or f.start > oldest]
+        self._next = self._next_step()
+
+    def _due(self, by: int) -> list[Flight]:
+        return [flight for flight in self.flights if flight.due is not None and flight.due <= by]
+
+    def _rests(self, first: int, learn: bool) -> bool:
+        """Whether idle air is so calm that it need not be searched from a start on."""
+        since = self.now - self._idle.length
+        if self.now > self.end or any(
+            flight.start + self._length > since for flight in self.flights
+        ):
+            return False
+        if not self._idle(self.now, learn) or first + self._busy < self.now or since <= first:
+            return False
+        self._pass(since)
+        return True
+
+    def _pass(self, start: int) -> None:
+        """No frame that has not been found begins before a sample."""
+        for user, at in self._searched.items():
+            self._searched[user] = max(at, start)
+
+    def _search_until(self, last: int, least: int) -> None:
+        """Finds the frames that begin before a sample, in stretches of at least some starts."""
+        stages = self._stages
+        for user, known in list(self._known.items()):
+            first, before = self._searched[user], known.before
+            if first > known.start + stages.tuning.follow_frames * self._length:
+                del self._known[user]
+            elif first < last and user not in self._expected:
+                view = before.estimate.view
+                antennas = view.strongest(stages.tuning.follow_antennas)
+                start = stages.follow(view, antennas, before.frame, known.cycles, first, last)
+                if start is not None:
+                    self._resume(before, start)
+        while (first := min(self._searched.values())) + least <= last:
             self._search(first, min(first + self._step, last))
 
+    def _resume(self, before: Flight, start: int) -> None:
+        """A user is back after a pause, and perhaps those who began with it last time are too."""
+        together = [
+            known._replace(start=known.before.start + start - before.start)
+            for known in self._known.values()
+            if known.before.estimate is before.estimate
+        ]
+        self._try([known for known in together if known.before.user not in self._expected])
+
     def _follow(self) -> None:
-        """Tries the earliest frames that are expected, with their users' last delays and CFOs."""
-        stages = self._stages
-        latest = min(e.start for e in self._expected.values()) + stages.layout.reach
-        frames, last = [], None
-        for user in [user for user, e in self._expected.items() if e.start <= latest]:
-            start, cycles, before = self._expected.pop(user)
-            view = before.estimate.view
+        """Tries the earliest frames that would follow others at once."""
+        latest = min(e.start for e in self._expected.values()) + self._stages.layout.reach
+        users = [user for user, expected in self._expected.items() if expected.start <= latest]
+        self._try([self._expected.pop(user) for user in users])
+
+    def _try(self, expected: list[_Expected]) -> None:
+        """Fits those that are there, from their users' last delay profiles and CFOs."""
+        stages, frames, last = self._stages, [], None
+        for start, cycles, before in expected:
+            view, user = before.estimate.view, before.user
             antennas = view.strongest(stages.tuning.search_antennas)
-            free = self._free[user] <= start
-            if free and stages.detect.confirm(
-                view, antennas, user, start + before.frame.peak, cycles
+            peak = start + before.frame.peak
+            if self._free[user] <= start and stages.detect.confirm(
+                view, antennas, user, peak, cycles
             ):
                 frames.append(_kernels.Frame(stages.setup, user, start, cycles))
                 frames[-1].take_profile(before.frame)
@@ -161,15 +236,14 @@ class Timeline:
         count = last - first + stages.lookahead
         view = _kernels.View(self.stream, first, count, 0)
         if view.scale:
-            in_flight = {f.frame.user for f in self.flights if f.frame.start + self.span > first}
+            in_flight = {f.user for f in self.flights if f.start + self.span > first}
             antennas = view.strongest(stages.search_antennas(len(in_flight)))
             view.centre(antennas, first, count)
             users = {user: at for user, at in self._searched.items() if at < last}
             found = stages.detect(view, antennas, first, last, users, 0)
         if found:
             last = min(last, max(start for _, start, _ in found) + 1)
-        for user, at in self._searched.items():
-            self._searched[user] = max(at, last)
+        self._pass(last)
         if found:
             self._fit([_kernels.Frame(stages.setup, *arrival) for arrival in found], None)
 
@@ -179,8 +253,8 @@ class Timeline:
         near = [
             flight
             for flight in self.flights
-            if abs(flight.frame.start - start) <= stages.together
-            and flight.due == flight.frame.start + self.span
+            if abs(flight.start - start) <= stages.together
+            and flight.due == flight.start + self.span
             and flight.due > self.now
             and not flight.moving
         ]
@@ -198,10 +272,32 @@ class Timeline:
             self._scale = view.scale or self._scale
         present = {frame.user for frame in frames}
         absent = {user: at for user, at in self._free.items() if user not in present}
-        frames, estimate = self._estimate(view, frames, absent, last)
+        frames, estimate = self._estimate(view, frames, absent, last, self._beside.trusted)
         if estimate is None:
             return
+        if len(frames) < len(self._users):
+            self._judge_calm(estimate, start)
         for frame in frames:
-            self.flights.append(Flight(frame, estimate, frame.start + self.span))
-            self._free[frame.user] = self._searched[frame.user] = frame.start + self._busy
-        self.flights.sort(key=lambda flight: flight.frame.start)
+            flight = Flight(frame, estimate, frame.start + self.span)
+            self.flights.append(flight)
+            self._free[flight.user] = self._searched[flight.user] = flight.start + self._busy
+        self.flights.sort(key=lambda flight: flight.start)
+
+    def _judge_calm(self, estimate: Estimate, start: int) -> None:
+        """If a fit leaves no more than usual, no absent user began in the frame length before it."""
+        stages, noise = self._stages, estimate.noise
+        if any(flight.start + self._busy > start for flight in self.flights):
+            self._beside.trusted = False
+            return
+        level, spread = noise.total, stages.tuning.calm_spread
+        if noise.measured:
+            level, spread = 1 / noise.mean_precision, stages.tuning.calm_spread_coloured
+        spread += (stages.antennas * stages.lookahead) ** -0.5
+        calm = self._beside.confirms(level * estimate.view.scale**2, spread, start)
+        # A frame that began this early would have ended in the first half of the preamble.
+        earliest = start + stages.middle - self._busy
+        if calm:
+            for user, at in self._searched.items():
+                # One that began just after a preamble was seen by that one's fit.
+                if earliest <= at + stages.lookahead - stages.together:
+                    self._searched[user] = max(at, start)

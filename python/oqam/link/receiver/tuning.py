@@ -26,6 +26,19 @@ class Tuning:
     hidden_tries: int = 3
     slot_tries: int = 24
 
+    # After a pause, a user's last CFO is tried first on so many antennas, for so many frame lengths.
+    follow_antennas: int = 2
+    follow_frames: int = 1000
+    # The search rests once the air's level has held for so many frame lengths, until it is so many
+    # standard deviations higher. One look in so many searches all the same.
+    calm_frames: float = 2
+    calm_deviations: float = 3.5
+    calm_looks: int = 64
+    # What a fit's own errors add to the relative deviation of its residual: in white noise, and
+    # under interference.
+    calm_spread: float = 0.008
+    calm_spread_coloured: float = 0.03
+
     # Fitting channels.
 
     # How far from a frame's mean delay its paths are looked for, at least, in samples.
