@@ -74,7 +74,8 @@ def test_a_block_goes_on_after_a_lock_and_a_restart(name, rng, tmp_path, capfd):
     def sizes():
         """Waits until the block is at work, and returns the sizes of the buffers that it set."""
         if engine.relays:
-            until(lambda: block._error or engine.nitems_read(0))
+            taken = block._consumed
+            until(lambda: block._error or block._consumed > taken)
         if block._outputs.count:
             sent = engine.sent
             until(lambda: block._error or engine.sent > sent)

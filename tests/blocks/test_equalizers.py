@@ -8,7 +8,20 @@ from gnuradio.oqam.blocks.channel_message import write_channel
 from gnuradio.oqam.link.receiver.sounder import Sounding
 from gnuradio.oqam.uplink.methods import METHODS
 
-from support.flowgraph import Sink, finish, gr, listen, pmt, run, send, source, through, until, wire
+from support.flowgraph import (
+    Sink,
+    finish,
+    gr,
+    listen,
+    pmt,
+    post,
+    run,
+    send,
+    source,
+    through,
+    until,
+    wire,
+)
 from support.interference import wideband
 from support.uplink import scene
 
@@ -77,7 +90,7 @@ def test_a_covariance_comes_in_every_way(way, bins):
     elif way != "constructor":
         told = write_channel(Sounding(0, H, 0.5, delays, np.zeros(2), covariance))
         told = told if way == "message" else message(H)
-        block._engine.to_basic_block()._post(pmt.intern("channel"), told)
+        post(block, "channel", told)
     got = through(block, y, 2, np.float32, (32,))
     assert np.allclose(got, oqam.receive(WF, y, H, noise_var=covariance), atol=1e-3)
     assert np.mean((got - A) ** 2) < 0.05
@@ -132,7 +145,7 @@ def test_bad_messages_leave_the_last_good_channel(bad):
     block, outputs = oqam.equalizer(WF, 4, 2, H), sinks()
     lines, graph = logged(block), wire(block, Y, outputs)
     for it in bad.values():  # Queued ahead of the samples.
-        block._engine.to_basic_block()._post(pmt.intern("channel"), it)
+        post(block, "channel", it)
     run(graph)
     block.check()
     assert np.allclose(items(outputs), oqam.receive(WF, Y, H), atol=1e-5)
@@ -216,10 +229,10 @@ def test_the_channel_block_tells_of_a_new_snr():
     graph.connect(source(np.zeros(10, np.complex64), repeat=True), air, sink := Sink())
     told = listen(graph, air, "channel")
     graph.start(1000)
-    until(lambda: air._engine.sent)
+    until(lambda: air._emitted)
     air.set_snr_db(None)
-    mark = air._engine.queued
-    until(lambda: air._engine.sent > mark + 70_000)
+    mark = air._emitted
+    until(lambda: sink.count() > mark + 70_000)
     graph.stop()
     finish(graph)
     first, second = told()

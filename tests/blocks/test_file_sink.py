@@ -5,7 +5,7 @@ import pytest
 from gnuradio import oqam
 from gnuradio.oqam.files import FileAssembler
 
-from support.flowgraph import finish, gr, pdu, pmt, run, send, until
+from support.flowgraph import finish, gr, pdu, pmt, post, run, send, until
 
 
 def deliver(block, messages):
@@ -54,13 +54,12 @@ def test_malformed_messages_are_dropped(tmp_path, capfd):
 def test_a_file_goes_on_after_a_stop_and_appears_as_soon_as_it_is_whole(tmp_path):
     block, graph, go = oqam.packet_file_sink(tmp_path), gr.top_block(), []
     _sender = send(graph, [], block, "pdus", lambda: go)
-    post = block._engine.to_basic_block()._post
     graph.start()
-    post(pmt.intern("pdus"), pdu(b"a", user=0, offset=0))
+    post(block, "pdus", pdu(b"a", user=0, offset=0))
     graph.stop()
     finish(graph)
     graph.start()
-    post(pmt.intern("pdus"), pdu(b"b", user=0, offset=1, last=True))
+    post(block, "pdus", pdu(b"b", user=0, offset=1, last=True))
     until((tmp_path / "user0.bin").exists)
     go.append(True)
     finish(graph)

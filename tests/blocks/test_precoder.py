@@ -8,7 +8,7 @@ from gnuradio.oqam.downlink import precode
 from gnuradio.oqam.downlink.methods import METHODS
 
 from support.downlink import random_scene
-from support.flowgraph import Sink, pmt, run, send, source, through, wire
+from support.flowgraph import Sink, pmt, post, run, send, source, through, wire
 
 WF = oqam.Waveform(32)
 A, (H, OTHER), _ = random_scene(WF, antennas=4, n=60)
@@ -33,7 +33,7 @@ def output(block, sources=A, queued=(), chunk=10**7):
     sinks = [Sink() for _ in range(4)]
     graph = wire(block, sources, sinks)
     for it in queued:
-        block._engine.to_basic_block()._post(pmt.intern("channel"), it)
+        post(block, "channel", it)
     run(graph, chunk)
     block.check()
     return np.array([sink.items() for sink in sinks]), [sink.tags() for sink in sinks]

@@ -3,7 +3,20 @@ import pytest
 from gnuradio import oqam
 from gnuradio.oqam.link.frame.settings import guarded_waveform
 
-from support.flowgraph import Sink, blocks, finish, gr, pdu, pmt, run, send, through, until, wire
+from support.flowgraph import (
+    Sink,
+    blocks,
+    finish,
+    gr,
+    pdu,
+    pmt,
+    post,
+    run,
+    send,
+    through,
+    until,
+    wire,
+)
 
 LINK = oqam.Link(guarded_waveform(64), payload_symbols=32)
 SIZE, LENGTH = LINK.capacity, LINK.frame_length
@@ -91,7 +104,7 @@ def test_the_queue_is_bounded(capfd):
     block, sink = oqam.packet_transmitter(LINK, queue=3), Sink()
     graph = wire(block, [], [sink])
     for _ in range(200):
-        block._engine.to_basic_block()._post(pmt.intern("pdus"), pdu(b"early"))
+        post(block, "pdus", pdu(b"early"))
     _sender = send(graph, [pdu(b"late")], block, "pdus", lambda: sink.count() == 3 * LENGTH)
     run(graph)
     packets = [oqam.Packet(b"early", sequence=n) for n in range(3)]
@@ -103,7 +116,7 @@ def test_the_queue_is_bounded(capfd):
 def test_an_idle_transmitter_stops_and_restarts():
     block, sink, go = oqam.packet_transmitter(LINK), Sink(), []
     graph = wire(block, [], [sink])
-    block._engine.to_basic_block()._post(pmt.intern("pdus"), pdu(b"a"))
+    post(block, "pdus", pdu(b"a"))
     _sender = send(graph, [pdu(b"b", last=True)], block, "pdus", lambda: go)
     graph.start()
     until(lambda: sink.count() == LENGTH)

@@ -72,6 +72,11 @@ def send(graph, messages, block, port, go=None):
     return sender
 
 
+def post(block, port, message):
+    """Queues a message ahead of the run. A hierarchical block has no queue, so its engine does."""
+    block._engine.gateway._post(pmt.intern(port), message)
+
+
 def pdu(payload, **metadata):
     return pmt.cons(pmt.to_pmt(metadata), pmt.init_u8vector(len(payload), list(payload)))
 

@@ -629,6 +629,14 @@ def stand_in():
     from gnuradio.oqam.radio import device, sink
 
     air = Air()
+    wake_in = sink.usrp_array_sink._wake_in
+
+    def wake_in_simulated_time(block, seconds):
+        # In steps, so that the flowgraph can be stopped meanwhile.
+        if seconds:
+            air.sleep(min(seconds, 0.05))
+        wake_in(block, 0)
+
     module = _uhd_module(air)
     names = {"uhd": module, "uhd.usrp": module.usrp, "uhd.types": module.types}
     sys.modules.update(names)
@@ -643,6 +651,7 @@ def stand_in():
             ),
             mock.patch.multiple(device, time=air, _OPEN=weakref.WeakValueDictionary()),
             mock.patch.object(sink.usrp_array_sink, "_start", lambda it: air.feeders.add(it)),
+            mock.patch.object(sink.usrp_array_sink, "_wake_in", wake_in_simulated_time),
         ):
             yield air
     finally:

@@ -21,7 +21,7 @@ from ..link.tdd.fronthaul import Schedule
 from .base import Block
 from .fronthaul import ADDRESS, subscriber
 from .ports import Ports
-from .stream import TIME_TAG
+from .stream import TIME_KEY
 
 
 class access_point(Block):
@@ -74,7 +74,7 @@ class access_point(Block):
         coefficients(antennas * cycle.frames * cycle.frame_length, f"a cycle of {frames} frames")
         self._wait, self._bursts = real("wait", wait, 0, 3600), bursts
         ports = Ports(int(antennas), vector=vector)
-        super().__init__(ports, ports, feed=subscriber(address))
+        super().__init__(ports, ports, feed=subscriber(address), in_step=True)
         self._schedule = Schedule(cycle, partial(self._drop, "fronthaul data"))
         self._slot = np.zeros((ports.streams, cycle.slot_length), np.complex64)
         # Input samples so far, the shared clock at the next, and how many of them fill the slot.
@@ -101,6 +101,7 @@ class access_point(Block):
             self._schedule.add(fronthaul.tobytes())
         if self._filled == self._cycle.slot_length and not self._waiting():
             self._answer()
+            self._wake_in(0)  # Samples may be waiting, even if the cycle had nothing to send.
         return [n] * len(antennas) + [read]
 
     def _take_samples(self, buffers: Sequence[Array]) -> int:
@@ -110,7 +111,7 @@ class access_point(Block):
         place = self._now % cycle.length
         if place == self._filled:
             n = min(n, cycle.slot_length - place)
-            self._slot[:, place : place + n] = self._inputs.gather(buffers, n)
+            self._slot[:, place : place + n] = self._inputs.borrow(buffers, n)
             self._filled += n
         else:
             n = min(n, cycle.length - place)
@@ -120,10 +121,10 @@ class access_point(Block):
 
     def _follow_clock(self, n: int) -> int:
         """Obeys a time tag on the next sample, and says how many of n follow it unbroken."""
-        engine, rate = self._engine, self._cycle.link.sample_rate
-        for tag in engine.get_tags_in_window(0, 0, n, pmt.intern(TIME_TAG)):
-            if ahead := tag.offset - engine.nitems_read(0):
-                n = min(n, ahead)
+        rate = self._cycle.link.sample_rate
+        for tag in self._input_tags(0, n, TIME_KEY):
+            if tag.at:
+                n = min(n, tag.at)
             elif (now := sample_at(pmt.to_python(tag.value), rate)) != self._now:
                 self._now, self._filled = now, 0
         return n
@@ -135,7 +136,8 @@ class access_point(Block):
     def _waiting(self) -> bool:
         if self._wait and self._schedule.awaits(self._frames()[-1]):
             self._deadline = self._deadline or time.monotonic() + self._wait
-            if time.monotonic() < self._deadline:
+            if (left := self._deadline - time.monotonic()) > 0:
+                self._wake_in(left)
                 return True
             self._log.warn(
                 f"no record in {self._wait:g} s; going on without waiting for the centre"
@@ -154,7 +156,7 @@ class access_point(Block):
         for user in {p.user for load in given for p in load}.difference(self.heard):
             self._drop(f"a cycle's packets for user {user}", "it was not heard in the slot")
         count = sum(p.user in self.heard for load in given for p in load)
-        if not self._bursts and self._engine.queued > self._taken + gap:
+        if not self._bursts and self._emitted > self._taken + gap:
             self._drop("a cycle", "after the clock's jump it would overlap the one before")
             return
         self._fill_up_to(self._taken + gap)
@@ -165,7 +167,7 @@ class access_point(Block):
 
     def _send(self, burst: Array, sample: int) -> None:
         if self._bursts:
-            first, ports = self._engine.queued, range(self._outputs.count)
+            first, ports = self._emitted, range(self._outputs.count)
             seconds, fraction = divmod(sample / Fraction(self._cycle.link.sample_rate), 1)
             when = pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(float(fraction)))
             for offset, key, value in (
@@ -178,7 +180,7 @@ class access_point(Block):
 
     def _fill_up_to(self, sample: int) -> None:
         if not self._bursts:
-            self._emit(self._outputs.zeros(max(sample - self._engine.queued, 0)))
+            self._emit(self._outputs.zeros(max(sample - self._emitted, 0)))
 
 
 def _own_part(calibration: Calibration | PathLike | None, index: int | None) -> Calibration | None:

@@ -118,7 +118,7 @@ class mimo_channel(StreamBlock):
             self._tail = self._tail or self._channel.drain()
             with self._lock:
                 # A late user may be heard only now, through a channel that still moves.
-                due = self._engine.queued - self._told_at >= self._interval
+                due = self._emitted - self._told_at >= self._interval
                 if due and self._channel.bulk_delays.any():
                     self._tell()
                 piece = next(self._tail, None)
@@ -129,7 +129,7 @@ class mimo_channel(StreamBlock):
         return super()._work(buffers, ended)
 
     def _tell(self) -> None:
-        self._told_noise, self._told_at = self._channel.noise_var, self._engine.queued
+        self._told_noise, self._told_at = self._channel.noise_var, self._emitted
         self._publish(PORT, self._message)
 
     def _message(self) -> Any:
@@ -138,7 +138,7 @@ class mimo_channel(StreamBlock):
         elapsed = self._origin + self._lead - periods * _GRID_PERIOD
         turns = np.exp(2j * np.pi * (self._cycles * elapsed % 1))
         h = _delayed(self._channel.response() * turns[:, None], rest)
-        sample, noise_var = self._engine.queued - self._origin, self._channel.noise_var
+        sample, noise_var = self._emitted - self._origin, self._channel.noise_var
         return write_channel(Sounding(sample, h, noise_var, arrivals(h)[0], self._cycles))
 
 

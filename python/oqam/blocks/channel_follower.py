@@ -35,7 +35,9 @@ class ChannelFollower(StreamBlock):
 
     def _scheduled(self, sample: int | None, late: int) -> None:
         """A channel was accepted for `sample`, and holds `late` half-symbols after that."""
-        self._wait = None
+        if self._wait is not None:
+            self._wait = None
+            self._wake()
         self._late += bool(late)
         if late and self._late.bit_count() == 1:
             self._log.warn(
@@ -52,11 +54,12 @@ class ChannelFollower(StreamBlock):
 
     def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
         # The buffers are measured by now, so whatever was sent ahead of them is in the queue.
-        self._engine.take_messages()
+        self._take_messages()
         wait = self._wait
         if wait is not None and any(map(len, buffers)):
             self._deadline = self._deadline or time.monotonic() + wait
-            if time.monotonic() < self._deadline:
+            if (left := self._deadline - time.monotonic()) > 0:
+                self._wake_in(left)
                 return [0] * len(buffers)
             self._wait = None
             self._log.warn(f"no channel came in {wait:g} s; the output is 0 until one does")

@@ -162,7 +162,7 @@ class equalizer(ChannelFollower):
         for symbols, variance, fresh in stretches:
             if fresh:
                 ports = range(self._outputs.count)
-                self._tag(ports, self._engine.queued, pmt.intern(PORT), pmt.PMT_T, pmt.PMT_F)
+                self._tag(ports, self._emitted, pmt.intern(PORT), pmt.PMT_T, pmt.PMT_F)
             if self._variance:
                 errors = np.broadcast_to(variance[:, None], symbols.shape)
                 symbols = np.concatenate([symbols, errors])

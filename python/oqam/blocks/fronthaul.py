@@ -84,8 +84,6 @@ class fronthaul_sink(PacketQueues):
         self.address: str = publisher.last_endpoint()
         self.packets = [0] * users
         self._frame, self._opens = 0, math.inf
-        # The clock moves on without any input to wake us.
-        self._engine.set_blkd_input_timer_value(_POLL_MS)
 
     def _start(self) -> None:
         super()._start()
@@ -93,8 +91,11 @@ class fronthaul_sink(PacketQueues):
 
     def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
         counts, over = self._fill(buffers, ended)
-        if time.monotonic() < self._opens:
+        if (left := self._opens - time.monotonic()) > 0:
+            self._wake_in(left)
             return counts
+        # Every frame gets a record, and the clock is the user's, which may run at any pace.
+        self._wake_in(_POLL_MS / 1000)
         cycle = self._cycle
         now = round(real("the clock's time", self._clock(), 0, 1e10) * self._link.sample_rate)
         first = cycle.first_from(now + self._lead)

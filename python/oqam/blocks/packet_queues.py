@@ -46,8 +46,7 @@ class PacketQueues(Block):
             for index in range(users):
                 port = f"pdus{index}" if users > 1 else "pdus"  # As GRC names them.
                 self._accept(port, functools.partial(self._take_pdu, index))
-            # GNU Radio's own handler would end us with the first sender that ends.
-            self._engine.listen("system", self._count_ended_sender)
+            self._on_sender_end(self._count_ended_sender)
 
     def _start(self) -> None:
         self._senders_ended = 0  # After `unlock` they say so again.
@@ -64,7 +63,7 @@ class PacketQueues(Block):
                 user = self._first_user + index
                 self._log.warn(f"the restart may have lost bytes of user {user}; marking a gap")
 
-    def _count_ended_sender(self, _: Any) -> None:
+    def _count_ended_sender(self) -> None:
         self._senders_ended += 1
 
     def _packet(self, index: int, payload: bytes, last: bool) -> Packet:
@@ -103,5 +102,5 @@ class PacketQueues(Block):
         if buffers:
             return counts, all(ended)
         over = self._senders_ended >= len(self._queues)
-        self._engine.take_messages()
+        self._take_messages()
         return counts, over

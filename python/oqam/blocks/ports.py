@@ -50,6 +50,12 @@ class Ports:
             port[len(buffer) :] = 0
         return array
 
+    def borrow(self, buffers: Sequence[Array], n: int) -> Array:
+        """As `gather`, but a view of the buffer if there is only one."""
+        if len(buffers) != 1 or len(buffers[0]) < n:
+            return self.gather(buffers, n)
+        return buffers[0][:n].swapaxes(0, 1) if self.vector else buffers[0][None, :n]
+
     def scatter(self, array: Array, buffers: Sequence[Array], first: int) -> None:
         """Writes `array` to the ports, from item `first` on."""
         for port, buffer in zip(self._by_port(array), buffers, strict=True):

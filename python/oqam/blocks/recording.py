@@ -13,7 +13,7 @@ from ..files import RecordingReader, RecordingWriter
 from ..link.frame.settings import Link, frame_layout
 from .base import Block
 from .ports import Ports
-from .stream import TIME_TAG, StreamBlock
+from .stream import TIME_KEY, StreamBlock
 
 
 class sigmf_source(Block):
@@ -74,7 +74,7 @@ class sigmf_source(Block):
             seconds, fraction = divmod(index / (self.sample_rate or 1.0), 1)
             time = pmt.make_tuple(pmt.from_uint64(int(seconds) % 2**64), pmt.from_double(fraction))
             ports = range(self._outputs.count)
-            self._tag(ports, self._engine.queued, pmt.intern(TIME_TAG), time, pmt.PMT_F)
+            self._tag(ports, self._emitted, TIME_KEY, time, pmt.PMT_F)
         samples = self._reader.read(self._outputs.depth // 2)
         self._next = index + samples.shape[1]
         return samples
@@ -103,7 +103,7 @@ class sigmf_sink(StreamBlock):
         if link is not None:
             frame_layout(link)  # Refuses what is not a link.
             sample_rate = link.sample_rate if sample_rate is None else sample_rate
-        super().__init__(Ports(channels, vector=vector))
+        super().__init__(Ports(channels, vector=vector), borrows=True)
         self._new_writer = partial(
             RecordingWriter, path, channels, sample_rate, link=link, users=users
         )

@@ -65,7 +65,7 @@ class sounding_source(Block):
         return ()
 
     def _mark_burst(self) -> None:
-        first, ports = self._engine.queued, range(self._outputs.count)
+        first, ports = self._emitted, range(self._outputs.count)
         for offset, key, value in (
             (first, "tx_sob", pmt.PMT_T),
             (first, GRID_TAG, pmt.from_long(self.cycle_length)),

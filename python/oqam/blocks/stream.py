@@ -1,7 +1,6 @@
 """The base of blocks that feed their inputs, in step, to an object with `process` and `flush`."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import pmt
 
@@ -10,7 +9,7 @@ from .base import Block
 from .ports import NO_PORTS, Ports
 
 # A USRP puts this tag on the first sample of a stream, and on the first after any that it dropped.
-TIME_TAG = "rx_time"
+TIME_KEY = pmt.intern("rx_time")
 
 
 class StreamBlock(Block):
@@ -23,6 +22,9 @@ class StreamBlock(Block):
     tag goes to every output, and otherwise to the one with its input's number.
 
     With `gaps`, `_gap` is called just before each item but the first that has an `rx_time` tag.
+
+    `borrows` says that `_process` neither changes its array, nor keeps or emits any part of it. The
+    array may then be a view of GNU Radio's buffer, with any strides.
     """
 
     def __init__(
@@ -34,8 +36,10 @@ class StreamBlock(Block):
         delay: int = 0,
         mixing: bool = False,
         gaps: bool = False,
+        borrows: bool = False,
     ) -> None:
-        super().__init__(inputs, outputs)
+        super().__init__(inputs, outputs, in_step=True)
+        self._array = inputs.borrow if borrows else inputs.gather
         self._rate, self._delay, self._mixing, self._gaps = rate, delay, mixing, gaps
         # Half a buffer, so that the other half can fill meanwhile.
         self._chunk = inputs.depth // 2
@@ -65,22 +69,21 @@ class StreamBlock(Block):
         if n:
             self._cross_tags(counts)
             self._taken += n
-            self._deliver(self._process(self._inputs.gather(buffers, n)))
+            self._deliver(self._process(self._array(buffers, n)))
         elif not live:
             if self._taken:
                 self._deliver(self._flush())
-            self._taken, self._origin = 0, self._engine.queued
-            self._engine.drop_unplaced_tags()
+            self._taken, self._origin = 0, self._emitted
+            self._drop_unplaced_tags()
             self._finished = True
         return counts
 
     def _up_to_gap(self, buffers: Sequence[Array], n: int) -> int:
         """Reports a gap before the next item, and says how many of n follow it unbroken."""
-        engine, key = self._engine, pmt.intern(TIME_TAG)
         marks = {
-            tag.offset - engine.nitems_read(port)
+            tag.at
             for port, buffer in enumerate(buffers)
-            for tag in engine.get_tags_in_window(port, 0, min(n, len(buffer)), key)
+            for tag in self._input_tags(port, min(n, len(buffer)), TIME_KEY)
         }
         if 0 in marks and self._taken:
             self._gap()
@@ -94,10 +97,10 @@ class StreamBlock(Block):
         if self._rate is None:
             return
         # A radio puts the same tag on every channel; one copy of it is enough.
-        seen: dict[tuple[int, str], list[Any]] = {}
+        seen: dict[tuple[int, str], list[pmt.pmt_base]] = {}
         for port, count in enumerate(counts):
-            for tag in self._engine.get_tags_in_window(port, 0, count):
-                item = self._taken + tag.offset - self._engine.nitems_read(port)
+            for tag in self._input_tags(port, count):
+                item = self._taken + tag.at
                 if self._mixing:
                     values = seen.setdefault((item, str(tag.key)), [])
                     if any(pmt.equal(tag.value, value) for value in values):
@@ -105,4 +108,4 @@ class StreamBlock(Block):
                     values.append(tag.value)
                 offset = self._origin + item // self._rate[0] * self._rate[1] + self._delay
                 ports = range(self._outputs.count) if self._mixing else [port]
-                self._tag(ports, offset, tag.key, tag.value, tag.srcid)
+                self._tag(ports, offset, tag.key, tag.value, tag.source)

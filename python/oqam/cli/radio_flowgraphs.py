@@ -12,7 +12,7 @@ from ..blocks.access_point import sample_at
 from ..blocks.base import Block
 from ..blocks.ports import Ports
 from ..blocks.receiver import packet_receiver
-from ..blocks.stream import TIME_TAG, StreamBlock
+from ..blocks.stream import TIME_KEY, StreamBlock
 from ..files import RecordingWriter
 from ..link import Link
 from ..radio.presets import Radio
@@ -42,13 +42,13 @@ class _Recorder(StreamBlock):
     """Writes its input, and the size of each gap, which the radio's time tags give."""
 
     def __init__(self, writer: RecordingWriter, rate: float) -> None:
-        super().__init__(Ports(writer.channels, vector=True), gaps=True)
+        super().__init__(Ports(writer.channels, vector=True), gaps=True, borrows=True)
         self._writer, self._sample_rate = writer, rate
         self._next: int | None = None  # The radio's clock at the next sample, if none is lost.
 
     def _process(self, array: Array) -> None:
         # With `gaps`, a tag falls on a chunk's first sample.
-        for tag in self._engine.get_tags_in_window(0, 0, 1, pmt.intern(TIME_TAG))[:1]:
+        for tag in self._input_tags(0, 1, TIME_KEY)[:1]:
             now = sample_at(pmt.to_python(tag.value), self._sample_rate)
             if self._next is not None:
                 self._writer.skip(max(now - self._next, 0))
@@ -91,7 +91,7 @@ def _capture(
 
     def look() -> bool:
         nonlocal seen, stalled
-        taken = sink._engine.nitems_read(0)
+        taken = sink._consumed
         bar.update(taken - seen)
         seen, stalled = taken, stalled + 1 if taken == seen else 0
         if stalled > _PATIENCE * _LOOKS:
@@ -103,11 +103,11 @@ def _capture(
             _run([source, sink], look)
         except KeyboardInterrupt:
             sink.check()
-            if not sink._engine.nitems_read(0):
+            if not sink._consumed:
                 raise
     return {
         "antennas": len(radio.channels),
-        "samples": sink._engine.nitems_read(0),
+        "samples": sink._consumed,
         "overflows": source.overflows,
         "lost": source.lost,
         "clipped": source.clipped,

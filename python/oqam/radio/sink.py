@@ -22,7 +22,8 @@ _BUFFER = 2**21
 _TAIL = 32
 # Seconds ahead beyond which a burst's time must be from another clock.
 _HORIZON = 60
-_EVENTS = pmt.intern("async_msgs")
+# Seconds before a burst is due at which the block wakes. It cannot be stopped while it then waits.
+_NEAR = 0.1
 _UNDERRUN = "underrun", "the radio ran out of samples inside a burst; lower the rate or the load"
 _TROUBLE = {
     "time_error": ("late", "a burst missed its time and was dropped; raise `lead` or the TDD gap"),
@@ -64,12 +65,9 @@ class usrp_array_sink(Block):
         self._grid = None if grid is None else whole("grid", grid, 1, self._longest)
         self._lead = round(real("lead", lead, 0.001, 1) * self._rate)
         self._usrp = self._device.block(radio, transmit=True)
-        super().__init__(Ports(channels, vector=vector), Ports(channels), drain=self._usrp)
-        for channel in range(channels):
-            self._engine.gateway.set_min_output_buffer(channel, _BUFFER)
-        self._engine.message_port_register_in(_EVENTS)
-        self._engine.listen(str(_EVENTS), self._take_event)
-        self.msg_connect(self._usrp, _EVENTS, self._engine, _EVENTS)
+        inputs, outputs = Ports(channels, vector=vector), Ports(channels, least=_BUFFER)
+        super().__init__(inputs, outputs, drain=self._usrp, in_step=True)
+        self._accept("async_msgs", self._take_event, sender=self._usrp)
         # The burst in the making, with the tags on its first sample.
         self._pieces: list[Array] = []
         self._length, self._whole = 0, False
@@ -124,11 +122,7 @@ class usrp_array_sink(Block):
         return n
 
     def _follow_tags(self, n: int) -> int:
-        first = self._engine.nitems_read(0)
-        tags = [
-            (t.offset - first, str(t.key), t.value)
-            for t in self._engine.get_tags_in_window(0, 0, n)
-        ]
+        tags = [(tag.at, str(tag.key), tag.value) for tag in self._input_tags(0, n)]
         if not self._length:
             self._marks = {key: value for at, key, value in tags if at == 0}
             if "tx_sob" not in self._marks:
@@ -161,12 +155,16 @@ class usrp_array_sink(Block):
         else:
             return
         self._pieces, self._length, self._whole = [], 0, False
+        self._wake_in(0)  # The next burst may be waiting, even if this one was dropped.
 
     def _reached(self, sample: int) -> bool:
-        """Waits for the radio's clock, though never so long that the block cannot be stopped."""
+        """Waits for the radio's clock if that is brief, or else has the block woken nearer."""
         wait = sample / self._rate - self.now()
-        sleep(wait if wait <= 0.2 else 0.05)
-        return wait <= 0.2
+        if wait > 2 * _NEAR:
+            self._wake_in(wait - _NEAR)
+            return False
+        sleep(wait)
+        return True
 
     def _send(self, burst: Array, start: int) -> None:
         levels = np.abs(burst).max(axis=0)
@@ -180,7 +178,7 @@ class usrp_array_sink(Block):
             # Silence at the end is not sent, which frees the antenna to receive.
             burst = burst[:, : np.flatnonzero(levels)[-1] + 1 + _TAIL]
             for key, value in burst_tags(start, burst.shape[1], self._rate):
-                self._tag([0], self._engine.queued, key, value, pmt.PMT_F)
+                self._tag([0], self._emitted, key, value, pmt.PMT_F)
             self._emit(burst)
             self.bursts += 1
 
@@ -205,10 +203,6 @@ class usrp_array_sink(Block):
         self._events[kind, channel] += 1
         if (count := self._count(kind)) > before and (count <= 10 or count.bit_count() == 1):
             self._log.warn(f"{kind} ({count} so far): {words}")
-
-    def _stop(self, ended: bool) -> None:
-        # The gr-uhd sink outlives this block, and must not report to one that is gone.
-        self._usrp.message_port_unsub(_EVENTS, pmt.cons(self._engine.alias_pmt(), _EVENTS))
 
 
 def burst_tags(start: int, length: int, rate: float) -> list[tuple[Any, Any]]:

@@ -9,9 +9,9 @@ from gnuradio import blocks, gr, uhd
 
 from .._checks import Array, real, whole
 from ..blocks.access_point import sample_at
-from ..blocks.base import Block
+from ..blocks.lifetime import live_with_graph
 from ..blocks.ports import Ports
-from ..blocks.stream import TIME_TAG
+from ..blocks.stream import TIME_KEY
 from .device import device_of, split_time
 from .presets import FULL_SCALE, Radio
 
@@ -38,9 +38,6 @@ class usrp_array_source(gr.hier_block2):
         clipped: For each channel, how many I or Q values were at full scale.
     """
 
-    # The flowgraph must keep this block's Python part alive.
-    to_basic_block = Block.to_basic_block
-
     def __init__(
         self,
         radio: Radio,
@@ -61,6 +58,7 @@ class usrp_array_source(gr.hier_block2):
         ports = Ports(channels, vector=vector)
         outputs = gr.io_signature(ports.count, ports.count, ports.item.itemsize)
         super().__init__("oqam_usrp_array_source", gr.io_signature(0, 0, 0), outputs)
+        live_with_graph(self)
         self._meter = _Meter(usrp, radio, limit)
         end = blocks.streams_to_vector(gr.sizeof_gr_complex, channels) if vector else self
         for channel in range(channels):
@@ -126,7 +124,7 @@ class _Meter(gr.sync_block):
     def work(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
         n = min(len(outputs[0]), self.left)
         try:
-            for tag in self.get_tags_in_window(0, 0, n, pmt.intern(TIME_TAG)):
+            for tag in self.get_tags_in_window(0, 0, n, TIME_KEY):
                 self.follow(
                     sample_at(pmt.to_python(tag.value), self.radio.sample_rate) - tag.offset
                 )

@@ -1,0 +1,39 @@
+"""Makes a flowgraph keep its Python blocks alive.
+
+GNU Radio's C++ side holds a Python block without counting the reference, and crashes once the block
+is collected. It tells a block neither which graph has taken it nor when that graph is gone, so only
+the graph can hold the block for the right time. `gr.hier_block2` passes each connection on to C++
+through `__getattr__`. This module gives the class those two methods, which note our blocks on the
+way. Connections of other blocks pass unchanged.
+"""
+
+import weakref
+from collections.abc import Callable
+
+from gnuradio import gr
+
+# Our blocks, and the hierarchical blocks that hold any, by GNU Radio's number for each.
+_FRAGILE: weakref.WeakValueDictionary[int, gr.hier_block2] = weakref.WeakValueDictionary()
+
+
+def live_with_graph(block: gr.hier_block2) -> None:
+    """Whatever `block` is connected in will keep it, and will be kept in the same way."""
+    _FRAGILE[block.unique_id()] = block
+
+
+def _keeping(method: str) -> Callable[..., None]:
+    def connect(graph: gr.hier_block2, *ends: object) -> None:
+        getattr(graph._impl, method)(*ends)
+        for end in ends:
+            block = _FRAGILE.get(end.unique_id()) if hasattr(end, "unique_id") else None
+            if block is not None and block is not graph:
+                # Also after `disconnect`, since the block's thread runs on until `unlock`.
+                vars(graph).setdefault("_oqam_blocks", {})[id(block)] = block
+                live_with_graph(graph)
+
+    return connect
+
+
+# Not `connect` itself: `graph.connect(oqam.mapper(...))` looks that up before this module loads.
+for _method in ("primitive_connect", "primitive_msg_connect"):
+    setattr(gr.hier_block2, _method, _keeping(_method))
