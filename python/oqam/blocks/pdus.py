@@ -1,6 +1,6 @@
 """Packets and measurements as GNU Radio messages."""
 
-from typing import Any
+import struct
 
 import pmt
 
@@ -8,12 +8,16 @@ from ..link import Reception
 
 _FROM_HEADER = ("modulation", "rate", "length", "evm")
 _MEASURED = ("start", "sinr_db", "frequency_offset", "power_db", "interference_db")
+# `pmt.to_pmt` tries each type in turn, for every key and value.
+_MAKERS = {bool: pmt.from_bool, int: pmt.from_long, float: pmt.from_double, str: pmt.intern}
+# How PMT's serial form begins a u8vector: its two type codes, its length, and a byte of padding.
+_U8VECTOR = struct.Struct(">BBIBx")
 
 
-def measurements(reception: Reception) -> Any:
+def measurements(reception: Reception) -> pmt.pmt_base:
     """A PMT dictionary about one user in one frame."""
     packet = reception.packet
-    fields: dict[str, Any] = {"user": int(reception.user), "damaged": packet is None}
+    fields: dict[str, float | str] = {"user": int(reception.user), "damaged": packet is None}
     fields |= {name: float(getattr(reception, name)) for name in _MEASURED}
     if reception.modulation is not None:
         fields |= {name: getattr(reception, name) for name in _FROM_HEADER}
@@ -23,14 +27,19 @@ def measurements(reception: Reception) -> Any:
             "offset": int(reception.offset),
             "last": bool(packet.last),
         }
-    return pmt.to_pmt(fields)
+    metadata = pmt.make_dict()
+    for name, value in fields.items():
+        make = _MAKERS.get(type(value), pmt.to_pmt)
+        metadata = pmt.dict_add(metadata, pmt.intern(name), make(value))
+    return metadata
 
 
-def make_pdu(metadata: Any, payload: bytes) -> Any:
-    return pmt.cons(metadata, pmt.init_u8vector(len(payload), list(payload)))
+def make_pdu(metadata: pmt.pmt_base, payload: bytes) -> pmt.pmt_base:
+    # `init_u8vector` would convert the bytes one by one.
+    return pmt.cons(metadata, pmt.deserialize_str(_U8VECTOR.pack(10, 0, len(payload), 1) + payload))
 
 
-def read_pdu(message: Any, limit: int) -> tuple[Any, bytes]:
+def read_pdu(message: pmt.pmt_base, limit: int) -> tuple[pmt.pmt_base, bytes]:
     """The metadata and payload of a PDU of at most `limit` bytes."""
     if not (pmt.is_pdu(message) and pmt.is_u8vector(pmt.cdr(message))):
         raise ValueError("it is not a PDU of bytes, a pair of a dictionary and a u8vector")
@@ -39,11 +48,11 @@ def read_pdu(message: Any, limit: int) -> tuple[Any, bytes]:
     return pmt.car(message), bytes(pmt.u8vector_elements(pmt.cdr(message)))
 
 
-def _field(metadata: Any, name: str) -> Any:
+def _field(metadata: pmt.pmt_base, name: str) -> pmt.pmt_base:
     return pmt.dict_ref(metadata, pmt.intern(name), pmt.PMT_NIL)
 
 
-def read_flag(metadata: Any, name: str) -> bool:
+def read_flag(metadata: pmt.pmt_base, name: str) -> bool:
     """A boolean that is false if absent."""
     value = _field(metadata, name)
     if not (pmt.is_bool(value) or pmt.is_null(value)):
@@ -51,7 +60,7 @@ def read_flag(metadata: Any, name: str) -> bool:
     return bool(pmt.is_bool(value) and pmt.to_bool(value))
 
 
-def read_index(metadata: Any, name: str) -> int:
+def read_index(metadata: pmt.pmt_base, name: str) -> int:
     value = _field(metadata, name)
     if pmt.is_uint64(value):
         return int(pmt.to_uint64(value))
