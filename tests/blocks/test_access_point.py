@@ -134,6 +134,11 @@ def test_without_a_centre_or_with_nan_it_is_silent(centre):
     assert not sink.items().any()
 
 
+def test_it_goes_on_after_waiting_in_vain_for_a_cycle_of_bursts(centre):
+    point, sink = serve(centre, [], uplink(3), wait=0.1, bursts=True)
+    assert (sink.count(), point.time) == (0, 3 * CYCLE.length / LINK.sample_rate)
+
+
 class Subscriber:
     def __init__(self, sockets, address, cycle):
         self.socket, self.codec = sockets(zmq.SUB), Codec(cycle)

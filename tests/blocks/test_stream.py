@@ -3,6 +3,7 @@
 import gc
 import subprocess
 import sys
+import weakref
 
 import numpy as np
 import pytest
@@ -147,6 +148,58 @@ def test_a_block_lives_as_long_as_its_graph_and_no_longer(rng):
     del graph
     gc.collect()
     assert gr.basic_block_ncurrently_allocated() <= alive - 6
+
+
+class Wrapper(gr.hier_block2):
+    """A user's hierarchical block, which has no variable for what it holds."""
+
+    def __init__(self, inner):
+        super().__init__("wrapper", gr.io_signature(1, 1, 8), gr.io_signature(1, 1, 8))
+        self.connect(self, inner, self)
+
+
+def test_a_block_inside_nameless_hierarchical_blocks_lives_as_long_as_the_graph(rng):
+    x, graph, sink, block = noise(rng, 100), gr.top_block(), Sink(), Hoarder()
+    graph.connect(feed := source(x), Wrapper(Wrapper(block)), sink)
+    block = weakref.ref(block)
+    for _ in range(2):
+        gc.collect()
+        assert block() is not None
+        feed.rewind()
+        run(graph)
+    assert np.array_equal(sink.items(), np.tile(x, 2))
+    del graph
+    gc.collect()
+    assert block() is None
+
+
+def test_the_first_block_is_kept_though_it_loads_within_the_call_that_connects_it():
+    code = """
+import gc
+from gnuradio import blocks, gr, oqam
+graph, feed, sink = gr.top_block(), blocks.vector_source_c([1] * 99), blocks.vector_sink_c()
+graph.connect(feed, oqam.mimo_channel(1, 1), sink)
+gc.collect()
+graph.run()
+assert len(sink.data()) >= 99
+"""
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=60)
+
+
+@pytest.mark.parametrize(("streams", "vector"), [(1, False), (3, True), (3, False)])
+def test_a_borrower_reads_the_buffer_itself_if_there_is_only_one(rng, streams, vector):
+    copies, views = [], set()
+
+    class Borrower(StreamBlock):
+        def _process(self, array):
+            copies.append(array.copy())
+            views.add(not array.flags.writeable)
+
+    x, block = noise(rng, streams, 1000), Borrower(Ports(streams, vector=vector), borrows=True)
+    run(wire(block, [x.T] if vector else x), 300)
+    block.check()
+    assert np.array_equal(np.hstack(copies), x)
+    assert views == {streams == 1 or vector}
 
 
 def test_listing_the_blocks_loads_no_gnu_radio():

@@ -85,6 +85,16 @@ def test_late_bursts_and_underruns_are_counted_and_put_in_words(usrp, capfd):
         assert words.count(expected) == 1
 
 
+def test_a_burst_that_is_dropped_after_its_wait_does_not_hold_up_the_next(usrp):
+    sink = oqam.usrp_array_sink(radio(channels=1))
+    second, tags = int(sink.now()), []
+    for n in range(2):
+        tags += [(100 * n, "tx_sob", True), (100 * n, "tx_time", (second + 3 + n, 0.0))]
+        tags += [(100 * n + 99, "tx_eob", True)]
+    send(sink, source(np.repeat([np.nan, 0.5], 100).astype(np.complex64), tags))
+    assert [burst.time for burst in usrp.bursts] == [second + 4]
+
+
 def test_a_plain_stream_needs_a_grid(usrp):
     with pytest.raises(ValueError, match="set `grid`"):
         send(oqam.usrp_array_sink(radio(channels=1)), frames(1))

@@ -73,7 +73,7 @@ def send(graph, messages, block, port, go=None):
 
 
 def post(block, port, message):
-    """Queues a message ahead of the run. A hierarchical block has no queue, so its engine does."""
+    """Queues a message with no sender. A hierarchical block has no queue, but its engine has."""
     block._engine.gateway._post(pmt.intern(port), message)
 
 
