@@ -26,18 +26,22 @@ endif()
 include(cmake/Dependencies.cmake)
 
 add_library(oqam_kernels STATIC
+  lib/bank_filter.cc
   lib/bin_matrix.cc
   lib/fft.cc
   lib/inverse.cc
   lib/levels.cc
   lib/linear.cc
+  lib/moving_filter.cc
   lib/polyphase.cc
+  lib/random_signals.cc
   lib/resample.cc
   lib/short_fft.cc
   lib/simd.cc
   lib/sliding_fft.cc
   lib/spectra.cc
   lib/tap_filter.cc
+  lib/tap_matrix.cc
   lib/vector_ops.cc
   lib/viterbi.cc
   lib/windows.cc
@@ -48,27 +52,36 @@ add_library(oqam_kernels STATIC
   lib/link/combiner.cc
   lib/link/decoder.cc
   lib/link/detector.cc
+  lib/link/encoder.cc
   lib/link/filter_bank.cc
   lib/link/follower.cc
   lib/link/frame.cc
   lib/link/gauge.cc
   lib/link/noise.cc
+  lib/link/overlap_save_combiner.cc
   lib/link/path_survey.cc
   lib/link/pieces.cc
   lib/link/preamble_fit.cc
   lib/link/setup.cc
+  lib/link/spreading_combiner.cc
   lib/link/stream.cc
   lib/link/sync_scan.cc
   lib/link/tracker.cc
+  lib/link/two_stage_combiner.cc
   lib/link/user_search.cc
+  lib/link/weigher.cc
   lib/link/weighted_fit.cc
   lib/link/whitener.cc)
 target_include_directories(oqam_kernels PUBLIC include PRIVATE lib)
 # The plain path is always built, as the yardstick of the vector ones. SVE is left out because its
 # vectors cannot be members of a struct; those machines use NEON.
+set(unused_targets "HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128")
+if(OQAM_SANITIZE STREQUAL "thread")
+  # Races do not depend on the vectors' width, and each target takes long to compile.
+  string(APPEND unused_targets "|HWY_SSE4|HWY_AVX3|HWY_AVX3_DL")
+endif()
 target_compile_definitions(oqam_kernels PRIVATE
-  HWY_COMPILE_ALL_ATTAINABLE
-  "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
+  HWY_COMPILE_ALL_ATTAINABLE "HWY_DISABLED_TARGETS=(${unused_targets})")
 target_link_libraries(oqam_kernels PRIVATE
   ${FFTW_THREADS_LIBRARY} PkgConfig::FFTW PkgConfig::HWY Threads::Threads)
 
@@ -78,6 +91,7 @@ pybind11_add_module(_kernels NO_EXTRAS
   python/oqam/bindings/link_stages.cc
   python/oqam/bindings/module.cc
   python/oqam/bindings/polyphase.cc
+  python/oqam/bindings/simulator.cc
   python/oqam/bindings/sliding_fft.cc
   python/oqam/bindings/tap_filter.cc)
 target_link_libraries(_kernels PRIVATE oqam_kernels)

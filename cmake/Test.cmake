@@ -21,11 +21,17 @@ endif()
 add_test(NAME stage COMMAND "${CMAKE_COMMAND}" -E env "DESTDIR=${stage}"
   "${CMAKE_COMMAND}" --install "${PROJECT_BINARY_DIR}" --component Unspecified)
 add_test(NAME demo COMMAND "${Python_EXECUTABLE}" -m gnuradio.oqam demo)
+set(pytest "${Python_EXECUTABLE}" -m pytest -q -p no:cacheprovider --capture=sys)
 add_test(NAME kernels WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"
-  COMMAND "${Python_EXECUTABLE}" -m pytest -q -p no:cacheprovider --capture=sys
-    tests/kernels tests/waveform/test_banks.py tests/link/test_stages.py tests/link/test_coding.py
-    tests/link/test_faults.py tests/link/test_real_air.py::test_chunks_and_threads_change_nothing
+  COMMAND ${pytest} tests/kernels tests/waveform/test_banks.py tests/link/test_stages.py
+    tests/link/test_method_stages.py tests/link/test_coding.py tests/link/test_faults.py
+    tests/link/test_real_air.py::test_chunks_and_threads_change_nothing
     -k "not textbook and not one_frame and not unaligned")
+add_test(NAME threads WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}"
+  COMMAND ${pytest} tests/kernels tests/link/test_method_stages.py tests/link/test_real_air.py
+    -k "threads and not unaligned")
 set_tests_properties(stage PROPERTIES FIXTURES_SETUP staged)
-set_tests_properties(demo kernels PROPERTIES FIXTURES_REQUIRED staged ENVIRONMENT "${environment}")
-set_tests_properties(kernels PROPERTIES SKIP_REGULAR_EXPRESSION "No module named '?(pytest|hypothesis)")
+set_tests_properties(demo kernels threads PROPERTIES
+  FIXTURES_REQUIRED staged ENVIRONMENT "${environment}")
+set_tests_properties(kernels threads PROPERTIES
+  SKIP_REGULAR_EXPRESSION "No module named '?(pytest|hypothesis)")

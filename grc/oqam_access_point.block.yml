@@ -80,6 +80,11 @@ parameters:
     dtype: real
     default: '2'
     hide: part
+-   id: threads
+    label: Threads
+    dtype: raw
+    default: "'auto'"
+    hide: ${ 'part' if threads == 'auto' else 'none' }
 -   id: bursts
     label: Output
     dtype: bool
@@ -119,6 +124,7 @@ asserts:
 - ${ power > 0 and wait >= 0 and index >= 0 }
 - ${ max_frequency_offset == 'auto' or max_frequency_offset >= 0 }
 - ${ isinstance(options, dict) }
+- ${ threads == 'auto' or 1 <= threads <= 256 }
 
 templates:
     imports: from gnuradio import oqam
@@ -143,6 +149,9 @@ templates:
             max_frequency_offset=(${max_frequency_offset}),
         % endif
             wait=${wait},
+        % if str(threads).strip("'\"") != 'auto':
+            threads=(${threads}),
+        % endif
             bursts=${bursts},
             vector=${vector},
             **${options},
@@ -161,6 +170,7 @@ documentation: |-
     Max CFO: the largest carrier frequency offset to search for. 'auto' is 1.5 subcarriers, or 45 kHz on the default link; a wider search takes longer.
     Precoder Options: a dictionary, such as {'taps': 5}.
     Wait for Records: how long the samples are held for a cycle's packets. Use 0 after a radio.
+    Threads: how many share the work. 'auto' is one for each two antennas, up to 4 and to the machine's cores. The result is the same.
     Output, Continuous: output sample i is sent at the time of input sample i, with zeros outside the frames.
     Output, Timed bursts: only the frames, with the tags tx_sob, tx_time and tx_eob.
 

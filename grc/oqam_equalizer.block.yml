@@ -93,6 +93,11 @@ parameters:
     dtype: real
     default: '2'
     hide: ${ 'part' if response is None else 'all' }
+-   id: threads
+    label: Threads
+    dtype: raw
+    default: "'auto'"
+    hide: ${ 'part' if threads == 'auto' else 'none' }
 -   id: variance
     label: Variance Outputs
     dtype: bool
@@ -140,6 +145,7 @@ asserts:
 - ${ wait >= 0 }
 - ${ len(frequency_offsets) in (1, users) }
 - ${ method != 'two_stage' or decimation is None or waveform.subcarriers // 2 % decimation == 0 }
+- ${ threads == 'auto' or 1 <= threads <= 256 }
 
 templates:
     imports: from gnuradio import oqam
@@ -179,6 +185,9 @@ templates:
             delays=(${delays}),
             frequency_offsets=(${frequency_offsets}),
             wait=${wait},
+        % if str(threads).strip("'\"") != 'auto':
+            threads=(${threads}),
+        % endif
             variance=${variance},
             vector=${vector},
         )
@@ -195,6 +204,7 @@ documentation: |-
     channel: messages from OQAM MIMO Channel or OQAM Channel Estimator. Take the samples from the same block, and each message is in time. A bad one is logged and dropped.
     Noise Power or Covariance: the power in a complex sample. To reject interference, give a matrix (antennas, antennas), or (bins, antennas, antennas) in FFT order. It, Delays and Offsets also apply to a message that lacks its own.
     Wait for Channel: how long the first samples are held for a first message. After that the estimates are 0 until one comes.
+    Threads: how many share the work. 'auto' is one for each two antennas, up to 4 and to the machine's cores. The result is the same.
 
     sym: for each user, a vector of M real symbols a half-symbol. The first made with each channel has the tag "channel".
     var: the error power of each of those symbols, for the soft OQAM Demapper.

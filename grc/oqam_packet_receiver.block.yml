@@ -88,9 +88,9 @@ parameters:
     hide: ${ 'part' if cancel else 'none' }
 -   id: threads
     label: Threads
-    dtype: int
-    default: '1'
-    hide: ${ 'part' if threads == 1 else 'none' }
+    dtype: raw
+    default: "'auto'"
+    hide: ${ 'part' if threads == 'auto' else 'none' }
 -   id: vector
     label: Inputs
     dtype: bool
@@ -132,7 +132,7 @@ asserts:
 - ${ 0 <= first_user <= 8 - users }
 - ${ 1 <= antennas <= 128 }
 - ${ max_frequency_offset == 'auto' or max_frequency_offset >= 0 }
-- ${ 1 <= threads <= 256 }
+- ${ threads == 'auto' or 1 <= threads <= 256 }
 - ${ method != 'two_stage' or decimation is None or link.waveform.subcarriers // 2 % decimation == 0 }
 
 templates:
@@ -173,7 +173,9 @@ templates:
             max_frequency_offset=(${max_frequency_offset}),
         % endif
             cancel=${cancel},
-            threads=${threads},
+        % if str(threads).strip("'\"") != 'auto':
+            threads=(${threads}),
+        % endif
             vector=${vector},
             constellations=${constellations},
         )
@@ -189,7 +191,7 @@ documentation: |-
     Equalizer: an option left at None has the method's default; docs/receivers.md describes them.
     Max CFO: the largest carrier frequency offset to search for. 'auto' is 1.5 subcarriers, or 45 kHz on the default link; a wider search takes longer.
     Retry: tries damaged frames again, with decoded frames subtracted and channels that move.
-    Threads: how many share the work on each frame. The result is the same.
+    Threads: how many share the work. 'auto' is one for each two antennas, up to 4 and to the machine's cores. The result is the same.
     Inputs: one vector stream is faster for many antennas.
 
     An rx_time tag, as a USRP gives after an overflow, marks dropped samples and ends the frame before it.

@@ -80,6 +80,11 @@ parameters:
     dtype: real
     default: '2'
     hide: ${ 'part' if response is None else 'all' }
+-   id: threads
+    label: Threads
+    dtype: raw
+    default: "'auto'"
+    hide: ${ 'part' if threads == 'auto' else 'none' }
 -   id: vector
     label: Outputs
     dtype: bool
@@ -118,6 +123,7 @@ asserts:
 - ${ wait >= 0 }
 - ${ min(offsets) >= 0 }
 - ${ lead is None or lead >= 0 }
+- ${ threads == 'auto' or 1 <= threads <= 256 }
 
 templates:
     imports: from gnuradio import oqam
@@ -147,6 +153,9 @@ templates:
             power_limit=(${power_limit}),
             lead=(${lead}),
             wait=${wait},
+        % if str(threads).strip("'\"") != 'auto':
+            threads=(${threads}),
+        % endif
             vector=${vector},
         )
     callbacks:
@@ -161,6 +170,7 @@ documentation: |-
     Gain: what each user is to get of its symbols; with several access points, 1 over their number.
     Power Limit: the most mean sample power, summed over the antennas, for symbols of unit power.
     Wait for Channel: how long the first symbols are held for a first message. After that the output is 0 until one comes.
+    Threads: how many share the work. 'auto' is one for each two antennas, up to 4 and to the machine's cores. The result is the same.
 
     sym: for each user, a vector of M real symbols a half-symbol.
 

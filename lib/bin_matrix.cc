@@ -1,5 +1,7 @@
 #include "oqam/bin_matrix.h"
 
+#include "oqam/vector_ops.h"
+
 #include <algorithm>
 
 #undef HWY_TARGET_INCLUDE
@@ -23,15 +25,17 @@ HWY_INLINE void Corner(const float* w, const float* x, size_t inputs, float* y, 
         Complex<TileTag> sums[Outputs][Blocks];
         for (size_t o = 0; o < Outputs; ++o)
             for (size_t b = 0; b < Blocks; ++b)
-                sums[o][b] = adding ? load_planar(d, y + (b * outputs + o) * line + lane, width) : zero(d);
+                sums[o][b] =
+                    adding ? load_planar(d, y + (b * outputs + o) * line + lane, width) : zero(d);
         for (size_t i = 0; i < inputs; ++i) {
             for (size_t o = 0; o < Outputs; ++o) {
                 const float* own = w + (o * inputs + i) * line + lane;
                 __builtin_prefetch(own + ahead);
                 const auto weight = load_planar(d, own, width);
                 for (size_t b = 0; b < Blocks; ++b) {
-                    // Keeps the compiler from holding all blocks' values, for which there is no room.
-                    const float* from = x + (b * BinMatrix::group + i) * line + lane;
+                    // Keeps the compiler from holding all blocks' values, for which there is no
+                    // room.
+                    const float* from = x + (b * inputs + i) * line + lane;
                     asm("" : "+r"(from));
                     sums[o][b] = add_product(sums[o][b], weight, load_planar(d, from, width));
                 }
@@ -49,9 +53,11 @@ HWY_INLINE void Strip(const float* w, const float* x, size_t inputs, size_t batc
     const size_t ahead = 2 * inputs * line + 8 * line;
     size_t b = 0;
     for (; b + 3 <= batch; b += 3)
-        Corner<Outputs, 3>(w, x + b * BinMatrix::group * line, inputs, y + b * outputs * line, outputs, adding, ahead);
+        Corner<Outputs, 3>(w, x + b * inputs * line, inputs, y + b * outputs * line, outputs,
+                           adding, ahead);
     for (; b < batch; ++b)
-        Corner<Outputs, 1>(w, x + b * BinMatrix::group * line, inputs, y + b * outputs * line, outputs, adding, ahead);
+        Corner<Outputs, 1>(w, x + b * inputs * line, inputs, y + b * outputs * line, outputs,
+                           adding, ahead);
 }
 
 void MultiplyTiles(const float* w, size_t outputs, size_t inputs, const std::vector<char>& used,
@@ -116,7 +122,8 @@ void from_tiles(const Tiles& in, size_t n, cfloat* out) {
 }
 
 BinMatrix::BinMatrix(size_t outputs, size_t inputs, size_t bins)
-    : outputs_(outputs), inputs_(inputs), bins_(bins), tiles_(round_up(bins, Tiles::bins) / Tiles::bins) {
+    : outputs_(outputs), inputs_(inputs), bins_(bins),
+      tiles_(round_up(bins, Tiles::bins) / Tiles::bins) {
     require(outputs >= 1 && inputs >= 1 && bins >= 1, "a matrix needs outputs, inputs and bins");
     require(static_cast<double>(outputs) * static_cast<double>(inputs) *
                     static_cast<double>(bins) <=
@@ -126,26 +133,63 @@ BinMatrix::BinMatrix(size_t outputs, size_t inputs, size_t bins)
     used_.resize(tiles_);
 }
 
-void BinMatrix::set(const cfloat* w, float factor) {
-    std::fill(used_.begin(), used_.end(), false);
+Tiles BinMatrix::part(size_t input) const {
+    const size_t first = input / group * group;
+    return {const_cast<float*>(&w_[outputs_ * first * tiles_ * Tiles::line]),
+            outputs_ * std::min(group, inputs_ - first) * Tiles::line};
+}
+
+void BinMatrix::set(const Planes& w, float factor, Workers& workers) {
     // A few tiles of all rows at a time, as whole rows would each touch all of the memory.
-    constexpr size_t run = 8 * Tiles::bins;
-    for (size_t first = 0; first < inputs_; first += group) {
-        const size_t count = std::min(group, inputs_ - first), step = outputs_ * count * Tiles::line;
-        float* own = &w_[outputs_ * first * tiles_ * Tiles::line];
-        for (size_t bin = 0; bin < bins_; bin += run)
+    workers.split(bins_, 16 * Tiles::bins, [&](size_t bin, size_t n) {
+        const size_t low = bin / Tiles::bins, high = (bin + n - 1) / Tiles::bins + 1;
+        std::fill_n(&used_[low], high - low, false);
+        for (size_t first = 0; first < inputs_; first += group) {
+            const size_t count = std::min(group, inputs_ - first);
+            const auto [own, step] = part(first);
             for (size_t o = 0; o < outputs_; ++o)
                 for (size_t i = 0; i < count; ++i)
-                    to_tiles(w + (o * inputs_ + first + i) * bins_ + bin, std::min(run, bins_ - bin), factor,
-                             Tiles{own + bin / Tiles::bins * step, step}.from(o * count + i));
-        for (size_t tile = 0; tile < tiles_; ++tile)
-            used_[tile] = used_[tile] || std::any_of(own + tile * step, own + (tile + 1) * step, [](float value) { return value != 0; });
+                    to_tiles(w.at(o, first + i) + bin, n, factor,
+                             Tiles{own + low * step, step}.from(o * count + i));
+            for (size_t tile = low; tile < high; ++tile)
+                used_[tile] = used_[tile] || std::any_of(own + tile * step, own + (tile + 1) * step,
+                                                         [](float value) { return value != 0; });
+        }
+    });
+}
+
+void BinMatrix::set_taps(const Fft& forward, size_t first, size_t count, const cfloat* h,
+                         size_t taps) {
+    std::fill(used_.begin(), used_.end(), true);
+    Buffer<cfloat> padded(bins_);
+    for (size_t o = first; o < first + count; ++o) {
+        for (size_t i = 0; i < inputs_; ++i, h += taps) {
+            ops::shift(h, 0, 1 / static_cast<float>(bins_), padded.data(), taps);
+            const size_t in_group = std::min(group, inputs_ - i / group * group);
+            forward.to_tiles(padded.data(), part(i).from(o * in_group + i % group), nullptr);
+        }
     }
 }
 
-void BinMatrix::apply(size_t first, const Tiles& x, size_t batch, const Tiles& y) const {
-    HWY_DYNAMIC_DISPATCH(MultiplyTiles)
-    (&w_[outputs_ * first * tiles_ * Tiles::line], outputs_, std::min(group, inputs_ - first), used_, x, batch, y, first > 0);
+Tiles BinMatrix::filter(const Fft& forward, size_t count,
+                        const std::function<Block(size_t, size_t)>& source) const {
+    static thread_local Room<float> x_room, y_room;
+    const size_t pitch = std::min(group, inputs_);
+    const Tiles x = Tiles::in(x_room, count * pitch, bins_);
+    const Tiles y = Tiles::in(y_room, count * outputs_, bins_);
+    for (size_t first = 0; first < inputs_; first += group) {
+        const size_t inputs = std::min(group, inputs_ - first);
+        for (size_t i = 0; i < inputs; ++i) {
+            for (size_t b = 0; b < count; ++b) {
+                const auto [samples, ahead, head] = source(first + i, b);
+                const Tiles own = x.from(b * inputs + i);
+                head ? forward.head_to_tiles(samples, own) : forward.to_tiles(samples, own, ahead);
+            }
+        }
+        HWY_DYNAMIC_DISPATCH(MultiplyTiles)
+        (part(first).data, outputs_, inputs, used_, x, count, y, first > 0);
+    }
+    return y;
 }
 
 } // namespace oqam

@@ -94,7 +94,8 @@ template <class D>
 HWY_INLINE Complex<D> phasor(D d, hn::Vec<D> phase) {
     const auto set = [d](float value) HWY_ATTR { return hn::Set(d, value); };
     const auto turns = hn::Mul(phase, set(0.159154943f));
-    const auto x = hn::Mul(hn::Sub(turns, hn::Round(turns)), set(3.14159265f)), square = hn::Mul(x, x);
+    const auto x = hn::Mul(hn::Sub(turns, hn::Round(turns)), set(3.14159265f)),
+               square = hn::Mul(x, x);
     auto sine = set(-1.0f / 39916800), cosine = set(-1.0f / 3628800);
     for (const float term : {1.0f / 362880, -1.0f / 5040, 1.0f / 120, -1.0f / 6, 1.0f})
         sine = hn::MulAdd(sine, square, set(term));

@@ -22,7 +22,8 @@ std::mutex mutex;
 auto& plans = *new std::map<std::pair<size_t, int>, fftwf_plan>;
 auto& short_ffts = *new std::map<size_t, ShortFft>;
 
-// Estimated, since two timings may choose differently, and seeded runs would then round differently.
+// Estimated, since two timings may choose differently, and seeded runs would then round
+// differently.
 fftwf_plan plan_for(size_t size, int direction) {
     const std::lock_guard<std::mutex> lock(mutex);
     fftwf_plan& plan = plans[{size, direction}];
@@ -79,11 +80,26 @@ void Fft::to_tiles(const cfloat* in, const Tiles& out, const cfloat* ahead) cons
     oqam::to_tiles(spectrum, size_, 1, out);
 }
 
-void Fft::from_tiles(const Tiles& in, cfloat* out) const {
+void Fft::head_to_tiles(const cfloat* in, const Tiles& out) const {
     if (short_)
-        return short_->from_tiles(in, out);
-    oqam::from_tiles(in, size_, scratch(size_));
-    (*this)(scratch(size_), out);
+        return short_->head_to_tiles(in, out);
+    cfloat* padded = scratch(size_) + round_up(size_, 8);
+    std::fill(std::copy_n(in, size_ / 8, padded), padded + size_, cfloat());
+    to_tiles(padded, out, nullptr);
+}
+
+void Fft::from_tiles(const Tiles& in, size_t skip, size_t keep, cfloat* out) const {
+    const size_t eighth = size_ / 8;
+    if (short_ && ((skip | keep) & (eighth - 1)) == 0)
+        return short_->from_tiles(in, skip / eighth, (skip + keep) / eighth, out);
+    cfloat *time = scratch(size_), *spectrum = time + round_up(size_, 8);
+    if (short_) {
+        short_->from_tiles(in, 0, 8, time);
+    } else {
+        oqam::from_tiles(in, size_, spectrum);
+        (*this)(spectrum, time);
+    }
+    std::copy_n(time + skip, keep, out);
 }
 
 bool Fft::takes(const cfloat* data) const {

@@ -25,6 +25,14 @@ HWY_INLINE void put(Pairs z, cfloat* to) {
     hn::StoreU(z, Tag(), floats(to));
 }
 
+// Keeps a vector in its register, where an x86 compiler would load it again for each use.
+HWY_INLINE Pairs held(Pairs z) {
+#if HWY_ARCH_X86 && HWY_TARGET <= HWY_SSE4
+    asm("" : "+v"(z.raw));
+#endif
+    return z;
+}
+
 // Each real or imaginary part twice. On x86 these forms are loads that need no shuffle, which
 // compilers do not find by themselves.
 #if HWY_TARGET == HWY_AVX2
@@ -64,7 +72,8 @@ HWY_INLINE Pairs product(Pairs z, cfloat c) {
 HWY_INLINE Pairs doubled(const float* weights) {
     const hn::Rebind<uint32_t, hn::Repartition<uint64_t, Tag>> half;
     const hn::Rebind<float, decltype(half)> floats_of;
-    const auto wide = hn::PromoteTo(hn::Repartition<uint64_t, Tag>(), hn::BitCast(half, hn::LoadU(floats_of, weights)));
+    const auto wide = hn::PromoteTo(hn::Repartition<uint64_t, Tag>(),
+                                    hn::BitCast(half, hn::LoadU(floats_of, weights)));
     return hn::DupEven(hn::BitCast(Tag(), wide));
 }
 

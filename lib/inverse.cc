@@ -87,7 +87,8 @@ void Invert(const Planes& h, size_t rows, size_t columns, size_t bins, const dou
 }
 
 // Replaces the lower triangle of H^H H by all of (H^H H + loading I)^-1, and writes the gains.
-void InvertGram(const Planes& gram, size_t size, size_t bins, float loading, float* gain, size_t pitch) {
+void InvertGram(const Planes& gram, size_t size, size_t bins, float loading, float* gain,
+                size_t pitch) {
     Grid<float> c(size, size);
     for_lanes<float>(bins, [&](auto d, size_t k) HWY_ATTR {
         using D = decltype(d);
@@ -108,7 +109,8 @@ void InvertGram(const Planes& gram, size_t size, size_t bins, float loading, flo
                 store(conjugate(z), d, gram.at(j, i) + k);
                 store(z, d, gram.at(i, j) + k);
                 if (j == i)
-                    hn::StoreU(hn::NegMulAdd(z.re, least, hn::Set(d, 1.0f)), d, gain + i * pitch + k);
+                    hn::StoreU(hn::NegMulAdd(z.re, least, hn::Set(d, 1.0f)), d,
+                               gain + i * pitch + k);
             }
         }
     });

@@ -55,10 +55,29 @@ float Likelihoods(const float* levels, size_t bits, const float* values, const f
     return own(levels, values, variances, n, ratios);
 }
 
-void LimitRatios(float* ratios, float most, const float* signs, size_t n) {
-    for_lanes<float>(n, [=](auto d, size_t i) HWY_ATTR {
-        const auto ratio = hn::Min(hn::Max(hn::LoadU(d, ratios + i), hn::Set(d, -most)), hn::Set(d, most));
-        hn::StoreU(hn::Mul(ratio, hn::LoadU(d, signs + i)), d, ratios + i);
+void QuantizeRatios(const float* ratios, float most, const int16_t* signs, size_t n,
+                    int16_t* soft) {
+    const auto limited = [=](auto d, size_t i) HWY_ATTR {
+        const auto ratio = hn::LoadU(d, ratios + i), size = hn::Abs(ratio);
+        return hn::IfThenElseZero(hn::IsFinite(ratio),
+                                  hn::CopySignToAbs(hn::Min(size, hn::Set(d, most)), ratio));
+    };
+    // The mean needs only some of a long block's ratios. An odd stride favours no subcarrier.
+    const hn::ScalableTag<float> whole;
+    const size_t lanes = hn::Lanes(whole), stride = (n / 4096 | 1) * lanes;
+    auto sum = hn::Zero(whole);
+    size_t summed = 0;
+    for (size_t i = 0; i + lanes <= n; i += stride, summed += lanes)
+        sum = hn::Add(sum, hn::Abs(limited(whole, i)));
+    const float mean = hn::GetLane(hn::SumOfLanes(whole, sum)) / static_cast<float>(summed);
+    const float scale = mean > 1e-30f ? usual_soft / mean : 0;
+    for_lanes<float>(n, [&](auto d, size_t i) HWY_ATTR {
+        const hn::Rebind<int16_t, decltype(d)> narrow;
+        const auto value = hn::Mul(limited(d, i), hn::Set(d, scale)),
+                   limit = hn::Set(d, surest_soft);
+        const auto rounded =
+            hn::DemoteTo(narrow, hn::NearestInt(hn::Min(hn::Max(value, hn::Neg(limit)), limit)));
+        hn::StoreU(hn::Mul(rounded, hn::LoadU(narrow, signs + i)), narrow, soft + i);
     });
 }
 
@@ -95,7 +114,7 @@ HWY_AFTER_NAMESPACE();
 namespace oqam {
 
 HWY_EXPORT(Likelihoods);
-HWY_EXPORT(LimitRatios);
+HWY_EXPORT(QuantizeRatios);
 HWY_EXPORT(SoftLevels);
 
 size_t bits_of(const std::vector<float>& levels) {
@@ -111,8 +130,9 @@ float likelihoods(const std::vector<float>& levels, const float* values, const f
                                              ratios);
 }
 
-void limit_ratios(float* ratios, float most, const float* signs, size_t n) {
-    HWY_DYNAMIC_DISPATCH(LimitRatios)(ratios, most, signs, n);
+void quantize_ratios(const float* ratios, float most, const int16_t* signs, size_t n,
+                     int16_t* soft) {
+    HWY_DYNAMIC_DISPATCH(QuantizeRatios)(ratios, most, signs, n, soft);
 }
 
 void soft_levels(const std::vector<float>& levels, const float* values, const float* variances,

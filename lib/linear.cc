@@ -53,38 +53,79 @@ void AddScaled(const cfloat* in, const cfloat& factor, cfloat* out, size_t n) {
 }
 
 #if HWY_TARGET != HWY_SCALAR
-template <size_t Count>
-HWY_INLINE void CombineVectors(const cfloat* rows, size_t pitch, const cfloat* factors,
-                               size_t terms, cfloat* out) {
+template <size_t Count, class Row>
+HWY_INLINE void CombineVectors(Row row, const cfloat* factors, size_t terms, cfloat* out,
+                               size_t at) {
     Pairs by_real[Count], by_imaginary[Count];
     for (size_t v = 0; v < Count; ++v)
         by_real[v] = by_imaginary[v] = hn::Zero(Tag());
-    for (size_t t = 0; t < terms; ++t, rows += pitch) {
+    for (size_t t = 0; t < terms; ++t) {
         const Pairs re = hn::Set(Tag(), factors[t].real()), im = hn::Set(Tag(), factors[t].imag());
         for (size_t v = 0; v < Count; ++v) {
-            by_real[v] = hn::MulAdd(get(rows + v * pairs), re, by_real[v]);
-            by_imaginary[v] = hn::MulAdd(get(rows + v * pairs), im, by_imaginary[v]);
+            const Pairs z = held(get(row(t) + at + v * pairs));
+            by_real[v] = hn::MulAdd(z, re, by_real[v]);
+            by_imaginary[v] = hn::MulAdd(z, im, by_imaginary[v]);
         }
     }
     for (size_t v = 0; v < Count; ++v)
-        put(hn::Add(by_real[v], times_j(by_imaginary[v])), out + v * pairs);
+        put(hn::Add(by_real[v], times_j(by_imaginary[v])), out + at + v * pairs);
 }
 #endif
 
-void Combine(const cfloat* rows, size_t pitch, const cfloat* factors, size_t terms, cfloat* out,
-             size_t n) {
+template <class Row>
+HWY_INLINE void CombineRows(Row row, const cfloat* factors, size_t terms, cfloat* out, size_t n) {
     size_t i = 0;
 #if HWY_TARGET != HWY_SCALAR
-    for (; i + 4 * pairs <= n; i += 4 * pairs)
-        CombineVectors<4>(rows + i, pitch, factors, terms, out + i);
-    for (; i + pairs <= n; i += pairs)
-        CombineVectors<1>(rows + i, pitch, factors, terms, out + i);
+    for (; i + 6 * pairs <= n; i += 6 * pairs)
+        CombineVectors<6>(row, factors, terms, out, i);
+    for (; i + 2 * pairs <= n; i += 2 * pairs)
+        CombineVectors<2>(row, factors, terms, out, i);
+    // The last vector may overlap the one before.
+    for (; i < n && n >= pairs; i += pairs)
+        CombineVectors<1>(row, factors, terms, out, std::min(i, n - pairs));
 #endif
     for (; i < n; ++i) {
         cfloat sum;
         for (size_t t = 0; t < terms; ++t)
-            sum += product(rows[t * pitch + i], factors[t]);
+            sum += product(row(t)[i], factors[t]);
         out[i] = sum;
+    }
+}
+
+void Combine(const cfloat* rows, size_t pitch, const cfloat* factors, size_t terms, cfloat* out,
+             size_t n) {
+    CombineRows([=](size_t t) { return rows + t * pitch; }, factors, terms, out, n);
+}
+
+void Mix(const cfloat* const* rows, const cfloat* factors, size_t terms, cfloat* out, size_t n) {
+    CombineRows([=](size_t t) { return rows[t]; }, factors, terms, out, n);
+}
+
+template <size_t Count>
+HWY_INLINE void MixVectors(const float* const* rows, const float* factors, size_t terms, float* out,
+                           size_t at) {
+    const Tag d;
+    hn::Vec<Tag> sums[Count];
+    std::fill_n(sums, Count, hn::Zero(d));
+    for (size_t t = 0; t < terms; ++t)
+        for (size_t v = 0; v < Count; ++v)
+            sums[v] = hn::MulAdd(hn::LoadU(d, rows[t] + at + v * hn::Lanes(d)),
+                                 hn::Set(d, factors[t]), sums[v]);
+    for (size_t v = 0; v < Count; ++v)
+        hn::StoreU(sums[v], d, out + at + v * hn::Lanes(d));
+}
+
+void MixReal(const float* const* rows, const float* factors, size_t terms, float* out, size_t n) {
+    const size_t lanes = hn::Lanes(Tag());
+    size_t i = 0;
+    for (; i + 8 * lanes <= n; i += 8 * lanes)
+        MixVectors<8>(rows, factors, terms, out, i);
+    for (; i + lanes <= n; i += lanes)
+        MixVectors<1>(rows, factors, terms, out, i);
+    for (; i < n; ++i) {
+        out[i] = 0;
+        for (size_t t = 0; t < terms; ++t)
+            out[i] += factors[t] * rows[t][i];
     }
 }
 
@@ -150,6 +191,8 @@ namespace oqam {
 HWY_EXPORT(Inner);
 HWY_EXPORT(AddScaled);
 HWY_EXPORT(Combine);
+HWY_EXPORT(Mix);
+HWY_EXPORT(MixReal);
 HWY_EXPORT(WeighBy);
 HWY_EXPORT(Filter);
 HWY_EXPORT(InvertInPlace);
@@ -165,6 +208,16 @@ void linear::add(const cfloat* in, cfloat factor, cfloat* out, size_t n) {
 void linear::combine(const cfloat* rows, size_t pitch, const cfloat* factors, size_t terms,
                      cfloat* out, size_t n) {
     HWY_DYNAMIC_DISPATCH(Combine)(rows, pitch, factors, terms, out, n);
+}
+
+void linear::mix(const cfloat* const* rows, const cfloat* factors, size_t terms, cfloat* out,
+                 size_t n) {
+    HWY_DYNAMIC_DISPATCH(Mix)(rows, factors, terms, out, n);
+}
+
+void linear::mix(const float* const* rows, const float* factors, size_t terms, float* out,
+                 size_t n) {
+    HWY_DYNAMIC_DISPATCH(MixReal)(rows, factors, terms, out, n);
 }
 
 void linear::weigh(const cfloat* in, const float* weights, cfloat* out, size_t n) {

@@ -1,6 +1,5 @@
 #include "oqam/polyphase.h"
 
-#include "oqam/simd.h"
 #include "oqam/vector_ops.h"
 
 #include <algorithm>
@@ -11,7 +10,7 @@ namespace oqam {
 Bank::Bank(const std::vector<float>& prototype, size_t subcarriers, size_t hop, size_t streams,
            Fft::Direction direction)
     : m_(subcarriers), hop_(hop), streams_(streams), taps_(prototype.size()), direction_(direction),
-      fft_(subcarriers, direction), fft_in_(m_), fft_out_(m_ + 1), spare_(m_) {
+      fft_(subcarriers, direction) {
     require(m_ % 4 == 0, "the number of subcarriers must be a multiple of 4");
     require(hop >= 1 && (m_ / 2) % hop == 0, "the hop must divide half the subcarriers");
     require(taps_ >= m_ && taps_ % m_ == 0, "the prototype must span whole symbols");
@@ -19,7 +18,6 @@ Bank::Bank(const std::vector<float>& prototype, size_t subcarriers, size_t hop, 
     window_.resize(2 * taps_);
     for (size_t i = 0; i < taps_; ++i)
         window_[2 * i] = window_[2 * i + 1] = prototype[i];
-    terms_.resize(taps_ / hop_);
     for (size_t at = 0; at < 2 * m_; at += hop_) {
         const double turns = static_cast<double>(at) / static_cast<double>(2 * m_);
         phases_.emplace_back(std::polar(1.0, 2 * M_PI * turns * static_cast<double>(direction)));
@@ -31,7 +29,6 @@ void Bank::set_gains(const float* gains) {
     const float sign = static_cast<float>(direction_);
     const cfloat powers[] = {{1, 0}, {0, sign}, {-1, 0}, {0, -sign}};
     gains_.assign(gains, gains + streams_ * m_);
-    unit_gains_ = std::all_of(gains_.begin(), gains_.end(), [](float gain) { return gain == 1; });
     twiddled_gains_.resize(gains_.size());
     for (size_t i = 0; i < gains_.size(); ++i)
         twiddled_gains_[i] = gains_[i] * powers[i % 4];
@@ -42,6 +39,14 @@ Analysis::Analysis(const std::vector<float>& prototype, size_t subcarriers, size
     : Bank(prototype, subcarriers, hop, streams, Fft::forward), overlap_(taps_ / m_),
       windows_(streams, taps_, stride, 0) {}
 
+bool Analysis::fold_four(const cfloat* const* windows, int turns, cfloat* out) const {
+    // Windows that straddle two chunks lie elsewhere in memory.
+    for (size_t r = 1; r < 4; ++r)
+        if (windows[r] != windows[0] + r * m_ / 2)
+            return false;
+    return overlap_ == 4 && ops::fold_four(window_.data(), windows[0], turns, out, pitch(), m_);
+}
+
 void Analysis::fold(const cfloat* samples, size_t shift, const cfloat* factor, cfloat* out) const {
     // What the window after next adds.
     for (size_t ahead = 0; ahead < hop_; ahead += 8)
@@ -49,45 +54,27 @@ void Analysis::fold(const cfloat* samples, size_t shift, const cfloat* factor, c
     ops::fold(window_.data(), samples, overlap_, shift, factor, out, m_);
 }
 
-void Analysis::row(const cfloat* samples, uint64_t n, cfloat* room, cfloat* out) const {
+void Analysis::fold_rows(const cfloat* const* windows, size_t count, uint64_t n,
+                         cfloat* out) const {
+    if (count == 4 && fold_four(windows, static_cast<int>(n % 4), out))
+        return;
+    static const cfloat turns[] = {{1, 0}, {0, -1}, {-1, 0}, {0, 1}};
     // A delay of M / 4 before the FFT is the factor j^-m after it.
-    fold(samples, m_ / 4, &phase(n), room);
-    fft_(room, out);
+    for (size_t r = 0; r < count; ++r)
+        fold(windows[r], m_ / 4, &turns[(n + r) % 4], out + r * pitch());
 }
 
-void Analysis::rows(const cfloat* samples, uint64_t n, cfloat* room, cfloat* first, cfloat* second) const {
-    const size_t later = m_ / 2 / hop_;
-    if (!pairs_well()) {
-        row(samples, n, room, first);
-        return row(samples + m_ / 2, n + later, room, second);
-    }
-    const cfloat factors[] = {phase(n), phase(n + later)};
-    ops::fold_pair(window_.data(), samples, factors, room, room + round_up(m_, 8), m_);
-    fft_(room, first);
-    fft_(room + round_up(m_, 8), second);
-}
-
-void Analysis::process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out, Workers& workers) {
-    const size_t total = count(n), later = m_ / 2 / hop_;
+void Analysis::process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out,
+                       Workers& workers) {
+    const size_t total = count(n);
     windows_.open(in, n);
     workers.run(streams_, [&](size_t s) {
         static thread_local Room<cfloat> scratch;
         cfloat *room = scratch.reserve(2 * round_up(m_, 8)), *spectrum = room + round_up(m_, 8);
-        const bool direct = unit_gains_ && fft_.takes(out[s]) && fft_.takes(out[s] + m_);
         for (size_t k = 0; k < total; ++k) {
-            cfloat* to = out[s] + k * m_;
-            // Rows go in twos, M / 2 samples apart, where their windows lie in one piece of memory.
-            const size_t early = k / later % 2 ? k - later : k;
-            if (direct && early + later < total && windows_.at(s, early + later) == windows_.at(s, early) + m_ / 2) {
-                if (k == early)
-                    rows(windows_.at(s, k), next_ + k, room, to, to + later * m_);
-            } else if (direct) {
-                row(windows_.at(s, k), next_ + k, room, to);
-            } else {
-                fold(windows_.at(s, k), 0, nullptr, room);
-                fft_(room, spectrum);
-                ops::scale(spectrum, &twiddled_gains_[s * m_], phase(next_ + k), to, m_);
-            }
+            fold(windows_.at(s, k), 0, nullptr, room);
+            fft_(room, spectrum);
+            ops::scale(spectrum, &twiddled_gains_[s * m_], phase(next_ + k), out[s] + k * m_, m_);
         }
     });
     windows_.close();
@@ -96,35 +83,44 @@ void Analysis::process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat
 
 // The real part of a spectrum is the spectrum of the Hermitian part. So two half-symbols share one
 // FFT, as its I and its Q.
-void Analysis::process(const Rows<const cfloat>& in, size_t n, const Rows<float>& out, Workers& workers) {
+void Analysis::process(const Rows<const cfloat>& in, size_t n, const Rows<float>& out,
+                       Workers& workers) {
     require(hop_ == m_ / 2, "real symbols need a hop of half the subcarriers");
-    const size_t total = count(n), pitch = round_up(m_, 8) + 8;
+    const size_t total = count(n);
     windows_.open(in, n);
     workers.run(streams_, [&](size_t s) {
         static thread_local Room<cfloat> scratch;
-        cfloat *sum = scratch.reserve(3 * pitch), *difference = sum + pitch, *room = difference + pitch;
-        for (size_t k = 0; k < total;) {
-            const uint64_t index = next_ + k;
-            const bool has_even = index % 2 == 0, has_odd = k + has_even < total;
-            const cfloat* even = has_even ? windows_.at(s, k) : nullptr;
-            const cfloat* odd = has_odd ? windows_.at(s, k + has_even) : nullptr;
-            if (even && odd == even + hop_ && pairs_well()) {
-                ops::fold_pair(window_.data(), even, nullptr, sum, difference, m_);
-            } else {
-                for (const auto& [samples, to] : {std::pair(even, sum), std::pair(odd, room)})
-                    samples ? fold(samples, m_ / 4, nullptr, to) : std::fill(to, to + m_, cfloat());
-                for (size_t i = 0; i < m_; ++i) {
-                    difference[i] = sum[i] - room[i];
-                    sum[i] += room[i];
-                }
-            }
+        cfloat *folded = scratch.reserve(5 * pitch()), *room = folded + 4 * pitch();
+        // Takes a pair's sum and difference. An absent half lands in the FFT's input, which is free
+        // by then.
+        const auto finish = [&](cfloat* sum, size_t k, bool has_even, bool has_odd) {
+            cfloat* difference = sum + pitch();
             difference[m_] = difference[0];
             ops::pack_pair(sum, difference, room, m_);
             fft_(room, sum);
-            // An absent half lands in the FFT's input, which is free by now.
             float* to = out[s] + k * m_;
-            ops::split(sum, &gains_[s * m_], pair_factor(index), has_even ? to : floats(room),
+            ops::split(sum, &gains_[s * m_], pair_factor(next_ + k), has_even ? to : floats(room),
                        has_odd ? to + has_even * m_ : floats(room), m_);
+        };
+        for (size_t k = 0; k < total;) {
+            const bool has_even = (next_ + k) % 2 == 0, has_odd = k + has_even < total;
+            const cfloat* windows[4] = {};
+            for (size_t r = !has_even; r < 4 && k + r - !has_even < total; ++r)
+                windows[r] = windows_.at(s, k + r - !has_even);
+            if (has_even && windows[3] && fold_four(windows, ops::paired, folded)) {
+                finish(folded, k, true, true);
+                finish(folded + 2 * pitch(), k + 2, true, true);
+                k += 4;
+                continue;
+            }
+            for (const auto& [samples, to] :
+                 {std::pair(windows[0], folded), std::pair(windows[1], room)})
+                samples ? fold(samples, m_ / 4, nullptr, to) : std::fill(to, to + m_, cfloat());
+            for (size_t i = 0; i < m_; ++i) {
+                folded[pitch() + i] = folded[i] - room[i];
+                folded[i] += room[i];
+            }
+            finish(folded, k, has_even, has_odd);
             k += has_even + has_odd;
         }
     });
@@ -134,8 +130,9 @@ void Analysis::process(const Rows<const cfloat>& in, size_t n, const Rows<float>
 
 Synthesis::Synthesis(const std::vector<float>& prototype, size_t subcarriers, size_t hop,
                      size_t streams)
-    : Bank(prototype, subcarriers, hop, streams, Fft::inverse), depth_(2), pitch_(round_up(m_, 8)) {
-    while (depth_ <= terms_.size())
+    : Bank(prototype, subcarriers, hop, streams, Fft::inverse), depth_(2), pitch_(round_up(m_, 8)),
+      silence_(m_) {
+    while (depth_ <= taps_ / hop_)
         depth_ *= 2;
     periods_.resize(streams * depth_ * pitch_);
 }
@@ -146,53 +143,57 @@ cfloat* Synthesis::period(size_t stream, uint64_t n) {
 
 // Writes the hop of samples that row n completes.
 void Synthesis::emit(size_t stream, uint64_t n, cfloat* out) {
-    for (size_t k = 0, offset = 0; k < terms_.size(); ++k) {
-        terms_[k] = period(stream, n - k) + offset;
+    static thread_local Rows<const cfloat> terms;
+    terms.resize(taps_ / hop_);
+    for (size_t k = 0, offset = 0; k < terms.size(); ++k) {
+        terms[k] = period(stream, n - k) + offset;
         offset = offset + hop_ == m_ ? 0 : offset + hop_;
     }
-    ops::weighted_sum(window_.data(), terms_.data(), terms_.size(), out, hop_);
+    ops::weighted_sum(window_.data(), terms.data(), terms.size(), out, hop_);
 }
 
-void Synthesis::process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out) {
+void Synthesis::process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out,
+                        Workers& workers) {
     require(in.size() == streams_, "wrong number of input streams");
-    const simd::FlushDenormals flush;
-    for (size_t s = 0; s < streams_; ++s) {
+    workers.run(streams_, [&](size_t s) {
+        static thread_local Room<cfloat> scratch;
+        cfloat* room = scratch.reserve(m_);
         for (size_t k = 0; k < n; ++k) {
-            ops::scale(in[s] + k * m_, &twiddled_gains_[s * m_], phase(next_ + k), fft_in_.data(),
-                       m_);
-            fft_(fft_in_.data(), period(s, next_ + k));
+            ops::scale(in[s] + k * m_, &twiddled_gains_[s * m_], phase(next_ + k), room, m_);
+            fft_(room, period(s, next_ + k));
             emit(s, next_ + k, out[s] + k * hop_);
         }
-    }
+    });
     next_ += n;
 }
 
 // The mirror image of the real analysis above.
-void Synthesis::process(const Rows<const float>& in, size_t n, const Rows<cfloat>& out) {
+void Synthesis::process(const Rows<const float>& in, size_t n, const Rows<cfloat>& out,
+                        Workers& workers) {
     require(hop_ == m_ / 2, "real symbols need a hop of half the subcarriers");
     require(in.size() == streams_, "wrong number of input streams");
-    const simd::FlushDenormals flush;
     const size_t quarter = m_ / 4, rest = m_ - quarter;
-    cfloat* z = fft_out_.data();
-    for (size_t s = 0; s < streams_; ++s) {
+    workers.run(streams_, [&](size_t s) {
+        static thread_local Room<cfloat> scratch;
+        cfloat *room = scratch.reserve(2 * pitch_ + 1), *z = room + pitch_;
         for (size_t k = 0; k < n;) {
             const uint64_t index = next_ + k;
             const bool has_even = index % 2 == 0, has_odd = k + has_even < n;
             const float* row = in[s] + k * m_;
-            ops::merge(has_even ? row : spare_.data(),
-                       has_odd ? row + has_even * m_ : spare_.data(), &gains_[s * m_],
-                       pair_factor(index), fft_in_.data(), m_);
-            fft_(fft_in_.data(), z);
+            ops::merge(has_even ? row : silence_.data(),
+                       has_odd ? row + has_even * m_ : silence_.data(), &gains_[s * m_],
+                       pair_factor(index), room, m_);
+            fft_(room, z);
             z[m_] = z[0];
             // An absent half lands in the FFT's input, which is free by now.
-            cfloat* even = has_even ? period(s, index) : fft_in_.data();
-            cfloat* odd = has_odd ? period(s, index | 1) : fft_in_.data();
+            cfloat* even = has_even ? period(s, index) : room;
+            cfloat* odd = has_odd ? period(s, index | 1) : room;
             ops::unpack_pair(z + quarter, z + rest, even, odd, rest);
             ops::unpack_pair(z, z + m_, even + rest, odd + rest, quarter);
             for (const size_t end = k + has_even + has_odd; k < end; ++k)
                 emit(s, next_ + k, out[s] + k * hop_);
         }
-    }
+    });
     next_ += n;
 }
 

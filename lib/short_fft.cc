@@ -1,5 +1,6 @@
 // The samples are laid out in rows of 8, one to a vector lane, with I and Q apart. Stockham passes
-// transform down the rows, which needs no shuffle. A last pass transposes, and transforms along them.
+// transform down the rows, which needs no shuffle. A last pass transposes, and transforms along
+// them.
 #include "oqam/short_fft.h"
 
 #include <cmath>
@@ -13,7 +14,7 @@
 #ifndef OQAM_SHORT_FFT_JOB
 #define OQAM_SHORT_FFT_JOB
 namespace oqam {
-enum class Kind { forward, inverse, to_tiles, from_tiles };
+enum class Kind { forward, inverse, to_tiles, from_tiles, head };
 struct Job {
     Kind kind;
     const float* in;
@@ -22,6 +23,7 @@ struct Job {
     const float* ahead;
     const cfloat* roots;
     const float* twiddles;
+    size_t first = 0, last = 8; // the eighths of the result that are wanted
 };
 } // namespace oqam
 #endif
@@ -74,7 +76,8 @@ template <size_t Radix, class Get, class Put>
 HWY_INLINE void Butterfly(Get get, Put put) {
     const auto four = [&](size_t first, size_t step, Z* out) HWY_ATTR {
         const Z a = get(first), c = get(first + 2 * step), sum = add(a, c), gap = subtract(a, c);
-        const Z b = get(first + step), d = get(first + 3 * step), odd = add(b, d), skew = subtract(b, d);
+        const Z b = get(first + step), d = get(first + 3 * step), odd = add(b, d),
+                skew = subtract(b, d);
         out[0] = add(sum, odd), out[2] = subtract(sum, odd);
         out[1] = less_j(gap, skew), out[3] = plus_j(gap, skew);
     };
@@ -86,21 +89,25 @@ HWY_INLINE void Butterfly(Get get, Put put) {
         four(1, 2, odd);
         const V half = hn::Set(D(), 0.707106781f);
         const auto eighth = [&](size_t k, Z turned) HWY_ATTR {
-            put(k, Z{hn::MulAdd(turned.re, half, even[k].re), hn::MulAdd(turned.im, half, even[k].im)});
-            put(k + 4, Z{hn::NegMulAdd(turned.re, half, even[k].re), hn::NegMulAdd(turned.im, half, even[k].im)});
+            put(k, Z{hn::MulAdd(turned.re, half, even[k].re),
+                     hn::MulAdd(turned.im, half, even[k].im)});
+            put(k + 4, Z{hn::NegMulAdd(turned.re, half, even[k].re),
+                         hn::NegMulAdd(turned.im, half, even[k].im)});
         };
         put(0, add(even[0], odd[0])), put(4, subtract(even[0], odd[0]));
         put(2, less_j(even[2], odd[2])), put(6, plus_j(even[2], odd[2]));
         eighth(1, less_j(odd[1], odd[1]));
         const Z turned = plus_j(odd[3], odd[3]);
-        put(3, Z{hn::NegMulAdd(turned.re, half, even[3].re), hn::NegMulAdd(turned.im, half, even[3].im)});
+        put(3, Z{hn::NegMulAdd(turned.re, half, even[3].re),
+                 hn::NegMulAdd(turned.im, half, even[3].im)});
         put(7, Z{hn::MulAdd(turned.re, half, even[3].re), hn::MulAdd(turned.im, half, even[3].im)});
     }
 }
 
 HWY_INLINE Z take_tile(const float* from) {
     const auto get = [](const float* part) HWY_ATTR {
-        return V{_mm256_castpd_ps(_mm256_permute4x64_pd(_mm256_castps_pd(_mm256_load_ps(part)), 0xd8))};
+        return V{
+            _mm256_castpd_ps(_mm256_permute4x64_pd(_mm256_castps_pd(_mm256_load_ps(part)), 0xd8))};
     };
     return {get(from + 8), get(from)};
 }
@@ -120,16 +127,25 @@ HWY_INLINE const float* Down(const float* HWY_RESTRICT in, float* HWY_RESTRICT o
         for (size_t q = 0; q < Stride; ++q) {
             if (How == Kind::to_tiles)
                 __builtin_prefetch(ahead += row, 0, 2);
-            const float* from = in + step * (q + Stride * p);
+            const size_t place = q + Stride * p;
             const size_t first = row * (q + Stride * radix * p);
             Butterfly<radix>(
                 [=](size_t j) HWY_ATTR {
-                    const float* at = from + step * Stride * rest * j;
-                    return tiled ? take_tile(at) : Stride == 1 ? take<swaps(How)>(at) : load_planar(D(), at, 8);
+                    if constexpr (Stride == 1 && How == Kind::head) {
+                        const float* sample = in + 2 * (p + rest * j);
+                        return times(load_planar(D(), twiddles + row * (p + rest * j), 8),
+                                     Z{hn::Set(D(), sample[0]), hn::Set(D(), sample[1])});
+                    }
+                    const float* at = in + step * place + step * Stride * rest * j;
+                    return tiled         ? take_tile(at)
+                           : Stride == 1 ? take<swaps(How)>(at)
+                                         : load_planar(D(), at, 8);
                 },
                 [=](size_t k, Z z) HWY_ATTR {
                     const size_t at = first + row * Stride * k;
-                    if constexpr (rest == 1) {
+                    if constexpr (rest == 1 && How == Kind::head) {
+                        return store_planar(z, D(), job.out + at / row * job.step, 8);
+                    } else if constexpr (rest == 1) {
                         z = times(z, load_planar(D(), twiddles + at, 8));
                     } else if (k) {
                         const cfloat& root = roots[Stride * p * k];
@@ -149,7 +165,8 @@ HWY_INLINE const float* Down(const float* HWY_RESTRICT in, float* HWY_RESTRICT o
 template <bool InOrder>
 HWY_INLINE void Transpose(const float* from, V* out) {
     const auto pair = [=](size_t lane) HWY_ATTR {
-        const size_t low = InOrder ? lane : lane_sample[lane], high = InOrder ? lane + 4 : lane_sample[lane + 4];
+        const size_t low = InOrder ? lane : lane_sample[lane],
+                     high = InOrder ? lane + 4 : lane_sample[lane + 4];
         return _mm256_loadu2_m128(from + row * high, from + row * low);
     };
     const __m256 a = pair(0), b = pair(1), c = pair(2), d = pair(3);
@@ -170,6 +187,8 @@ HWY_NOINLINE void Whole(const Job& given) {
     HWY_ALIGN float room[2][2 * Size + 9 * row];
     const float* ahead = job.ahead;
     const float* done = Down<rows, 1, How>(job.in, room[0], room[1], job, ahead);
+    if (How == Kind::head)
+        return;
 #pragma GCC unroll 1
     for (size_t k = 0; k < rows; k += 8) {
         if (tiled)
@@ -180,21 +199,27 @@ HWY_NOINLINE void Whole(const Job& given) {
             Transpose<tiled>(done + row * k + 8 + half, im + half);
         }
         // The order of the lanes is its own inverse.
-        Butterfly<8>([&](size_t j) HWY_ATTR { return Z{re[lane_sample[j]], im[lane_sample[j]]}; },
-                     [=](size_t q, Z z) HWY_ATTR {
-                         const size_t tile = (k + rows * q) / 8;
-                         if (tiled)
-                             store_planar(z, D(), job.out + tile * job.step, 8);
-                         else
-                             give<swaps(How)>(z, job.out + tile * row);
-                     });
+        Butterfly<8>(
+            [&](size_t j) HWY_ATTR {
+                return Z{re[lane_sample[j]], im[lane_sample[j]]};
+            },
+            [=](size_t q, Z z) HWY_ATTR {
+                const size_t tile = (k + rows * q) / 8;
+                if (tiled)
+                    store_planar(z, D(), job.out + tile * job.step, 8);
+                else if (How != Kind::from_tiles)
+                    give<swaps(How)>(z, job.out + tile * row);
+                else if (q - job.first < job.last - job.first)
+                    give<true>(z, job.out + (tile - rows / 8 * job.first) * row);
+            });
     }
 }
 
 template <size_t Size = ShortFft::least>
 HWY_INLINE void OfSize(size_t size, const Job& job) {
-    constexpr void (*kinds[])(const Job&) = {Whole<Size, Kind::forward>, Whole<Size, Kind::inverse>,
-                                             Whole<Size, Kind::to_tiles>, Whole<Size, Kind::from_tiles>};
+    constexpr void (*kinds[])(const Job&) = {
+        Whole<Size, Kind::forward>, Whole<Size, Kind::inverse>, Whole<Size, Kind::to_tiles>,
+        Whole<Size, Kind::from_tiles>, Whole<Size, Kind::head>};
     if (size == Size)
         kinds[static_cast<int>(job.kind)](job);
     else if constexpr (Size < ShortFft::most)
@@ -227,13 +252,15 @@ HWY_EXPORT(HasShortFft);
 HWY_EXPORT(RunShortFft);
 
 bool ShortFft::serves(size_t size) {
-    return size >= least && size <= most && (size & (size - 1)) == 0 && HWY_DYNAMIC_DISPATCH(HasShortFft)();
+    return size >= least && size <= most && (size & (size - 1)) == 0 &&
+           HWY_DYNAMIC_DISPATCH(HasShortFft)();
 }
 
-ShortFft::ShortFft(size_t size) : size_(size), twiddles_(2 * size) {
+ShortFft::ShortFft(size_t size) : size_(size), twiddles_(2 * size), head_twiddles_(2 * size) {
     require(serves(size), "there is no short FFT of that size");
     const auto root = [size](size_t k) {
-        return cfloat(std::polar(1.0, -2 * M_PI * static_cast<double>(k) / static_cast<double>(size)));
+        return cfloat(
+            std::polar(1.0, -2 * M_PI * static_cast<double>(k) / static_cast<double>(size)));
     };
     for (size_t k = 0; k < size / 8; ++k) {
         roots_.push_back(root(8 * k));
@@ -241,20 +268,34 @@ ShortFft::ShortFft(size_t size) : size_(size), twiddles_(2 * size) {
             const cfloat twiddle = root(k * HWY_DYNAMIC_DISPATCH(LaneSample)(lane));
             twiddles_[16 * k + lane] = twiddle.real();
             twiddles_[16 * k + 8 + lane] = twiddle.imag();
+            head_twiddles_[16 * k + lane] = root(k * lane).real();
+            head_twiddles_[16 * k + 8 + lane] = root(k * lane).imag();
         }
     }
 }
 
 void ShortFft::operator()(const cfloat* in, cfloat* out, bool inverse) const {
-    HWY_DYNAMIC_DISPATCH(RunShortFft)(size_, {inverse ? Kind::inverse : Kind::forward, floats(in), floats(out), 0, nullptr, roots_.data(), twiddles_.data()});
+    HWY_DYNAMIC_DISPATCH(RunShortFft)
+    (size_, {inverse ? Kind::inverse : Kind::forward, floats(in), floats(out), 0, nullptr,
+             roots_.data(), twiddles_.data()});
 }
 
 void ShortFft::to_tiles(const cfloat* in, const Tiles& out, const cfloat* ahead) const {
-    HWY_DYNAMIC_DISPATCH(RunShortFft)(size_, {Kind::to_tiles, floats(in), out.data, out.step, floats(ahead), roots_.data(), twiddles_.data()});
+    HWY_DYNAMIC_DISPATCH(RunShortFft)
+    (size_, {Kind::to_tiles, floats(in), out.data, out.step, floats(ahead ? ahead : in),
+             roots_.data(), twiddles_.data()});
 }
 
-void ShortFft::from_tiles(const Tiles& in, cfloat* out) const {
-    HWY_DYNAMIC_DISPATCH(RunShortFft)(size_, {Kind::from_tiles, in.data, floats(out), in.step, nullptr, roots_.data(), twiddles_.data()});
+void ShortFft::head_to_tiles(const cfloat* in, const Tiles& out) const {
+    HWY_DYNAMIC_DISPATCH(RunShortFft)
+    (size_,
+     {Kind::head, floats(in), out.data, out.step, nullptr, roots_.data(), head_twiddles_.data()});
+}
+
+void ShortFft::from_tiles(const Tiles& in, size_t first, size_t last, cfloat* out) const {
+    HWY_DYNAMIC_DISPATCH(RunShortFft)
+    (size_, {Kind::from_tiles, in.data, floats(out), in.step, nullptr, roots_.data(),
+             twiddles_.data(), first, last});
 }
 
 } // namespace oqam

@@ -3,11 +3,6 @@
 #include <algorithm>
 
 namespace oqam {
-namespace {
-
-constexpr size_t max_batch = 6;
-
-} // namespace
 
 SlidingFft::SlidingFft(size_t outputs, size_t inputs, size_t size, size_t hop, size_t lead,
                        size_t skip, size_t keep)
@@ -19,37 +14,28 @@ SlidingFft::SlidingFft(size_t outputs, size_t inputs, size_t size, size_t hop, s
 }
 
 void SlidingFft::set_response(const cfloat* response) {
-    matrix_.set(response, 1.0f / static_cast<float>(size_));
+    matrix_.set({const_cast<cfloat*>(response), matrix_.inputs() * size_, size_},
+                1.0f / static_cast<float>(size_), Workers::current());
 }
 
-void SlidingFft::process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out, Workers& workers) {
+void SlidingFft::process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out,
+                         Workers& workers) {
     const size_t blocks = windows_.count(n), inputs = matrix_.inputs(), outputs = matrix_.outputs();
-    constexpr size_t group = BinMatrix::group;
     windows_.open(in, n);
-    workers.split(blocks, max_batch, [&](size_t first, size_t batch) {
-        static thread_local Room<float> x_room, y_room;
-        static thread_local Room<cfloat> time_room;
-        const Tiles x = Tiles::in(x_room, (batch - 1) * group + std::min(group, inputs), size_);
-        const Tiles y = Tiles::in(y_room, batch * outputs, size_);
-        for (size_t from = 0; from < inputs; from += group) {
-            for (size_t i = from; i < std::min(from + group, inputs); ++i) {
-                for (size_t b = 0; b < batch; ++b) {
-                    // The part of the next block that this one lacks, or else the next input's first.
-                    const cfloat* ahead = b + 1 < batch ? windows_.at(i, first + b + 1) + size_ - hop_
-                                          : windows_.at((i + 1) % inputs, first) + size_ - hop_;
-                    forward_.to_tiles(windows_.at(i, first + b), x.from(b * group + i - from), ahead);
-                }
-            }
-            matrix_.apply(from, x, batch, y);
-        }
-        cfloat* time = time_room.reserve(size_);
-        for (size_t o = 0; o < outputs; ++o) {
-            for (size_t b = 0; b < batch; ++b) {
-                inverse_.from_tiles(y.from(b * outputs + o), time);
-                std::copy_n(time + skip_, keep_, out[o] + (first + b) * keep_);
-            }
-        }
-    });
+    workers.split(blocks, workers.even_share(blocks, BinMatrix::batch),
+                  [&](size_t first, size_t batch) {
+                      const Tiles y = matrix_.filter(forward_, batch, [&](size_t i, size_t b) {
+                          // The part of the next block that this one lacks, or else the next
+                          // input's first.
+                          const cfloat* next = b + 1 < batch ? windows_.at(i, first + b + 1)
+                                                             : windows_.at((i + 1) % inputs, first);
+                          return BinMatrix::Block{windows_.at(i, first + b), next + size_ - hop_};
+                      });
+                      for (size_t o = 0; o < outputs; ++o)
+                          for (size_t b = 0; b < batch; ++b)
+                              inverse_.from_tiles(y.from(b * outputs + o), skip_, keep_,
+                                                  out[o] + (first + b) * keep_);
+                  });
     windows_.close();
 }
 

@@ -87,7 +87,10 @@ void MultiplyPlanes(const Planes& a, const Planes& b, const Planes& out, const P
         for (size_t i = 0, rows; i < p.rows; i += rows) {
             const size_t left = p.rows - i;
             rows = p.columns == 1 && left >= 4 ? 4 : left == 4 ? 2 : std::min<size_t>(left, 3);
-            const auto strip = rows == 4 ? Strip<4> : rows == 3 ? Strip<3> : rows == 2 ? Strip<2> : Strip<1>;
+            const auto strip = rows == 4   ? Strip<4>
+                               : rows == 3 ? Strip<3>
+                               : rows == 2 ? Strip<2>
+                                           : Strip<1>;
             strip(a.from(i, 0, k), right, out.from(i, 0, k), p, bins);
         }
     }

@@ -81,45 +81,88 @@ void Fold(const float* weights, const cfloat* in, size_t periods, size_t shift,
         FoldParts<4, false>(weights, in, periods, shift, 1, out, n);
 }
 
-template <bool Turn>
-HWY_INLINE void FoldBoth(const float* weights, const cfloat* in, cfloat f, cfloat g, cfloat* HWY_RESTRICT first, cfloat* HWY_RESTRICT second, size_t n) {
-    const size_t half = n / 2, quarter = n / 4;
-    size_t i = 0;
 #if HWY_TARGET != HWY_SCALAR
-    const auto give = [=](Pairs a, Pairs b, size_t at) HWY_ATTR {
-        put(Turn ? product(a, f) : hn::Add(a, b), first + at);
-        put(Turn ? product(b, g) : hn::Sub(a, b), second + at);
-    };
-    for (; quarter % pairs == 0 && i < half; i += pairs) {
-        // What the next pair adds.
-        __builtin_prefetch(in + 9 * half + 2 * i);
-        Pairs a[2], b[2], x = get(in + i);
+// Calls give(place, the four folds there). A size known to the compiler makes every address a
+// constant.
+template <size_t Size = 64, class Give>
+HWY_INLINE void FoldFourOf(const float* weights, const cfloat* in, size_t n, Give give) {
+    constexpr size_t half = Size / 2;
+    if (n != Size) {
+        if constexpr (Size < ops::widest_four)
+            FoldFourOf<2 * Size>(weights, in, n, give);
+        return;
+    }
+#pragma GCC unroll 1
+    for (size_t i = 0; i < half; i += pairs) {
+        // What the next four add.
+        __builtin_prefetch(in + 11 * half + 4 * i, 0, 2);
+        __builtin_prefetch(in + 11 * half + 4 * i + 2 * pairs, 0, 2);
+        Pairs sums[2][4], x[11];
+        for (size_t k = 0; k < 3; ++k)
+            x[k] = held(get(in + k * half + i));
 #pragma GCC unroll 8
         for (size_t k = 0; k < 8; ++k) {
-            const Pairs w = hn::LoadU(Tag(), weights + k * n + 2 * i);
-            a[k % 2] = k < 2 ? hn::Mul(w, x) : hn::MulAdd(w, x, a[k % 2]);
-            x = get(in + (k + 1) * half + i);
-            b[k % 2] = k < 2 ? hn::Mul(w, x) : hn::MulAdd(w, x, b[k % 2]);
+            const Pairs w = held(hn::LoadU(Tag(), weights + k * Size + 2 * i));
+            x[k + 3] = held(get(in + (k + 3) * half + i));
+            for (size_t r = 0; r < 4; ++r)
+                sums[k % 2][r] =
+                    held(k < 2 ? hn::Mul(w, x[k + r]) : hn::MulAdd(w, x[k + r], sums[k % 2][r]));
         }
-        give(a[0], b[0], i + quarter);
-        give(a[1], b[1], i < quarter ? i + half + quarter : i - quarter);
-    }
-    i *= 2;
-#endif
-    for (; i < n; ++i) {
-        cfloat a, b;
-        for (size_t k = i; k < 4 * n; k += n)
-            a += weights[2 * k] * in[k], b += weights[2 * k] * in[k + half];
-        first[(i + quarter) % n] = Turn ? product(a, f) : a + b;
-        second[(i + quarter) % n] = Turn ? product(b, g) : a - b;
+        give(i + Size / 4, sums[0]);
+        give((i + half + Size / 4) % Size, sums[1]);
     }
 }
 
-void FoldPair(const float* weights, const cfloat* in, const cfloat* factors, cfloat* first, cfloat* second, size_t n) {
-    if (factors)
-        FoldBoth<true>(weights, in, factors[0], factors[1], first, second, n);
+template <bool Odd>
+HWY_INLINE void FoldTurned(const float* weights, const cfloat* in, float sign,
+                           cfloat* HWY_RESTRICT out, size_t pitch, size_t n) {
+    const Tag d;
+    const auto negative = hn::Set(d, -0.0f), plain = hn::And(hn::Set(d, sign), negative);
+    const auto swapped = conjugated(plain);
+    FoldFourOf(weights, in, n, [=](size_t at, const Pairs* z) HWY_ATTR {
+        for (size_t r = 0; r < 4; ++r) {
+            const size_t turns = (r + Odd) % 4;
+            const auto own =
+                turns % 2 ? hn::Xor(hn::Reverse2(d, z[r]), swapped) : hn::Xor(z[r], plain);
+            put(turns < 2 ? own : hn::Xor(own, negative), out + r * pitch + at);
+        }
+    });
+}
+
+bool FoldFour(const float* weights, const cfloat* in, int turns, cfloat* out, size_t pitch,
+              size_t n) {
+    const float sign = turns & 2 ? -1 : 1;
+    if (turns < 0)
+        FoldFourOf(weights, in, n, [=](size_t at, const Pairs* z) HWY_ATTR {
+            for (size_t r = 0; r < 4; r += 2) {
+                put(hn::Add(z[r], z[r + 1]), out + r * pitch + at);
+                put(hn::Sub(z[r], z[r + 1]), out + (r + 1) * pitch + at);
+            }
+        });
+    else if (turns % 2)
+        FoldTurned<true>(weights, in, sign, out, pitch, n);
     else
-        FoldBoth<false>(weights, in, 1, 1, first, second, n);
+        FoldTurned<false>(weights, in, sign, out, pitch, n);
+    return true;
+}
+#else
+bool FoldFour(const float*, const cfloat*, int, cfloat*, size_t, size_t) {
+    return false;
+}
+#endif
+
+void Modulate(const cfloat* in, const cfloat* table, cfloat* out, size_t n) {
+    size_t i = 0;
+#if HWY_TARGET != HWY_SCALAR
+#pragma GCC unroll 4
+    for (; i + pairs <= n; i += pairs) {
+        const auto z = held(get(table + i));
+        put(hn::MulAdd(times_j(z), imaginary_parts(in + i), hn::Mul(z, real_parts(in + i))),
+            out + i);
+    }
+#endif
+    for (; i < n; ++i)
+        out[i] = product(in[i], table[i]);
 }
 
 void Scale(const cfloat* in, const cfloat* table, const cfloat& given, cfloat* out, size_t n) {
@@ -193,6 +236,36 @@ void Clean(const cfloat* in, const cfloat& offset, float gain, float limit, cflo
     }
 }
 
+void Fade(const cfloat* from, const cfloat* to, float share, float step, cfloat* out, size_t n) {
+    size_t i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    const Tag d;
+    auto place = hn::DupEven(hn::Iota(d, 0));
+    for (; i + pairs <= n; i += pairs, place = hn::Add(place, hn::Set(d, 2 * pairs))) {
+        const auto own = hn::MulAdd(place, hn::Set(d, step / 2), hn::Set(d, share));
+        put(hn::MulAdd(own, hn::Sub(get(to + i), get(from + i)), get(from + i)), out + i);
+    }
+#endif
+    for (; i < n; ++i)
+        out[i] = from[i] + (share + static_cast<float>(i) * step) * (to[i] - from[i]);
+}
+
+float PeakPower(const cfloat* in, size_t n) {
+    float peak = 0;
+    size_t i = 0;
+#if HWY_TARGET != HWY_SCALAR
+    auto most = hn::Zero(Tag());
+    for (; i + pairs <= n; i += pairs) {
+        const auto squares = hn::Mul(get(in + i), get(in + i));
+        most = hn::Max(most, hn::Add(squares, hn::Reverse2(Tag(), squares)));
+    }
+    peak = hn::GetLane(hn::MaxOfLanes(Tag(), most));
+#endif
+    for (; i < n; ++i)
+        peak = std::max(peak, std::norm(in[i]));
+    return peak;
+}
+
 void AddPowers(const cfloat* in, float* out, size_t n) {
     for_lanes<float>(n, [=](auto d, size_t i) HWY_ATTR {
         const auto z = load(d, in + i);
@@ -254,11 +327,14 @@ namespace oqam {
 
 HWY_EXPORT(WeightedSum);
 HWY_EXPORT(Fold);
-HWY_EXPORT(FoldPair);
+HWY_EXPORT(FoldFour);
+HWY_EXPORT(Modulate);
 HWY_EXPORT(Scale);
 HWY_EXPORT(Moments);
 HWY_EXPORT(Shift);
 HWY_EXPORT(Clean);
+HWY_EXPORT(Fade);
+HWY_EXPORT(PeakPower);
 HWY_EXPORT(AddPowers);
 HWY_EXPORT(Split);
 HWY_EXPORT(Merge);
@@ -275,8 +351,14 @@ void ops::fold(const float* weights, const cfloat* in, size_t periods, size_t sh
     HWY_DYNAMIC_DISPATCH(Fold)(weights, in, periods, shift, factor, out, n);
 }
 
-void ops::fold_pair(const float* weights, const cfloat* in, const cfloat* factors, cfloat* first, cfloat* second, size_t n) {
-    HWY_DYNAMIC_DISPATCH(FoldPair)(weights, in, factors, first, second, n);
+bool ops::fold_four(const float* weights, const cfloat* in, int turns, cfloat* out, size_t pitch,
+                    size_t n) {
+    return n >= 64 && n <= widest_four && (n & (n - 1)) == 0 &&
+           HWY_DYNAMIC_DISPATCH(FoldFour)(weights, in, turns, out, pitch, n);
+}
+
+void ops::modulate(const cfloat* in, const cfloat* table, cfloat* out, size_t n) {
+    HWY_DYNAMIC_DISPATCH(Modulate)(in, table, out, n);
 }
 
 void ops::scale(const cfloat* in, const cfloat* table, const cfloat& factor, cfloat* out,
@@ -312,6 +394,15 @@ void ops::shift(const cfloat* in, const cfloat& offset, float gain, cfloat* out,
 void ops::clean(const cfloat* in, const cfloat& offset, float gain, float limit, cfloat* out,
                 size_t n) {
     HWY_DYNAMIC_DISPATCH(Clean)(in, offset, gain, limit, out, n);
+}
+
+void ops::fade(const cfloat* from, const cfloat* to, float share, float step, cfloat* out,
+               size_t n) {
+    HWY_DYNAMIC_DISPATCH(Fade)(from, to, share, step, out, n);
+}
+
+float ops::peak_power(const cfloat* in, size_t n) {
+    return HWY_DYNAMIC_DISPATCH(PeakPower)(in, n);
 }
 
 void ops::add_powers(const cfloat* in, float* out, size_t n) {

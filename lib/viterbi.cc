@@ -1,6 +1,7 @@
 #include "oqam/viterbi.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstring>
 #include <memory>
@@ -26,42 +27,22 @@ constexpr unsigned branch(unsigned i) {
                                  __builtin_parity(2 * i & 0x4f));
 }
 
-// Whole numbers with a mean size of 32, and none so large that a metric could overflow.
-void Quantize(const float* llr, size_t n, int16_t* soft) {
-    const auto finite = [=](auto d, size_t i) HWY_ATTR {
-        const auto value = hn::LoadU(d, llr + i);
-        return hn::IfThenElseZero(hn::Lt(hn::Abs(value), hn::Set(d, 1e30f)), value);
-    };
-    const hn::ScalableTag<float> whole;
-    auto sum = hn::Zero(whole);
-    size_t summed = 0;
-    for (; summed + hn::Lanes(whole) <= n; summed += hn::Lanes(whole))
-        sum = hn::Add(sum, hn::Abs(finite(whole, summed)));
-    const float mean = hn::GetLane(hn::SumOfLanes(whole, sum)) / static_cast<float>(summed);
-    const float scale = mean > 1e-30f ? 32 / mean : 0;
-    for_lanes<float>(n, [&](auto d, size_t i) HWY_ATTR {
-        const hn::Rebind<int16_t, decltype(d)> narrow;
-        const auto value = hn::Mul(finite(d, i), hn::Set(d, scale));
-        const auto clipped = hn::Min(hn::Max(value, hn::Set(d, -255.0f)), hn::Set(d, 255.0f));
-        hn::StoreU(hn::DemoteTo(narrow, hn::NearestInt(clipped)), narrow, soft + i);
-    });
-}
-
-// Bit i of the words is set where ratio i is negative. The words must be zero, with one to spare.
-void HardBits(const float* llr, size_t n, uint64_t* words) {
-    const hn::ScalableTag<float> d;
+// Bit i of the words is set where soft bit i is negative. The words must be zero, with one to
+// spare.
+void HardBits(const int16_t* soft, size_t n, uint64_t* words) {
+    const hn::CappedTag<int16_t, 16> d;
     size_t i = 0;
     for (; i + 64 <= n; i += 64) {
         uint64_t word = 0;
         for (size_t lane = 0; lane < 64; lane += hn::Lanes(d)) {
             uint8_t bits[8] = {};
-            hn::StoreMaskBits(d, hn::Lt(hn::LoadU(d, llr + i + lane), hn::Zero(d)), bits);
+            hn::StoreMaskBits(d, hn::Lt(hn::LoadU(d, soft + i + lane), hn::Zero(d)), bits);
             word |= uint64_t{static_cast<unsigned>(bits[0] | bits[1] << 8)} << lane;
         }
         words[i / 64] = word;
     }
     for (; i < n; ++i)
-        words[i / 64] |= uint64_t{llr[i] < 0} << i % 64;
+        words[i / 64] |= uint64_t{soft[i] < 0} << i % 64;
 }
 
 // For each step, bit s of `choices` says that state s came from s / 2 + 32.
@@ -118,7 +99,8 @@ void Forward(const int16_t* soft, size_t steps, uint64_t* choices) {
             const auto chose = [&](V high, V low) HWY_ATTR {
                 return hn::BitCast(narrow, hn::VecFromMask(d, hn::Gt(high, low)));
             };
-            hn::StoreMaskBits(narrow, hn::MaskFromVec(hn::OddEven(chose(high1, low1), chose(high0, low0))),
+            hn::StoreMaskBits(narrow,
+                              hn::MaskFromVec(hn::OddEven(chose(high1, low1), chose(high0, low0))),
                               bits + k * lanes / 4);
             // Interleaving works on each 128 bits apart.
             const V lower = hn::InterleaveLower(d, even, odd),
@@ -145,7 +127,6 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace oqam {
 
-HWY_EXPORT(Quantize);
 HWY_EXPORT(HardBits);
 HWY_EXPORT(Forward);
 
@@ -163,13 +144,14 @@ uint64_t times(const uint64_t* words, size_t w, unsigned stream) {
     return sum & 0x5555555555555555;
 }
 
-// If the ratios' signs are a codeword, no other is likelier, and the code can simply be inverted.
-bool decode_without_errors(const float* llr, size_t bytes, uint8_t* out) {
+// If the soft bits' signs are a codeword, no other is likelier, and the code can simply be
+// inverted.
+bool decode_without_errors(const int16_t* soft, size_t bytes, uint8_t* out) {
     const size_t n = 2 * (8 * bytes + code_tail);
     // In noise the first few bits already say no.
     for (const size_t count : {std::min<size_t>(n, 2048), n}) {
         std::vector<uint64_t> words(count / 64 + 2);
-        HWY_DYNAMIC_DISPATCH(HardBits)(llr, count, words.data());
+        HWY_DYNAMIC_DISPATCH(HardBits)(soft, count, words.data());
         for (size_t w = 0; w < (count < n ? count / 64 : words.size()); ++w)
             if (times<0x4f>(words.data(), w, 0) != times<0x6d>(words.data(), w, 1))
                 return false;
@@ -177,7 +159,8 @@ bool decode_without_errors(const float* llr, size_t bytes, uint8_t* out) {
             continue;
         for (size_t byte = 0; byte < bytes; byte += 4) {
             // These two polynomials times the generators add up to 1.
-            uint64_t bits = times<0x14>(words.data(), byte / 4, 0) ^ times<0x1f>(words.data(), byte / 4, 1);
+            uint64_t bits =
+                times<0x14>(words.data(), byte / 4, 0) ^ times<0x1f>(words.data(), byte / 4, 1);
             // Gathers each 16 bits' even ones into their low byte, in reverse.
             bits = (bits << 1 | bits >> 2) & 0x3333333333333333;
             bits = (bits << 2 | bits >> 4) & 0x0f0f0f0f0f0f0f0f;
@@ -196,7 +179,8 @@ unsigned trace_byte(const uint64_t* choices, size_t byte, unsigned state, uint8_
     unsigned value = 0;
 #pragma GCC unroll 8
     for (unsigned bit = 0; bit < 8; ++bit) {
-        const auto oldest = static_cast<unsigned>(choices[8 * byte + 7 - bit + code_tail] >> state & 1);
+        const auto oldest =
+            static_cast<unsigned>(choices[8 * byte + 7 - bit + code_tail] >> state & 1);
         state = state / 2 + 32 * oldest;
         value |= oldest << bit;
     }
@@ -214,7 +198,8 @@ void trace_back(const uint64_t* choices, size_t bytes, uint8_t* out) {
     for (size_t i = each; i-- > 0;)
 #pragma GCC unroll 3
         for (size_t part = 0; part < parts; ++part)
-            before[part * each + i] = static_cast<uint8_t>(states[part] = trace_byte(choices, part * each + i, states[part], out));
+            before[part * each + i] = static_cast<uint8_t>(
+                states[part] = trace_byte(choices, part * each + i, states[part], out));
     unsigned state = 0;
     for (size_t byte = bytes; byte-- > 0;) {
         state = trace_byte(choices, byte, state, out);
@@ -227,16 +212,30 @@ void trace_back(const uint64_t* choices, size_t bytes, uint8_t* out) {
 
 } // namespace
 
-void viterbi_decode(const float* llr, size_t bytes, uint8_t* out) {
+void convolve(const uint8_t* data, size_t bytes, uint8_t* out) {
+    static const auto pairs = [] {
+        std::array<std::array<uint8_t, 2>, 128> table;
+        for (unsigned recent = 0; recent < table.size(); ++recent)
+            table[recent] = {static_cast<uint8_t>(__builtin_parity(recent & 0x6d)),
+                             static_cast<uint8_t>(__builtin_parity(recent & 0x4f))};
+        return table;
+    }();
+    unsigned recent = 0;
+    for (size_t byte = 0; byte <= bytes; ++byte) {
+        recent = recent << 8 | (byte < bytes ? data[byte] : 0);
+        for (size_t bit = 0; bit < (byte < bytes ? 8 : code_tail); ++bit, out += 2)
+            std::memcpy(out, pairs[recent >> (7 - bit) & 127].data(), 2);
+    }
+}
+
+void viterbi_decode(const int16_t* soft, size_t bytes, uint8_t* out) {
     require(bytes >= 1 && bytes <= (size_t{1} << 20), "a code block holds 1 byte to 1 MiB");
-    if (decode_without_errors(llr, bytes, out))
+    if (decode_without_errors(soft, bytes, out))
         return;
     const size_t steps = 8 * bytes + code_tail;
-    Room<int16_t> soft;
-    Room<uint64_t> choices;
-    HWY_DYNAMIC_DISPATCH(Quantize)(llr, 2 * steps, soft.reserve(2 * steps));
+    static thread_local Room<uint64_t> choices;
     // A mask's store may spill.
-    HWY_DYNAMIC_DISPATCH(Forward)(soft.data(), steps, choices.reserve(steps + 1));
+    HWY_DYNAMIC_DISPATCH(Forward)(soft, steps, choices.reserve(steps + 1));
     trace_back(choices.data(), bytes, out);
 }
 

@@ -3,6 +3,8 @@
 #include "oqam/buffer.h"
 #include "oqam/simd.h"
 
+#include <hwy/cache_control.h>
+
 #include <algorithm>
 #include <chrono>
 #include <utility>
@@ -10,10 +12,26 @@
 namespace oqam {
 namespace {
 
-// Waking a thread takes about this long, so a helper stays awake between the loops of one frame.
-constexpr std::chrono::microseconds patience{150};
+using Clock = std::chrono::steady_clock;
+
+// Waking a thread is slow, so a helper stays awake between the loops of one frame.
+constexpr std::chrono::microseconds patience{400};
 
 thread_local size_t wanted_threads = 1;
+
+// Spins until something holds or a time has come. Other threads get the core if they want it.
+template <class Condition>
+bool spin(Condition holds, Clock::time_point until) {
+    do {
+        for (int i = 0; i < 200; ++i) {
+            if (holds())
+                return true;
+            hwy::Pause();
+        }
+        std::this_thread::yield();
+    } while (Clock::now() < until);
+    return holds();
+}
 
 } // namespace
 
@@ -70,8 +88,7 @@ void Workers::run(size_t count, const std::function<void(size_t)>& step) {
         wake_.notify_all();
     }
     take_steps();
-    while (unfinished_)
-        std::this_thread::yield();
+    spin([this] { return unfinished_ == 0; }, Clock::time_point::max());
     if (error_)
         std::rethrow_exception(std::exchange(error_, nullptr));
 }
@@ -79,6 +96,11 @@ void Workers::run(size_t count, const std::function<void(size_t)>& step) {
 void Workers::split(size_t total, size_t size, const std::function<void(size_t, size_t)>& step) {
     run((total + size - 1) / size,
         [&](size_t i) { step(i * size, std::min(size, total - i * size)); });
+}
+
+size_t Workers::even_share(size_t total, size_t most) const {
+    const size_t steps = round_up(total / most + (total % most > 0 || !total), threads());
+    return std::max<size_t>((total + steps - 1) / steps, 1);
 }
 
 void Workers::take_steps() {
@@ -101,10 +123,7 @@ void Workers::serve() {
     const auto wanted = [this] { return untaken_ > 0 || stopping_; };
     while (!stopping_) {
         take_steps();
-        const auto until = std::chrono::steady_clock::now() + patience;
-        while (!wanted() && std::chrono::steady_clock::now() < until)
-            std::this_thread::yield();
-        if (wanted())
+        if (spin(wanted, Clock::now() + patience))
             continue;
         std::unique_lock<std::mutex> lock(mutex_);
         ++sleeping_;

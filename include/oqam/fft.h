@@ -15,10 +15,12 @@ public:
     Fft(size_t size, Direction direction);
     // It must `take` both arrays.
     void operator()(const cfloat* in, cfloat* out) const;
-    // A forward transform from any array, and an inverse one to an array that it takes. The first
-    // may fetch the samples from `ahead` meanwhile.
+    // A forward transform from any array. It may fetch the samples from `ahead` meanwhile.
     void to_tiles(const cfloat* in, const Tiles& out, const cfloat* ahead) const;
-    void from_tiles(const Tiles& in, cfloat* out) const;
+    // The same of an eighth of the samples, with zeros after them.
+    void head_to_tiles(const cfloat* in, const Tiles& out) const;
+    // `keep` samples of an inverse one, from `skip` on, to any array.
+    void from_tiles(const Tiles& in, size_t skip, size_t keep, cfloat* out) const;
     // Any array that starts a `Buffer` is aligned well enough.
     bool takes(const cfloat* data) const;
 

@@ -34,11 +34,7 @@ protected:
     Buffer<float> window_; // each tap twice, to weigh I and Q
     Buffer<float> gains_;
     Buffer<cfloat> twiddled_gains_; // times j^m, or its conjugate
-    Buffer<cfloat> fft_in_, fft_out_;
-    Buffer<float> spare_; // stands in for the missing half of a pair
-    Rows<const cfloat> terms_;
     std::vector<cfloat> phases_;
-    bool unit_gains_ = true;
     uint64_t next_ = 0;
 };
 
@@ -54,14 +50,13 @@ public:
     void process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out, Workers& workers);
     // The real part alone, at half the cost. Needs hop = M / 2.
     void process(const Rows<const cfloat>& in, size_t n, const Rows<float>& out, Workers& workers);
-    // Row n from its own window of samples, without the gains. It keeps no state. `room` and `out`
-    // each hold M values, and are aligned for an FFT.
-    void row(const cfloat* samples, uint64_t n, cfloat* room, cfloat* out) const;
-    // That and the row M / 2 samples later, for less. `room` holds twice M rounded up to 8.
-    void rows(const cfloat* samples, uint64_t n, cfloat* room, cfloat* first, cfloat* second) const;
+    // What the FFT turns into half-symbols n to n + `count`, without the gains, each from its own
+    // window of samples. They go `pitch()` apart. Four are much the cheapest. It keeps no state.
+    void fold_rows(const cfloat* const* windows, size_t count, uint64_t n, cfloat* out) const;
+    size_t pitch() const { return round_up(m_, 8) + 8; }
 
 private:
-    bool pairs_well() const { return overlap_ == 4 && m_ % 32 == 0; }
+    bool fold_four(const cfloat* const* windows, int turns, cfloat* out) const;
     void fold(const cfloat* samples, size_t shift, const cfloat* factor, cfloat* out) const;
 
     size_t overlap_;
@@ -75,15 +70,16 @@ public:
 
     size_t hop() const { return hop_; }
     // Each takes n rows of M values for each stream and writes n * hop samples.
-    void process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out);
+    void process(const Rows<const cfloat>& in, size_t n, const Rows<cfloat>& out, Workers& workers);
     // Real symbols, at half the cost. Needs hop = M / 2.
-    void process(const Rows<const float>& in, size_t n, const Rows<cfloat>& out);
+    void process(const Rows<const float>& in, size_t n, const Rows<cfloat>& out, Workers& workers);
 
 private:
     cfloat* period(size_t stream, uint64_t n);
     void emit(size_t stream, uint64_t n, cfloat* out);
 
     size_t depth_, pitch_;
+    Buffer<float> silence_;  // stands in for the missing half of a pair
     Buffer<cfloat> periods_; // a ring of the latest inverse FFTs
 };
 

@@ -1,7 +1,9 @@
 // A multi-tap matrix filter at every subcarrier, which may also change the rate.
 #pragma once
 
+#include "oqam/tap_matrix.h"
 #include "oqam/windows.h"
+#include "oqam/workers.h"
 
 namespace oqam {
 
@@ -21,17 +23,13 @@ public:
     // Rows for each output that n more input rows would give.
     size_t count(size_t n) const { return windows_.count(n * row_) * shape_.up; }
     // A complex value is two floats.
-    void process(const Rows<const float>& in, size_t n, const Rows<float>& out);
+    void process(const Rows<const float>& in, size_t n, const Rows<float>& out, Workers& workers);
 
 private:
     Shape shape_;
-    size_t row_;   // an input row's length, in pairs of floats
-    size_t width_; // the vector length that the weights are laid out for
+    size_t row_; // an input row's length, in pairs of floats
     Windows windows_;
-    // Complex products are spelt out as real ones, so one loop serves every kind of filter.
-    Buffer<float> weights_; // [tile of bins][group of outputs][term][output in group][lane]
-    Buffer<float> packed_;
-    Rows<const float> rows_;
+    TapMatrix matrix_;
 };
 
 } // namespace oqam

@@ -5,8 +5,8 @@
 
 namespace oqam {
 
-// A tile is 8 bins. One spectrum's share of it is a cache line: 8 real parts, then 8 imaginary ones.
-// All spectra's lines of a tile lie together, so a product reads memory straight through.
+// A tile is 8 bins. One spectrum's share of it is a cache line: 8 real parts, then 8 imaginary
+// ones. All spectra's lines of a tile lie together, so a product reads memory straight through.
 struct Tiles {
     static constexpr size_t bins = 8, line = 2 * bins;
 

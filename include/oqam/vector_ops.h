@@ -15,9 +15,17 @@ void weighted_sum(const float* weights, const cfloat* const* rows, size_t terms,
 void fold(const float* weights, const cfloat* in, size_t periods, size_t shift,
           const cfloat* factor, cfloat* out, size_t n);
 
-// Two folds of 4 periods, with a shift of n / 4, whose inputs begin n / 2 apart. They share their
-// loads. With two factors it gives each times its own; with none, their sum and their difference.
-void fold_pair(const float* weights, const cfloat* in, const cfloat* factors, cfloat* first, cfloat* second, size_t n);
+// Four folds of 4 periods, with a shift of n / 4, whose inputs begin n / 2 apart and whose outputs
+// are `pitch` apart. They share their loads. Fold r is multiplied by (-j)^(turns + r); with
+// `paired` in place of the turns, each two become their sum and their difference. It returns false,
+// and does nothing, unless there are vectors and n is a power of two from 64 to `widest_four`.
+constexpr size_t widest_four = 1024;
+constexpr int paired = -1;
+bool fold_four(const float* weights, const cfloat* in, int turns, cfloat* out, size_t pitch,
+               size_t n);
+
+// out[i] = in[i] * table[i]
+void modulate(const cfloat* in, const cfloat* table, cfloat* out, size_t n);
 
 // out[i] = in[i] * table[i] * factor
 void scale(const cfloat* in, const cfloat* table, const cfloat& factor, cfloat* out, size_t n);
@@ -33,6 +41,12 @@ void shift(const cfloat* in, const cfloat& offset, float gain, cfloat* out, size
 
 // out[i] = in[i] * gain - offset, with 0 for each I or Q that is NaN or not within the limit.
 void clean(const cfloat* in, const cfloat& offset, float gain, float limit, cfloat* out, size_t n);
+
+// out[i] = from[i] + (share + i * step) * (to[i] - from[i])
+void fade(const cfloat* from, const cfloat* to, float share, float step, cfloat* out, size_t n);
+
+// The largest |in[i]|^2.
+float peak_power(const cfloat* in, size_t n);
 
 // out[i] += |in[i]|^2
 void add_powers(const cfloat* in, float* out, size_t n);

@@ -20,7 +20,8 @@ public:
     explicit Workers(size_t threads);
     ~Workers();
 
-    // The pool that kernels use when this thread calls them. It has one thread unless `use` says more.
+    // The pool that kernels use when this thread calls them. It has one thread unless `use` says
+    // more.
     static Workers& current();
     // Returns the number before.
     static size_t use(size_t threads);
@@ -30,6 +31,9 @@ public:
     void run(size_t count, const std::function<void(size_t)>& step);
     // Calls step(first, n) on the runs of `size` that make up `total`.
     void split(size_t total, size_t size, const std::function<void(size_t, size_t)>& step);
+    // A size of at most `most` that gives every thread as much of `total`. Only for work whose
+    // result does not depend on it.
+    size_t even_share(size_t total, size_t most) const;
 
 private:
     void serve();

@@ -19,9 +19,28 @@ Decoder::Decoder(std::vector<float> levels, const std::vector<float>& signs,
     require(std::count(kept_.begin(), kept_.end(), true) > 0, "the code must keep some bits");
     const auto moved = [this](size_t place) { return place % bits_ * slots() + place / bits_; };
     for (size_t j = 0; j < n; ++j) {
-        signs_[moved(j)] = signs[j];
+        signs_[moved(j)] = signs[j] < 0 ? -1 : 1;
         order_[j] = static_cast<uint32_t>(moved(order[j]));
     }
+}
+
+// A short block is repeated to fill its slots, and its repeats add up.
+void Decoder::gather(const int16_t* soft, size_t sent, int16_t* out) const {
+    const uint32_t* order = order_.data();
+    const size_t n = order_.size(), repeated = std::min(sent, n - sent);
+    // Noise then keeps its size.
+    const float scale = 1 / std::sqrt(static_cast<float>(n / sent));
+    for (size_t j = 0; j < repeated; ++j) {
+        int sum = 0;
+        for (size_t i = j; i < n; i += sent)
+            sum += soft[order[i]];
+        const float scaled =
+            std::min(static_cast<float>(std::abs(sum)) * scale + 0.5f, float{surest_soft});
+        out[j] = static_cast<int16_t>(sum < 0 ? -scaled : scaled);
+    }
+#pragma GCC unroll 8
+    for (size_t j = repeated; j < sent; ++j)
+        out[j] = soft[order[j]];
 }
 
 Decoder::Result Decoder::operator()(const float* values, const float* variances,
@@ -37,20 +56,15 @@ Decoder::Result Decoder::operator()(const float* values, const float* variances,
             kept_.begin(), kept_.begin() + static_cast<ptrdiff_t>(coded % period), true));
     require(bytes < n && sent <= n, "the block does not fit its slots");
 
-    static thread_local Room<float> room;
-    float *ratios = room.reserve(n + sent + coded), *summed = ratios + n, *code = summed + sent;
+    static thread_local Room<float> ratio_room;
+    static thread_local Room<int16_t> room;
+    float* ratios = ratio_room.reserve(n);
+    int16_t *soft = room.reserve(n + sent + coded), *summed = soft + n, *code = summed + sent;
     const float distance = likelihoods(levels_, values, variances, slots(), ratios);
-    limit_ratios(ratios, most_ratio_, signs_.data(), n);
-    // A short block is repeated to fill its slots.
-    const uint32_t* order = order_.data();
-#pragma GCC unroll 8
-    for (size_t j = 0; j < sent; ++j)
-        summed[j] = ratios[order[j]];
-    for (size_t first = sent; first < n; first += sent)
-        for (size_t j = 0; j < std::min(sent, n - first); ++j)
-            summed[j] += ratios[order[first + j]];
+    quantize_ratios(ratios, most_ratio_, signs_.data(), n, soft);
+    gather(soft, sent, summed);
     if (sent < coded) {
-        std::fill_n(code, coded, 0.0f);
+        std::fill_n(code, coded, 0);
         for (size_t j = 0, base = 0; j < sent; base += period)
             for (size_t i = 0; i < places.size() && j < sent; ++i)
                 code[base + places[i]] = summed[j++];

@@ -13,14 +13,23 @@ namespace {
 
 // Peaks to try before a sync counts as a false alarm.
 constexpr size_t first_tries = 3;
+// Cycles over the sync between two frequencies of a scan. A frame between them loses 0.9 or 3.9 dB.
+constexpr double fine_turns = 0.5, rough_turns = 1;
+
+SyncScan scan_for(const std::shared_ptr<Setup>& setup, const std::vector<cfloat>& sync,
+                  double most_cycles, double turns) {
+    return {setup,       sync, setup->centre(-1), (setup->sync_rows + 1) * setup->hop(),
+            most_cycles, turns};
+}
 
 } // namespace
 
 Detector::Detector(std::shared_ptr<Setup> shared, const std::vector<cfloat>& sync,
                    Settings settings, Whitener::Settings whitening)
     : Stage(shared), settings_(settings), transform_(shared), whitener_(shared, whitening),
-      scan_(shared, sync, setup.centre(-1), (setup.sync_rows + 1) * setup.hop(), settings.most_cycles), search_(shared, settings.most_cycles),
-      passband_(setup.distances(setup.block)) {
+      scan_(scan_for(shared, sync, settings.most_cycles, fine_turns)),
+      rough_scan_(scan_for(shared, sync, settings.most_cycles, rough_turns)),
+      search_(shared, settings.most_cycles), passband_(setup.distances(setup.block)) {
     const float margin = as_float(settings.most_cycles) * as_float(setup.subcarriers) + 0.75f;
     for (float& value : passband_)
         value = value <= margin ? 1 / as_float(setup.block) : 0;
@@ -81,7 +90,8 @@ std::vector<size_t> Detector::peaks(size_t first, size_t last, size_t most) cons
 
 std::vector<Arrival> Detector::operator()(const Samples& samples,
                                           const std::vector<size_t>& antennas, Time first,
-                                          Time last, std::map<size_t, Time> users, size_t tries) {
+                                          Time last, std::map<size_t, Time> users, size_t tries,
+                                          bool strong) {
     const bool eager = tries > 0;
     if (last <= first || users.empty())
         return {};
@@ -95,15 +105,13 @@ std::vector<Arrival> Detector::operator()(const Samples& samples,
     const float user_level = chance_level((antennas.size() + 1) / 2, settings_.false_user);
     matches_.clear();
     const auto scan_to = [&](size_t end) {
-        for (size_t done; (done = matches_.size()) < end;) {
-            matches_.resize(done + scan_.step());
-            scan_(white, first + as_time(done), 0, &matches_[done]);
-        }
+        (strong ? rough_scan_ : scan_).extend(white, first, 0, end, starts, matches_);
     };
 
     std::vector<Arrival> found;
     for (size_t at = 0; at < starts && found.empty(); ++at) {
-        scan_to(at + 1);
+        if (at >= matches_.size())
+            scan_to(at + 1);
         if (!eager && !(matches_[at] > sync_level))
             continue;
         const size_t end = eager ? starts : std::min(at + settings_.together, starts);
@@ -139,8 +147,9 @@ bool Detector::confirm(const Samples& samples, const std::vector<size_t>& antenn
     // These antennas may all hear the same interference, so they count as one. A strong frame
     // shows in a glance.
     const double level = -std::log(settings_.false_sync);
-    return !antennas.empty() && (search_.match(samples, {antennas[0]}, user, start, cycles, 3) > 1.5 * level ||
-           search_.match(samples, antennas, user, start, cycles, 1) > level);
+    return !antennas.empty() &&
+           (search_.match(samples, {antennas[0]}, user, start, cycles, 3) > 1.5 * level ||
+            search_.match(samples, antennas, user, start, cycles, 1) > level);
 }
 
 } // namespace oqam::link

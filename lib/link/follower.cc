@@ -29,8 +29,9 @@ private:
 Follower::Follower(std::shared_ptr<Setup> shared, double false_frame)
     : Stage(shared), shared_(shared), level_(chance_level(1, false_frame)) {}
 
-std::optional<Time> Follower::operator()(const Samples& samples, const std::vector<size_t>& antennas,
-                                         const Frame& before, double cycles, Time first, Time last) {
+std::optional<Time> Follower::operator()(const Samples& samples,
+                                         const std::vector<size_t>& antennas, const Frame& before,
+                                         double cycles, Time first, Time last) {
     const std::vector<int>& lags = before.lags();
     require(!lags.empty() && !antennas.empty() && samples.antennas() == setup.antennas &&
                 *std::max_element(antennas.begin(), antennas.end()) < setup.antennas,
@@ -38,24 +39,26 @@ std::optional<Time> Follower::operator()(const Samples& samples, const std::vect
     const simd::FlushDenormals flush;
     const double row = static_cast<double>(setup.sync_rows) + 0.5;
     const size_t length = (setup.preamble_rows - setup.sync_rows) / 2 * setup.hop();
-    SyncScan& scan = scans_.try_emplace(before.user(), shared_, setup.preambles[before.user()], setup.centre(row), length, 0.0).first->second;
+    SyncScan& scan = scans_
+                         .try_emplace(before.user(), shared_, setup.preambles[before.user()],
+                                      setup.centre(row), length, 0.0, 1.0)
+                         .first->second;
     const Chosen chosen(samples, antennas);
     // Match i is that of a path at first + lags.front() + i.
     const auto span = static_cast<size_t>(lags.back() - lags.front());
     const auto starts = static_cast<size_t>(std::max<Time>(last - first, 0));
     matches_.clear();
     const auto scan_to = [&](size_t end) {
-        for (size_t done; (done = matches_.size()) < end;) {
-            matches_.resize(done + scan.step());
-            scan(chosen, first + lags.front() + as_time(done), cycles, &matches_[done]);
-        }
+        scan.extend(chosen, first + lags.front(), cycles, end, starts + span, matches_);
     };
     size_t peak = 0;
     do {
         if (peak >= starts + span)
             return std::nullopt;
         scan_to(peak + 1);
-        peak = static_cast<size_t>(std::find_if(matches_.begin() + as_time(peak), matches_.end(), [&](float match) { return match > level_; }) - matches_.begin());
+        peak = static_cast<size_t>(std::find_if(matches_.begin() + as_time(peak), matches_.end(),
+                                                [&](float match) { return match > level_; }) -
+                                   matches_.begin());
     } while (peak == matches_.size());
 
     std::vector<float> powers(lags.size());

@@ -10,6 +10,13 @@
 
 namespace oqam::link {
 
+std::pair<Time, Time> starts_of(const Frames& frames) {
+    const auto [earliest, latest] =
+        std::minmax_element(frames.begin(), frames.end(),
+                            [](const Frame* a, const Frame* b) { return a->start() < b->start(); });
+    return {(*earliest)->start(), (*latest)->start()};
+}
+
 Frame::Frame(std::shared_ptr<Setup> shared, size_t user, Time start, double cycles)
     : Stage(std::move(shared)), user_(user), start_(start), cycles_(cycles),
       unknown_(setup.rows, 1.0f) {
@@ -22,6 +29,13 @@ Frame::Frame(std::shared_ptr<Setup> shared, size_t user, Time start, double cycl
 void Frame::turn_signal(const cfloat* samples, size_t count) {
     signal_.resize(count);
     ops::rotate(samples, cycles_, -static_cast<double>(setup.middle()), signal_.data(), count);
+}
+
+cfloat Frame::unturning(size_t row) const {
+    const double turns =
+        cycles_ *
+        static_cast<double>(setup.middle() - as_time((setup.body_row + row) * setup.hop()));
+    return std::polar(1.0f, as_float(2 * M_PI * (turns - std::floor(turns))));
 }
 
 void Frame::read(Time first, size_t count, cfloat* out) const {

@@ -56,7 +56,8 @@ class Running {
 public:
     Running(const Places& at, const float* values) : starts_(at.row_starts), sums_(starts_.size()) {
         for (size_t row = 0; row + 1 < starts_.size(); ++row)
-            sums_[row + 1] = sums_[row] + std::accumulate(values + starts_[row], values + starts_[row + 1], 0.0f);
+            sums_[row + 1] = sums_[row] + std::accumulate(values + starts_[row],
+                                                          values + starts_[row + 1], 0.0f);
     }
     // An odd number of rows that hold about so many pilots.
     size_t rows_for(size_t pilots) const {
@@ -66,7 +67,8 @@ public:
     float mean(size_t row, size_t rows) const {
         const size_t first = std::min(row - std::min(row, rows / 2), starts_.size() - 1 - rows);
         const size_t count = starts_[first + rows] - starts_[first];
-        return as_float(sums_[first + rows] - sums_[first]) / (as_float(static_cast<int>(count)) + 1e-9f);
+        return as_float(sums_[first + rows] - sums_[first]) /
+               (as_float(static_cast<int>(count)) + 1e-9f);
     }
 
 private:

@@ -59,9 +59,10 @@ void PreambleFit::operator()(const Samples& samples, const Frames& frames, float
         for (size_t b = 0; b < count; ++b) {
             pieces.wide(*frames[u], begin(b), wide_.at(u, b));
             if (!direct)
-            pieces.bare(
-                begin(b), [&](Time from, size_t n, cfloat* out) { frames[u]->read(from, n, out); },
-                bare_.at(u, b));
+                pieces.bare(
+                    begin(b),
+                    [&](Time from, size_t n, cfloat* out) { frames[u]->read(from, n, out); },
+                    bare_.at(u, b));
         }
     });
 
@@ -83,7 +84,8 @@ void PreambleFit::operator()(const Samples& samples, const Frames& frames, float
         for (size_t j = 0; j < n; ++j) {
             for (size_t i = 0; i < n; ++i)
                 matrix[j * pitch + i] = own[place(profile.lags[i] - profile.lags[j])] * unit;
-            solver.loadings.push_back(std::max(noise / profile.powers[j], least_loading * own[0].real() * unit));
+            solver.loadings.push_back(
+                std::max(noise / profile.powers[j], least_loading * own[0].real() * unit));
             matrix[j * pitch + j] += solver.loadings[j];
         }
         linear::invert(matrix, pitch, n);
@@ -118,14 +120,16 @@ void PreambleFit::operator()(const Samples& samples, const Frames& frames, float
                 change.resize(solver.pitch);
                 for (size_t a = 0; a < antennas; ++a)
                     std::copy_n(cross.at(a, u), size, left.at(a));
-                multiply(responses, gram_.from(u), left,
-                         {antennas, 1, direct ? 0 : users, size, Product::plain, Product::subtract});
+                multiply(
+                    responses, gram_.from(u), left,
+                    {antennas, 1, direct ? 0 : users, size, Product::plain, Product::subtract});
                 for (size_t a = 0; a < antennas; ++a) {
                     cfloat *taps = frames[u]->taps(from + a), *time = pieces.scratch();
                     pieces.inverse(left.at(a), time);
                     for (size_t l = 0; l < n; ++l)
                         gradient[l] = time[place(lags[l])] * unit - solver.loadings[l] * taps[l];
-                    linear::combine(solver.inverse.data(), solver.pitch, gradient.data(), n, change.data(), solver.pitch);
+                    linear::combine(solver.inverse.data(), solver.pitch, gradient.data(), n,
+                                    change.data(), solver.pitch);
                     gained += linear::inner(change.data(), gradient.data(), n).real();
                     linear::add(change.data(), 1, taps, n);
                     frames[u]->spectrum(taps, size, responses.at(a, u));

@@ -55,6 +55,12 @@ Setup::Setup(Layout layout, size_t antenna_count, size_t block_size, size_t thre
     : Layout(checked(std::move(layout))), antennas(antenna_count), block(block_size),
       window(sine(block)), band_bins(within_half(distances(block))), workers(threads) {
     require(antennas >= 1, "there must be an antenna");
+    for (size_t c = 0; c < used(); ++c) {
+        if (c && columns[c] == columns[c - 1] + 1)
+            ++runs_.back().count;
+        else
+            runs_.push_back({c, columns[c], 1});
+    }
 }
 
 Time Setup::centre(double row) const {

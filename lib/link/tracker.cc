@@ -85,7 +85,8 @@ void FitGain(const Places& at, const Pilots& p, Fit& fit) {
             add(weight), add(timed), add(hn::Mul(timed, time)), add(hn::Mul(weight, x)),
                 add(hn::Mul(timed, x));
         });
-    const double slope = (double{w} * wtx - double{wt} * wx) / (double{w} * wtt - double{wt} * wt + 1e-3);
+    const double slope =
+        (double{w} * wtx - double{wt} * wx) / (double{w} * wtt - double{wt} * wt + 1e-3);
     fit.gain_slope = static_cast<float>(slope);
     fit.gain = static_cast<float>((wx - slope * wt) / (w + 1e-30));
 }
@@ -170,7 +171,8 @@ void Gather(const link::Setup& setup, const Places& at, const link::Frame& frame
         const auto expected = hn::LoadU(d, &p.expected[i]), one = hn::Set(d, 1.0f);
         const auto trust = hn::Div(one, hn::Add(one, expected));
         hn::StoreU(trust, d, &p.trust[i]);
-        hn::StoreU(hn::Div(hn::Set(d, 2 * usual), hn::Add(expected, hn::Set(d, usual))), d, &p.weight[i]);
+        hn::StoreU(hn::Div(hn::Set(d, 2 * usual), hn::Add(expected, hn::Set(d, usual))), d,
+                   &p.weight[i]);
         hn::StoreU(hn::Mul(hn::MulAdd(re, re, hn::Mul(im, im)), trust), d, powers + i);
     });
     // A burst of interference shows in the pilots' power, whatever their phase.
@@ -188,8 +190,11 @@ void Gather(const link::Setup& setup, const Places& at, const link::Frame& frame
 // Leaves each pilot's error power in place of its real part.
 void ToErrors(const Places& at, const Fit& fit, Pilots& p) {
     for_lanes<float>(p.re.size(), [&](auto d, size_t i) HWY_ATTR {
-        const auto size = hn::MulAdd(hn::LoadU(d, &at.time[i]), hn::Set(d, fit.gain_slope), hn::Set(d, fit.gain));
-        const auto miss = hn::Sub(hn::Div(hn::LoadU(d, &p.turned_re[i]), hn::Max(size, hn::Set(d, least_gain))), hn::Set(d, 1.0f));
+        const auto size =
+            hn::MulAdd(hn::LoadU(d, &at.time[i]), hn::Set(d, fit.gain_slope), hn::Set(d, fit.gain));
+        const auto miss =
+            hn::Sub(hn::Div(hn::LoadU(d, &p.turned_re[i]), hn::Max(size, hn::Set(d, least_gain))),
+                    hn::Set(d, 1.0f));
         hn::StoreU(hn::Mul(miss, miss), d, &p.turned_re[i]);
     });
 }
@@ -218,12 +223,13 @@ void Correct(const link::Setup& setup, const Places& at, const Fit& fit, size_t 
         put(fit.phase[g], fit.delay(at.row_time[first]), &re[c], &im[c]);
         put(rise, fit.phase.back() * tick, &step_re[c], &step_im[c]);
     });
-    float *values = frame.values.data() + first * used - at.starts[g];
-    float *variances = frame.variances.data() + first * used - at.starts[g];
+    float* values = frame.values.data() + first * used - at.starts[g];
+    float* variances = frame.variances.data() + first * used - at.starts[g];
     const auto write = [&](size_t row) HWY_ATTR {
         const hn::CappedTag<float, run> d;
         const float* line = line_of(row);
-        const size_t *pilot = at.column.data() + at.row_starts[row], *end = at.column.data() + at.row_starts[row + 1];
+        const size_t *pilot = at.column.data() + at.row_starts[row],
+                     *end = at.column.data() + at.row_starts[row + 1];
         for (size_t c = 0; c < used;) {
             const size_t stop = pilot < end ? *pilot++ : used;
             // A copy of fixed size is far quicker. What it writes too much is overwritten next.
@@ -245,12 +251,14 @@ void Correct(const link::Setup& setup, const Places& at, const Fit& fit, size_t 
         const cfloat* z = frame.estimates.data() + row * used;
         const float *foreseen = design->variance.data(), *excess = v.excess.data();
         const float scale = 1 / fit.size(at.row_time[row]), surplus = v.surplus[row];
-        const float added = row < heard_rows ? 1e-6f + std::max(surplus, 0.0f) * v.base : link::lost;
+        const float added =
+            row < heard_rows ? 1e-6f + std::max(surplus, 0.0f) * v.base : link::lost;
         float* line = line_of(row);
         for_lanes<float>(used, [=](auto d, size_t c) HWY_ATTR {
             const Complex<decltype(d)> turn{hn::LoadU(d, re + c), hn::LoadU(d, im + c)};
             const auto value = times(load(d, z + c), conjugate(turn)).re;
-            const auto own = hn::MulAdd(hn::LoadU(d, foreseen + c), hn::Set(d, 1 + surplus), hn::Set(d, added));
+            const auto own =
+                hn::MulAdd(hn::LoadU(d, foreseen + c), hn::Set(d, 1 + surplus), hn::Set(d, added));
             const auto next = times(turn, {hn::LoadU(d, step_re + c), hn::LoadU(d, step_im + c)});
             hn::StoreU(hn::Mul(value, hn::Set(d, scale)), d, line + c);
             hn::StoreU(hn::Mul(own, hn::LoadU(d, excess + c)), d, line + pitch + c);
@@ -285,10 +293,16 @@ Tracker::Result Track(const link::Setup& setup, const Places& at, link::Frame& f
                     (2 * M_PI * static_cast<double>(setup.body_rows() * setup.hop()));
 
     ToErrors(at, fit, p);
-    const Variances variances = Judge(at, p.turned_re.data(), p.expected.data(), usual, p.turned_im.data());
-    const auto tail = static_cast<ptrdiff_t>(std::min(p.re.size(), last_pilots));
+    const Variances variances =
+        Judge(at, p.turned_re.data(), p.expected.data(), usual, p.turned_im.data());
     result.error = variances.error;
-    result.tail_error = std::accumulate(p.turned_re.end() - tail, p.turned_re.end(), 0.0f) / as_float(tail);
+    float weights = 1e-30f;
+    for (size_t i = p.re.size() - std::min(p.re.size(), last_pilots); i < p.re.size(); ++i) {
+        const float weight = 1 / (1 + 4 * p.expected[i]);
+        result.tail_error += weight * p.turned_re[i];
+        weights += weight;
+    }
+    result.tail_error /= weights;
     frame.values.reserve(setup.data_slots() + run);
     frame.variances.reserve(setup.data_slots() + run);
     for (size_t g = 0; g < groups; ++g)

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 
 namespace oqam::link {
 namespace {
@@ -14,8 +15,9 @@ namespace {
 void cut(const cfloat* in, size_t run, size_t runs, size_t padded, const Planes& out) {
     for (size_t i = 0; i < run; ++i) {
         cfloat* row = out.at(0, i);
+#pragma GCC unroll 4
         for (size_t r = 0; r < runs; ++r)
-            row[r] = in[r * run + i];
+            std::memcpy(row + r, in + r * run + i, sizeof(cfloat));
         std::fill(row + runs, row + padded, cfloat());
     }
 }
@@ -92,7 +94,8 @@ float UserSearch::match(const Samples& samples, const std::vector<size_t>& anten
                         Time start, double cycles, size_t share) const {
     require(user < setup.preambles.size(), "there is no such user");
     const auto& preamble = setup.preambles[user];
-    const size_t length = std::min(runs_ * run_, preamble.size() - static_cast<size_t>(skip_)) / share;
+    const size_t length =
+        std::min(runs_ * run_, preamble.size() - static_cast<size_t>(skip_)) / share;
     static thread_local Room<cfloat> room;
     cfloat *own = room.reserve(2 * length), *heard = own + length;
     ops::rotate(preamble.data() + skip_, cycles, 0, own, length);

@@ -24,7 +24,8 @@ struct Variances {
 };
 
 // A tone that the preamble did not show spoils most pilots of a few columns. Returns whether any.
-inline bool FindTones(const Places& at, const float* surprises, const Running& running, std::vector<float>& excess) {
+inline bool FindTones(const Places& at, const float* surprises, const Running& running,
+                      std::vector<float>& excess) {
     const size_t used = excess.size(), wide = running.rows_for(many_pilots);
     std::vector<float> clipped(used);
     for (size_t row = 0; row + 1 < at.row_starts.size(); ++row) {
@@ -52,13 +53,16 @@ inline bool FindTones(const Places& at, const float* surprises, const Running& r
 }
 
 // Takes each pilot's error power and its expected one, and room for a value for each.
-inline Variances Judge(const Places& at, const float* errors, const float* expected, float usual, float* room) {
+inline Variances Judge(const Places& at, const float* errors, const float* expected, float usual,
+                       float* room) {
     const size_t count = at.column.size(), rows = at.row_starts.size() - 1;
-    Variances v{0.3f * usual, std::vector<float>(rows), std::vector<float>(at.column_frequency.size(), 1), 0};
+    Variances v{0.3f * usual, std::vector<float>(rows),
+                std::vector<float>(at.column_frequency.size(), 1), 0};
     float* surprises = room;
     for_lanes<float>(count, [&, base = v.base](auto d, size_t i) HWY_ATTR {
         hn::StoreU(hn::Div(hn::Add(hn::LoadU(d, errors + i), hn::Set(d, base)),
-                           hn::Add(hn::LoadU(d, expected + i), hn::Set(d, base))), d, surprises + i);
+                           hn::Add(hn::LoadU(d, expected + i), hn::Set(d, base))),
+                   d, surprises + i);
     });
     const Running plain(at, surprises);
     const bool tones = FindTones(at, surprises, plain, v.excess);
@@ -81,7 +85,8 @@ inline Variances Judge(const Places& at, const float* errors, const float* expec
     const auto [lost, kept] = Sums<2>(0, count, [&](auto d, size_t i, auto add) HWY_ATTR {
         const auto one = hn::Set(d, 1.0f), variance = hn::LoadU(d, variances + i);
         const auto share = hn::Div(one, hn::Add(one, variance));
-        add(hn::IfThenElse(hn::Lt(variance, hn::Set(d, 1e3f)), hn::Mul(hn::LoadU(d, errors + i), share), one));
+        add(hn::IfThenElse(hn::Lt(variance, hn::Set(d, 1e3f)),
+                           hn::Mul(hn::LoadU(d, errors + i), share), one));
         add(share);
     });
     v.error = lost / (kept + 1e-9f);

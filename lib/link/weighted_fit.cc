@@ -11,7 +11,10 @@
 namespace oqam::link {
 namespace {
 
-constexpr size_t run = 256; // bins in one step of the work
+// Bins in one step of the work. Few spectra cost less than handing them to another thread.
+size_t run_for(size_t spectra, size_t bins) {
+    return spectra < 8 ? bins : 256;
+}
 
 } // namespace
 
@@ -64,6 +67,7 @@ void WeightedFit::fit(Blocks& blocks, size_t index, const Noise& noise) {
     if (relaid)
         subtract_before();
 
+    const size_t run = run_for(antennas * modes, size);
     plain_.shape(modes, count, size);
     weighted_.shape(modes, count, size);
     gram_.shape(modes, modes, size);
@@ -142,7 +146,7 @@ void WeightedFit::weigh_to_taps(const Problem& p, const Planes& spectra, cfloat*
     const size_t antennas = setup.antennas;
     const std::vector<int>& lags = p.frame.lags();
     turned_.shape(antennas, p.modes, p.size);
-    setup.workers.split(p.size, run, [&](size_t bin, size_t n) {
+    setup.workers.split(p.size, run_for(antennas * p.modes, p.size), [&](size_t bin, size_t n) {
         p.noise.weigh(spectra.from(0, 0, bin), turned_.from(0, 0, bin), antennas, p.modes, bin, n);
     });
     const Fft inverse(p.size, Fft::inverse);
@@ -176,7 +180,7 @@ void WeightedFit::solve(const Problem& p, std::vector<cfloat>& gradient) {
         before = left;
 
         to_spectra(p.frame, direction.data(), response_);
-        setup.workers.split(p.size, run, [&](size_t bin, size_t n) {
+        setup.workers.split(p.size, run_for(antennas * p.modes, p.size), [&](size_t bin, size_t n) {
             multiply(response_.from(0, 0, bin), gram_.from(0, 0, bin), product_.from(0, 0, bin),
                      {antennas, p.modes, p.modes, n});
         });

@@ -61,7 +61,8 @@ void FactorCovariance(const Planes& covariance, size_t regressors, size_t size, 
         invert_triangle(d, c, regressors, size);
         for (size_t i = regressors; i < size; ++i)
             for (size_t j = regressors; j < size; ++j)
-                store(j <= i ? c.get(d, i, j) : zero(d), d, out.at(i - regressors, j - regressors) + k);
+                store(j <= i ? c.get(d, i, j) : zero(d), d,
+                      out.at(i - regressors, j - regressors) + k);
     });
 }
 

@@ -27,6 +27,8 @@ MAX_WAITING = 4096
 
 def whole(name: str, value: object, low: int, high: int) -> int:
     """`value` as an int in [low, high]. GRC and MATLAB hand over 4.0 for 4, so that passes."""
+    if type(value) is int and low <= value <= high:  # Far quicker than asking `numbers`.
+        return value
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         number: Any = value
         if low <= number <= high and number == int(number):

@@ -81,11 +81,12 @@ def test_each_frame_lies_where_its_number_says(centre, chunk):
     y = uplink(4)[:, : 3 * CYCLE.length + 100]
     point, sink = serve(centre, data, y, chunk=chunk)
     plain = oqam.AccessPoint(LINK, 3, 2)
-    plain.listen(y[:, : plain.slot_length])
     expected = np.zeros_like(y)
-    for cycle, frame, packet in [(0, 1, oqam.Packet(b"one", 1)), (2, 0, oqam.Packet(b"four"))]:
+    loads = [(1, [oqam.Packet(b"one", 1)]), (0, []), (0, [oqam.Packet(b"four")])]
+    for cycle, (frame, packets) in enumerate(loads):
+        plain.listen(y[:, cycle * point.cycle_length :])
         start = cycle * point.cycle_length + plain.slot_length + 300 + frame * plain.frame_length
-        expected[:, start : start + plain.frame_length] = plain.transmit([packet])
+        expected[:, start : start + plain.frame_length] = plain.transmit(packets)
     assert np.allclose(sink.items().T, expected, atol=1e-4)
     assert (point.heard, point.packets) == ([0, 1], 2)
     assert [decoded(sink.items().T, user) for user in range(2)] == [[b"four"], [b"one"]]

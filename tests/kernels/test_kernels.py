@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from gnuradio.oqam import _kernels
+from gnuradio.oqam._rows import Rows
+from gnuradio.oqam.channel.noise import random_words
 
 from support import literal
 from support.literal import complex_noise, error_db, in_chunks
@@ -30,7 +32,26 @@ def test_banks(vector_path, rng, m, overlap, hop):
         assert error_db(got, synthesized(wanted.real)) < -120
 
 
-@pytest.mark.parametrize(("outputs", "inputs", "size"), [(1, 1, 9), (7, 3, 50), (8, 16, 64)])
+@pytest.mark.parametrize("m", [64, 128, 256, 1024])
+def test_banks_of_the_usual_sizes(vector_path, rng, m):
+    """These fold four rows at once, and have FFTs of our own."""
+    taps, x = rng.standard_normal(4 * m), complex_noise(rng, 1, 9 * m)
+    wanted = literal.analyze(taps, m, x[0], 11)[None]
+    for kind, part in ("complex", wanted), ("real", wanted.real):
+        kernel = _kernels.Analysis(taps, m, m // 2, 1, m // 2)
+        assert error_db(in_chunks(getattr(kernel, kind), x, [4 * m + 3, 9 * m]), part) < -120
+
+
+@pytest.mark.parametrize("size", [2**k for k in range(6, 15)])
+def test_ffts_of_every_power_of_two(vector_path, rng, size):
+    x = complex_noise(rng, 2, size)
+    assert error_db(_kernels.spectra(x, size), np.fft.fft(x)) < -125
+
+
+@pytest.mark.parametrize(
+    ("outputs", "inputs", "size"),
+    [(1, 1, 9), (7, 3, 50), (8, 16, 64), (3, 5, 128), (2, 1, 256), (5, 2, 2048), (1, 2, 8192)],
+)
 def test_sliding_fft_convolves(vector_path, rng, outputs, inputs, size):
     h, x = complex_noise(rng, outputs, inputs, 5), complex_noise(rng, inputs, 20 * (size - 4))
     kernel = _kernels.SlidingFft(outputs, inputs, size, size - 4, 4, 4, size - 4)
@@ -53,6 +74,72 @@ def test_tap_filter(vector_path, rng, shape, down, lead, complex_in, complex_out
     )
     got = in_chunks(_kernels.TapFilter(w, down, lead, complex_in, complex_out).process, x, CHUNKS)
     assert error_db(got, wanted if complex_out else wanted.real) < -120
+
+
+@pytest.mark.parametrize("complex_out", [False, True])
+@pytest.mark.parametrize(("m", "hop", "inputs"), [(20, 10, 2), (48, 6, 3), (128, 32, 19)])
+def test_bank_filter(vector_path, rng, m, hop, inputs, complex_out):
+    taps, w = rng.standard_normal(4 * m), complex_noise(rng, 3, inputs, 5, m)
+    x, down, lead = complex_noise(rng, inputs, 20 * m), m // 2 // hop, 2 * hop
+    got = in_chunks(_kernels.BankFilter(taps, hop, w, lead, complex_out).process, x, CHUNKS)
+    rows = np.arange(got.shape[1] * down + 5)
+    z = np.array([literal.analyze(taps, m, np.pad(own, (lead, 0)), len(rows), hop) for own in x])
+    z *= (np.exp(1j * np.pi * rows * hop / m) * (-1j) ** (rows // down))[:, None]
+    steps = [np.einsum("oitm,itm->om", w, z[:, n : n + 5]) for n in rows[:-5:down]]
+    wanted = np.stack(steps, 1)
+    assert got.shape[1] > 25 and error_db(got, wanted if complex_out else wanted.real) < -120
+
+
+@pytest.mark.parametrize("moves", [False, True])
+@pytest.mark.parametrize(("taps", "size"), [(1, 16), (9, 50), (40, 256)])
+def test_moving_filter(vector_path, rng, taps, size, moves):
+    knots, x = complex_noise(rng, 3, 3, 2, taps), complex_noise(rng, 2, 1400)
+    kernel, parts = _kernels.MovingFilter(3, 2, taps, size, moves), []
+    kernel.push(knots[0])
+    for k in (1, 2):
+        kernel.push(knots[k])
+        for first, last in (0, 1), (1, 33), (33, 700):
+            part = x[:, 700 * (k - 1) :][:, first:last]
+            parts.append(kernel.process(part, first / 700, 1 / 700))
+    fixed, time = np.array([literal.propagate(h, x)[:, :1400] for h in knots]), np.arange(1400)
+    shares = [np.maximum(1 - abs(time / 700 - k), 0) for k in range(3)]
+    shares = shares if moves else [0 * time, time < 700, time >= 700]
+    assert error_db(np.hstack(parts), np.einsum("kt,kot->ot", np.array(shares), fixed)) < -120
+
+
+@pytest.mark.parametrize("kind", [np.random.PCG64, np.random.SFC64])
+def test_random_words_are_numpys(kind):
+    ours, theirs = np.random.Generator(kind(5)), kind(5)
+    for count in 1, 2, 1001, 64:
+        assert np.array_equal(random_words(ours, count), theirs.random_raw(count))
+
+
+def test_noise_is_box_and_mullers(vector_path, rng):
+    bits = rng.integers(0, 2**32, (2, 3, 1001), np.uint32)
+    bits[:, 0, :2] = [0, 2**32 - 1]
+    x = np.ones((3, 1001), np.complex64)
+    _kernels.add_noise(x, *bits, 2.5)
+    u, v = (bits >> 8) / 2**24
+    assert abs(x - 1 - np.sqrt(-2.5 * np.log1p(-u)) * np.exp(2j * np.pi * v)).max() < 1e-4
+
+
+def test_sinusoids_hold_their_phase_far_into_a_stream(vector_path, rng):
+    shifts, turns, strengths = rng.uniform(-1, 1, (3, 5, 32)) * [[[1e-4]], [[1]], [[1]]]
+    wanted = np.sum(strengths * np.exp(2j * np.pi * (shifts * 1e11 + turns)), axis=-1)
+    assert error_db(_kernels.sum_sinusoids(shifts, turns, strengths, 1e11), wanted) < -90
+
+
+def test_streams_that_lie_apart_are_read_where_they_are(rng):
+    x = complex_noise(rng, 3, 900).astype(np.complex64)
+
+    def filtered(samples):
+        kernel = _kernels.SlidingFft(1, 3, 128, 100, 28, 28, 100)
+        kernel.set_response(np.arange(384).reshape(1, 3, 128))
+        return in_chunks(kernel.process, samples, CHUNKS)
+
+    assert np.array_equal(filtered(Rows([row.copy() for row in x])), filtered(x))
+    with pytest.raises(ValueError, match="one length"):
+        _kernels.SlidingFft(1, 2, 8, 4, 0, 0, 4).process(Rows([x[0], x[1, 1:]]))
 
 
 def test_nan_spoils_only_the_windows_that_hold_it(vector_path, rng):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import oqam
+from gnuradio.oqam.link.tdd import access_point
 
 LINK = oqam.Link()
 
@@ -107,3 +108,23 @@ def test_soundings_on_free_clocks_and_under_interference(rng, interferer):
             assert got.packet == packets[user]
             sinrs.append(got.sinr_db)
     assert min(sinrs) > 15
+
+
+def test_a_precoder_is_designed_once_a_slot_and_follows_the_channel(rng, monkeypatch):
+    point, designs, design = oqam.AccessPoint(LINK, 8, 2, threads=2), [], access_point.design
+    monkeypatch.setattr(
+        access_point, "design", lambda *a, **k: designs.append(1) or design(*a, **k)
+    )
+    soundings = [oqam.sounding(LINK, user) for user in range(2)]
+    # The same channel again, another one, and the first with a user missing.
+    for slot, (seed, users) in enumerate([(0, 2), (0, 2), (1, 2), (0, 1), (0, 2)]):
+        network = oqam.Network(oqam.Geometry.random(1, 2, seed=seed), 8, ideal=True, seed=seed)
+        heard = network.uplink([x * (user < users) for user, x in enumerate(soundings)])
+        assert point.listen(heard[0]) == list(range(users))
+        for _ in range(2):
+            packets = [oqam.Packet(rng.bytes(500), user) for user in range(users)]
+            signals = network.downlink(point.transmit(packets)[None])
+            for packet, y in zip(packets, signals, strict=False):
+                receiver = oqam.Receiver(LINK, 1, [packet.user])
+                assert [r.packet for r in receiver.process(y[None]) + receiver.flush()] == [packet]
+        assert len(designs) == slot + 1

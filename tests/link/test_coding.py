@@ -18,6 +18,11 @@ def code_length(size, rate):
     return np.resize(coding.RATES[rate], 2 * (8 * size + 6)).sum()
 
 
+def encode(data, rate, count):
+    """The code's bits as +1 and -1, repeated to fill the count."""
+    return _kernels.Encoder([1, -1], np.ones(count), np.arange(count), coding.RATES[rate])(data)
+
+
 def decode(values, rate, size):
     n = len(values)
     decoder = _kernels.Decoder([1, -1], np.ones(n), np.arange(n), coding.RATES[rate], 1e3)
@@ -39,7 +44,7 @@ def test_errors_follow_the_textbook_curve(rng, rate, eb_n0_db, blocks):
     count, errors = int(np.ceil((8 * size + 6) / ratio)), 0
     for _ in range(blocks):
         data = rng.bytes(size)
-        signal = 1.0 - 2 * coding.encode(data, rate, count)
+        signal = encode(data, rate, count)
         noise = rng.standard_normal(count) / np.sqrt(2 * ratio * 10 ** (eb_n0_db / 10))
         wrong = int.from_bytes(decode(signal + noise, rate, size), "big") ^ int.from_bytes(
             data, "big"
@@ -59,7 +64,25 @@ def test_room_is_exact(rng, rate):
         sent = [code_length(n, rate) for n in (size, size + 1)]
         assert sent[0] <= bits < sent[1]
         data = rng.bytes(size)
-        assert decode(1.0 - 2 * coding.encode(data, rate, bits), rate, size) == data
+        assert decode(encode(data, rate, bits), rate, size) == data
+
+
+def test_the_encoder_convolves_with_133_and_171(rng):
+    data = rng.bytes(77)
+    bits = np.unpackbits(np.frombuffer(data, np.uint8))
+    streams = [np.convolve(bits, [int(b) for b in f"{g:07b}"]) % 2 for g in (0o133, 0o171)]
+    code = 1 - 2 * np.stack(streams, 1).ravel()
+    assert np.array_equal(encode(data, "1/2", len(code)), code)
+
+
+@pytest.mark.parametrize("size", [1, 3, 4, 127, 128, 129, 1000])
+def test_a_block_with_no_error_and_one_with_a_single_error_anywhere(vector_path, rng, size):
+    """The decoder only inverts the code if the signs are a codeword, so it must notice any flip."""
+    data = rng.bytes(size)
+    clean = encode(data, "1/2", 16 * size + 12)
+    assert _kernels.viterbi(clean) == data
+    for place in {0, 1, *rng.integers(0, len(clean), 40), *range(len(clean) - 14, len(clean))}:
+        assert _kernels.viterbi(np.where(np.arange(len(clean)) == place, -clean, clean)) == data
 
 
 def libfec_decode(ratios):
@@ -86,7 +109,7 @@ def test_the_decoder_makes_libfecs_decisions(vector_path, rng):
         return (int.from_bytes(a, "big") ^ int.from_bytes(b, "big")).bit_count()
 
     data = rng.bytes(20000)
-    ratios = 1.0 - 2 * coding.encode(data, "1/2", 320012) + 0.8 * rng.standard_normal(320012)
+    ratios = encode(data, "1/2", 320012) + 0.8 * rng.standard_normal(320012)
     ours, theirs = _kernels.viterbi(ratios), libfec_decode(ratios)
     # They round the ratios differently, so near ties may fall either way.
     assert wrong(theirs, data) > 500 and wrong(ours, theirs) < 0.25 * wrong(theirs, data)
@@ -96,6 +119,6 @@ def test_the_decoder_makes_libfecs_decisions(vector_path, rng):
 @pytest.mark.parametrize("scale", [1e-20, 1, 1e20])
 def test_the_decoder_takes_any_scale_and_skips_nan(vector_path, rng, scale):
     data = rng.bytes(3000)
-    ratios = (1.0 - 2 * coding.encode(data, "1/2", 48012)) * scale
+    ratios = encode(data, "1/2", 48012).astype(float) * scale
     ratios[::50], ratios[7::50], ratios[3000:3200] = np.nan, np.inf, ratios[3000:3200] * 1000
     assert _kernels.viterbi(ratios) == data

@@ -5,47 +5,11 @@ import pytest
 from gnuradio import oqam
 from gnuradio.oqam import _kernels
 from gnuradio.oqam.link.frame.settings import guarded_waveform
-from gnuradio.oqam.link.frame.transmitter import frame_grid
 from gnuradio.oqam.link.receiver.stages import Stages
 from gnuradio.oqam.waveform import pam
 
 from support import literal
-
-LINK = oqam.Link(guarded_waveform(128), payload_symbols=48)
-LAGS = [-3, -2, 0, 1, 2, 5, 9]
-LENGTH = 9000
-
-
-class Scene:
-    """Frames (user, start, cycles) with random taps, as docs/frame.md and frame.h define them."""
-
-    def __init__(self, rng, antennas, arrivals, link=LINK, whole=False, threads=1):
-        self.stages = stages = Stages(link, antennas, threads=threads)
-        self.layout = layout = stages.layout
-        self.taps = literal.complex_noise(rng, len(arrivals), antennas, len(LAGS)) / 3
-        self.frames, self.grids, columns = [], [], []
-        for user, start, cycles in arrivals:
-            self.frames.append(_kernels.Frame(stages.setup, user, start, cycles))
-            self.frames[-1].profile = LAGS, [0.1] * len(LAGS)
-            grid = frame_grid(layout, oqam.Packet(rng.bytes(99), user), "qpsk", "1/2")
-            self.grids.append(grid if whole else grid[: layout.preamble_rows])
-            x = layout.modulate(self.grids[-1])
-            x = x * np.exp(2j * np.pi * cycles * (np.arange(len(x)) - stages.middle))
-            columns.append([np.pad(x, (start + lag, LENGTH))[:LENGTH] for lag in LAGS])
-        self.columns = np.array(columns)  # (frames, lags, samples)
-        self.y = np.einsum("fal,flt->at", self.taps, self.columns)
-
-    def view(self, y):
-        stream = _kernels.Stream(len(y), y.shape[1])
-        stream.append(y, self.stages.setup)
-        return _kernels.View(stream, 0, y.shape[1], 1.0)
-
-    def fitted(self, time=None):
-        dense = [frame.taps(frame.start if time is None else time, -3, 1) for frame in self.frames]
-        return np.array(dense)[..., np.add(LAGS, 3)]
-
-
-THREE = [(0, 600, 0.01), (5, 650, -0.004), (2, 601, 0.01)]
+from support.stages import LAGS, LENGTH, LINK, THREE, Scene
 
 
 def interferer(rng, antennas, power):
@@ -192,6 +156,24 @@ def test_the_detector_finds_each_users_start_and_frequency(vector_path, rng):
     assert scene.stages.detect(view, [0, 1, 2], 0, 5000, {1: 3100, 2: 0}, 0) == []
 
 
+def test_the_rough_search_finds_strong_users_at_any_cfo(rng):
+    for cycles in np.linspace(-1.5, 1.5, 25) / 128:
+        scene = Scene(rng, 2, [(4, 3000, cycles)], whole=True)
+        view = scene.view(scene.y + 0.6 * literal.complex_noise(rng, 2, LENGTH))
+        ((user, start, found),) = scene.stages.detect(view, [0, 1], 0, 5000, {4: 0, 5: 0}, 0, True)
+        assert user == 4 and start - 3000 in LAGS and abs(found - cycles) < 0.02 / 128
+
+
+def test_the_follower_finds_a_known_users_start_to_the_sample(vector_path, rng):
+    scene = Scene(rng, 2, [(4, 600, 0.01)])
+    stages, (before,) = scene.stages, scene.frames
+    stages.fit(scene.view(scene.y), [before], 1e-3)
+    view = scene.view(np.roll(scene.y, 3333, 1) + literal.complex_noise(rng, 2, LENGTH))
+    assert stages.follow(view, [0, 1], before, 0.01, 100, 6000) == 3933
+    assert stages.follow(view, [0, 1], before, 0.01, 100, 3900) is None
+    assert stages.follow(view, [0, 1], before, 0.01 + 1 / 128, 100, 6000) is None
+
+
 @pytest.mark.parametrize(("moving", "limit_db"), [(False, -45), (True, -28)])
 def test_the_combiner_and_the_bank_give_the_symbols(vector_path, rng, moving, limit_db):
     scene = Scene(rng, 7, THREE, whole=True, threads=2)
@@ -199,7 +181,7 @@ def test_the_combiner_and_the_bank_give_the_symbols(vector_path, rng, moving, li
     for _ in range(2):
         stages.fit(view, scene.frames, 1e-9)
     wanted, others = scene.frames[:2], scene.frames[2:]
-    combine = _kernels.Combiner(stages.setup, 0, 1e-7, 1e-4)
+    combine = _kernels.Combiner(stages.setup, _kernels.Floors(1e-7, 1e-4), 0)
     combine(view, wanted, others, _kernels.Noise(1e-6, [1] * 7), moving)
     stages.bank(wanted)
     stages.track(wanted, LENGTH)
@@ -213,7 +195,7 @@ def test_the_combiners_variance_is_that_of_mmse(vector_path, rng):
     stages, layout = scene.stages, scene.layout
     stages.fit(scene.view(scene.y), scene.frames, 1e-9)
     view = scene.view(scene.y + 0.5 * literal.complex_noise(rng, 3, LENGTH))
-    _kernels.Combiner(stages.setup, 0, 0, 0)(
+    _kernels.Combiner(stages.setup, _kernels.Floors(0, 0), 0)(
         view, scene.frames, [], _kernels.Noise(0.25, [1] * 3), False
     )
     stages.bank(scene.frames)

@@ -67,6 +67,20 @@ def tally(monkeypatch):
             counts["combining"] += result.size * self.each
             return result
 
+    class BankTaps(_kernels.BankFilter):
+        def __init__(self, prototype, hop, weights, lead, complex_out):
+            super().__init__(prototype, hop, weights, lead, complex_out)
+            _, inputs, taps, m = weights.shape
+            self.each = inputs * taps * (4 if complex_out else 2)
+            self.bank = inputs * min(m // 2 // hop, taps) * (2 * len(prototype) + fft(m))
+
+        def process(self, samples, out=None):
+            result = super().process(samples, out)
+            counts["banks"] += result.shape[1] * self.bank
+            counts["combining"] += result.size * self.each
+            return result
+
+    monkeypatch.setattr(_kernels, "BankFilter", BankTaps)
     monkeypatch.setattr(_kernels, "Analysis", bank(_kernels.Analysis, lambda _, out: out))
     monkeypatch.setattr(_kernels, "Synthesis", bank(_kernels.Synthesis, lambda given, _: given))
     monkeypatch.setattr(_kernels, "SlidingFft", Sliding)

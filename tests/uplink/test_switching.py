@@ -78,7 +78,7 @@ def test_a_channel_that_needs_more_than_was_kept_waits_for_it():
         return equalizer
 
     h = FIRST[..., :1]
-    a, y = scene(WF, h, 8000)
+    a, y = scene(WF, h, 12000)
     it = Switcher(WF, 6, 2, far_reaching)
     it.schedule(checked_problem(WF, -h))
     it.schedule(checked_problem(WF, h, 1e-9), 16 * 6500)

@@ -24,10 +24,12 @@ public:
     Result operator()(const float* values, const float* variances, size_t bytes) const;
 
 private:
+    void gather(const int16_t* soft, size_t sent, int16_t* out) const;
+
     std::vector<float> levels_;
     size_t bits_;
     // Both in the demapper's order, which is one bit of every slot after another.
-    std::vector<float> signs_;
+    std::vector<int16_t> signs_;
     std::vector<uint32_t> order_;
     std::vector<bool> kept_;
     float most_ratio_;

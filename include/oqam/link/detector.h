@@ -23,10 +23,11 @@ public:
     size_t step() const { return scan_.step(); }
     // The first frames that begin from `first` until `last`, or none. `users` maps each one to
     // look for to its earliest start. Where frames are likely, `tries` of the best matches are
-    // checked however faint they are.
+    // checked however faint they are. Frames that are sure to be `strong` need half the
+    // frequencies.
     std::vector<Arrival> operator()(const Samples& samples, const std::vector<size_t>& antennas,
                                     Time first, Time last, std::map<size_t, Time> users,
-                                    size_t tries);
+                                    size_t tries, bool strong);
     // Whether a user's frame is there as expected.
     bool confirm(const Samples& samples, const std::vector<size_t>& antennas, size_t user,
                  Time start, double cycles) const;
@@ -39,7 +40,7 @@ private:
     Settings settings_;
     BlockTransform transform_;
     Whitener whitener_;
-    SyncScan scan_;
+    SyncScan scan_, rough_scan_;
     UserSearch search_;
     Noise noise_;
     std::vector<float> passband_, matches_;

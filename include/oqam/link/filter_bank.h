@@ -10,12 +10,10 @@ class FilterBank : public Stage {
 public:
     explicit FilterBank(std::shared_ptr<Setup> shared);
     void operator()(const Frames& frames) const;
+    // Some rows of the body, from samples that begin with the first one's pulse.
+    void analyze(const cfloat* samples, size_t first, size_t count, Frame& frame) const;
 
 private:
-    struct Run {
-        size_t column, subcarrier, count;
-    };
-    std::vector<Run> runs_; // of neighbouring active subcarriers
     Analysis bank_;
 };
 

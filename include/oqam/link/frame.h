@@ -27,7 +27,10 @@ public:
     size_t user() const { return user_; }
     Time start() const { return start_; }
     Time end() const { return start_ + as_time(setup.length(setup.rows)); }
+    Time body() const { return start_ + as_time(setup.body_row * setup.hop()); }
     double cycles() const { return cycles_; }
+    // What takes the frequency offset out of the first sample of a row of the body.
+    cfloat unturning(size_t row) const;
 
     // The signal, as far as it is known: at first only the preamble.
     void read(Time first, size_t count, cfloat* out) const;
@@ -91,5 +94,8 @@ private:
 };
 
 using Frames = std::vector<Frame*>;
+
+// The earliest and the latest.
+std::pair<Time, Time> starts_of(const Frames& frames);
 
 } // namespace oqam::link

@@ -4,6 +4,7 @@
 #include "oqam/buffer.h"
 #include "oqam/workers.h"
 
+#include <algorithm>
 #include <cstdint>
 #include <memory>
 
@@ -50,10 +51,30 @@ public:
     // For each of `size` bins, how many subcarriers away the nearest active one is.
     std::vector<float> distances(size_t size) const;
 
+    // Calls visit(column, subcarrier, count) for each run of columns that are neighbouring
+    // subcarriers, with the subcarriers moved up by `shift`, around the circle.
+    template <class Visit>
+    void for_runs(size_t shift, Visit visit) const {
+        for (const auto& [column, subcarrier, count] : runs_) {
+            const size_t first =
+                subcarrier + shift - (subcarrier + shift < subcarriers ? 0 : subcarriers);
+            const size_t straight = std::min(count, subcarriers - first);
+            visit(column, first, straight);
+            if (straight < count)
+                visit(column + straight, 0, count - straight);
+        }
+    }
+
     const size_t antennas, block;
     const std::vector<float> window;     // a sine, so that squares half a block apart add up to 1
     const std::vector<size_t> band_bins; // the bins of a block that lie on active subcarriers
     Workers workers;
+
+private:
+    struct Run {
+        size_t column, subcarrier, count;
+    };
+    std::vector<Run> runs_;
 };
 
 // The base of every stage.
@@ -73,6 +94,12 @@ protected:
 inline size_t wrapped(int64_t index, size_t size) {
     const auto n = static_cast<int64_t>(size);
     return static_cast<size_t>((index % n + n) % n);
+}
+
+// j^n
+inline cfloat quarter_turns(int64_t n) {
+    const cfloat powers[] = {{1, 0}, {0, 1}, {-1, 0}, {0, -1}};
+    return powers[n & 3];
 }
 
 // Sizes meet signed times and floats all over the stages.

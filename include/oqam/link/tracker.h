@@ -15,7 +15,7 @@ public:
         // The pilots' mean error power, each weighed by 1 / (1 + its variance). That is one over
         // the SINR of MMSE estimates, which a few lost subcarriers do not decide.
         float error;
-        float tail_error; // the plain mean of the last few
+        float tail_error; // that of the last few, but for those that the design gave up
         double cycles;    // the frequency offset that was left, in cycles a sample
         bool heard;       // whether the pilots are there at all
     };
@@ -24,14 +24,15 @@ public:
     // from.
     Tracker(std::shared_ptr<Setup> shared, std::vector<size_t> knots, std::vector<float> drifts);
 
-    // Fills in each frame's `values` and `variances`, and frees its `estimates`. Rows that end after `heard_until` are lost.
+    // Fills in each frame's `values` and `variances`, and frees its `estimates`. Rows that end
+    // after `heard_until` are lost.
     std::vector<Result> operator()(const Frames& frames, Time heard_until) const;
 
     // What follows is for the vector code.
     struct Places {
         std::vector<size_t> knots;
         std::vector<float> drifts;
-        Buffer<float> drift_turns; // what undoes each: [drift][real or imaginary][pilot]
+        Buffer<float> drift_turns;      // what undoes each: [drift][real or imaginary][pilot]
         std::vector<float> row_time;    // evenly from 0 at the preamble to 1 at the end
         std::vector<size_t> starts;     // of each group of pilots, between two knots, and their end
         std::vector<size_t> row_starts; // the same for each row

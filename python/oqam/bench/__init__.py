@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from ..uplink.methods import METHODS
-from . import banks, link, precoders, receivers
+from . import banks, link, precoders, receivers, simulator, tdd
 from .timing import Case
 
 
@@ -35,12 +35,26 @@ CASES: dict[str, Callable[[float], Case]] = {
     ),
     "flowgraph-equalizer-16x8": partial(_flowgraph, "equalizer_case", 16, 8),
     "flowgraph-link-1x1": partial(_flowgraph, "link_case"),
+    "flowgraph-wrap-equalizer-16x8": partial(_flowgraph, "equalizer_wrap", 16, 8),
+    "flowgraph-wrap-precoder-16x4": partial(_flowgraph, "precoder_wrap", 16, 4),
+    "flowgraph-wrap-link-1x1": partial(_flowgraph, "link_wrap", 1, 1),
+    "flowgraph-wrap-link-8x4": partial(_flowgraph, "link_wrap", 8, 4),
     "link-1x1": partial(link.case, 1, 1, 1, 144),
     "link-8x4-one-core": partial(link.case, 8, 4, 1, 144),
     "link-8x4": partial(link.case, 8, 4, 2, 144),
     "link-8x4-long-frames": partial(link.case, 8, 4, 2, 1152),
     "link-16x8": partial(link.case, 16, 8, 2, 144),
     "link-64x8": partial(link.case, 64, 8, 2, 144),
-    "search-16": partial(link.search, 16),
+    "link-bursts-1x1": partial(link.bursts, 1, 1, 1),
+    "link-bursts-8x4-one-core": partial(link.bursts, 8, 4, 1),
+    "link-bursts-16x8": partial(link.bursts, 16, 8, 2),
+    "link-room-4x2": link.room,
+    "link-two_stage-8x4": partial(link.method, "two_stage", "phydyas"),
+    "link-frequency_spreading-8x4": partial(link.method, "frequency_spreading", "phydyas"),
+    "link-overlap_save-8x4": partial(link.method, "overlap_save", "npr1"),
+    "search-16": partial(link.idle, 16),
+    "access-point-16x4": partial(tdd.case, 16, 4),
+    "channel-8x4": partial(simulator.case, 8, 4, 0),
+    "channel-doppler-8x4": partial(simulator.case, 8, 4, 50),
     "footprint-64x8": partial(link.footprint, 64, 8),
 }

@@ -1,6 +1,6 @@
 """Our blocks beside stock ones, in flowgraphs that may use every core."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,27 +8,41 @@ import numpy as np
 from gnuradio import blocks, digital, filter, gr
 
 from .._checks import Array
+from .._threads import thread_count, using
 from ..blocks.equalizers import equalizer
+from ..blocks.precoder import precoder
 from ..blocks.receiver import packet_receiver
+from ..downlink import precode
 from ..link import Link, Packet
 from ..mimo.problem import checked_problem
+from ..uplink import receive
 from ..uplink.high_rate import high_rate_taps
 from ..waveform import analyze
-from . import link, receivers
+from . import air, link, receivers
 from .timing import Case, Runner, close_to, expect
 
 
 class _Graph(gr.top_block):
-    """Plays each row of `y` so many times."""
+    """Plays each stream of `y`, which is samples or half-symbols, so many times."""
 
     def __init__(self, y: Array, turns: int) -> None:
         super().__init__()
-        self.sources = [blocks.head(gr.sizeof_gr_complex, turns * y.shape[1]) for _ in y]
+        play = blocks.vector_source_c if y.ndim == 2 else blocks.vector_source_f
+        width = y[0, 0].size
+        size = width * (gr.sizeof_gr_complex if y.ndim == 2 else gr.sizeof_float)
+        self.sources = [blocks.head(size, turns * y.shape[1]) for _ in y]
         for row, head in zip(y, self.sources, strict=True):
-            player = blocks.vector_source_c(row.tolist(), True)
+            player = play(row.ravel().tolist(), True, width)
             self.connect(player, head)
-            player.set_min_output_buffer(0, 2**17)
-            head.set_min_output_buffer(0, 2**17)
+            player.set_min_output_buffer(0, 2**17 // width)
+            head.set_min_output_buffer(0, 2**17 // width)
+
+    def around(self, block: gr.basic_block, sinks: Sequence[gr.basic_block] = ()) -> "_Graph":
+        for port, source in enumerate(self.sources):
+            self.connect(source, (block, port))
+        for port, sink in enumerate(sinks):
+            self.connect((block, port), sink)
+        return self
 
 
 def _runner(
@@ -62,12 +76,7 @@ def equalizer_case(antennas: int, users: int, work: float) -> Case:
     taps, delay, _ = high_rate_taps(checked_problem(wf, h), None, None)
 
     def ours(graph: _Graph, sinks: list[Any]) -> _Graph:
-        block = equalizer(wf, antennas, users, h)
-        for port, source in enumerate(graph.sources):
-            graph.connect(source, (block, port))
-        for port, sink in enumerate(sinks):
-            graph.connect((block, port), sink)
-        return graph
+        return graph.around(equalizer(wf, antennas, users, h), sinks)
 
     def stock(graph: _Graph, sinks: list[Any]) -> _Graph:
         for rows, sink in zip(taps, sinks, strict=True):
@@ -98,16 +107,83 @@ def equalizer_case(antennas: int, users: int, work: float) -> Case:
     )
 
 
+def _beside_function(
+    block: Callable[[], gr.basic_block],
+    function: Callable[[Array], Array],
+    name: str,
+    x: Array,
+    antennas: int,
+    turns: float,
+) -> Case:
+    """A block, and the array function that does its job with as many threads."""
+    wanted, long = function(x), np.concatenate([x] * 14, axis=1)
+    width, real = wanted[0, 0].size, wanted.ndim == 3
+
+    def check(_: object) -> None:
+        sinks = [(blocks.vector_sink_f if real else blocks.vector_sink_c)(width) for _ in wanted]
+        _Graph(x, 1).around(block(), sinks).run()
+        got = np.array([sink.data() for sink in sinks])
+        close_to(wanted.reshape(len(got), -1), 100)(got)
+
+    def build(graph: _Graph) -> _Graph:
+        return graph.around(block(), [blocks.null_sink(wanted[0, 0].nbytes) for _ in wanted])
+
+    def run() -> Array:
+        with using(thread_count(None, antennas)):
+            return function(long)
+
+    def check_peer(got: Array) -> None:
+        close_to(wanted[:, : wanted.shape[1] // 4], 100)(got[:, : wanted.shape[1] // 4])
+
+    ours, peer = _runner(build, x, turns, check), Runner(run, check_peer, long.shape[1], name)
+    # A half-symbol stands for M/2 samples.
+    each = 1 if real else x.shape[2] // 2
+    ours, peer = (runner._replace(samples=each * runner.samples) for runner in (ours, peer))
+    return Case(ours, peer)
+
+
+def equalizer_wrap(antennas: int, users: int, work: float) -> Case:
+    wf, _, y, h = receivers.scene(antennas, users, 250 * work + 32)
+    block = partial(equalizer, wf, antennas, users, h)
+    function = partial(receive, wf, h=h)
+    return _beside_function(block, function, "oqam.receive", y, antennas, 120 * work)
+
+
+def precoder_wrap(antennas: int, users: int, work: float) -> Case:
+    wf, symbols, _, h = receivers.scene(antennas, users, 250 * work + 32)
+    block = partial(precoder, wf, antennas, users, h.swapaxes(0, 1))
+
+    def function(sent: Array) -> Array:
+        return np.asarray(precode(wf, sent, h.swapaxes(0, 1)[None])[0][0])
+
+    return _beside_function(block, function, "oqam.precode", symbols, antennas, 120 * work)
+
+
+def _link_block(heard: air.Air, turns: int) -> Runner:
+    users = len({packet.user for packet in heard.packets})
+
+    def build(graph: _Graph) -> list[Packet | None]:
+        got: list[Packet | None] = []
+        graph.around(
+            packet_receiver(Link(), len(heard.y), users, callback=lambda r: got.append(r.packet))
+        )
+        return got
+
+    return _runner(build, heard.y, turns, partial(expect, heard.packets * (turns + 1)))
+
+
+def link_wrap(antennas: int, users: int, work: float) -> Case:
+    """The block beside the class that it wraps. Its sources share the cores with it."""
+    heard = air.steady(Link(), antennas, users, round(14 * work) + 2)
+    turns = round(48 * work / users)
+    peer = link.runner(Link(), heard, turns + 1, None)._replace(name="oqam.Receiver")
+    return Case(_link_block(heard, turns), peer)
+
+
 def link_case(work: float) -> Case:
     """One antenna, QPSK. Ours is coded and crosses multipath; the peer's signal is clean."""
-    packets, y = link.scene(Link(), 1, 1, round(14 * work) + 2)
+    heard = air.steady(Link(), 1, 1, round(14 * work) + 2)
     turns = round(24 * work)
-
-    def ours(graph: _Graph) -> list[Packet | None]:
-        heard: list[Packet | None] = []
-        receiver = packet_receiver(Link(), 1, 1, callback=lambda got: heard.append(got.packet))
-        graph.connect(graph.sources[0], receiver)
-        return heard
 
     pilots = (-84, -28, 28, 84)
     layout = {
@@ -135,6 +211,6 @@ def link_case(work: float) -> Case:
         return sink
 
     return Case(
-        _runner(ours, y, turns, partial(expect, packets * (turns + 1))),
+        _link_block(heard, turns),
         _runner(stock, x, 0, lambda sink: expect(data, list(sink.data())), "digital.ofdm_rx"),
     )

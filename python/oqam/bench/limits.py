@@ -1,4 +1,4 @@
-"""The least time that a job could take here: FFTW's for its FFTs, and sgemm's for its products."""
+"""The least time that a job could take here: that of its FFTs alone, plus sgemm's."""
 
 from functools import cache
 

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import time
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -12,33 +13,13 @@ from pathlib import Path
 import numpy as np
 
 from .._checks import Array
-from ..channel import Channel
-from ..link import Link, Packet, Receiver, Reception, transmit
-from ..link.frame.settings import TRANSMIT_POWER
+from ..link import Link, Packet, Receiver, Reception
+from ..link.frame.settings import guarded_waveform
+from . import air
 from .timing import Case, Runner, expect, seconds
 
-_PROFILES = ("eva", "etu", "ped-a", "ped-b")
-# Frames in one chunk. Threads need several to share out.
+# Frames in one chunk.
 _CHUNK = 8
-
-
-def scene(link: Link, antennas: int, users: int, frames: int) -> tuple[list[Packet], Array]:
-    """Full QPSK frames back to back, from users with their own timing and frequency, at 20 dB."""
-    rng = np.random.default_rng(0)
-    channel = Channel(
-        antennas,
-        users,
-        [_PROFILES[user % 4] for user in range(users)],
-        delays=rng.uniform(0, 100, users),
-        frequency_offsets=rng.uniform(-7000, 7000, users),
-        snr_db=20,
-        signal_power=TRANSMIT_POWER,
-    )
-    packets, y = [], np.empty((antennas, frames, link.frame_length), np.complex64)
-    for frame in range(frames):
-        packets += [Packet(rng.bytes(link.capacity), user, frame) for user in range(users)]
-        y[:, frame] = channel.process([transmit(link, packet) for packet in packets[-users:]])
-    return packets, y.reshape(antennas, -1)
 
 
 def _stream(receiver: Receiver, y: Array, turns: int, chunk: int) -> Iterator[Reception]:
@@ -48,15 +29,32 @@ def _stream(receiver: Receiver, y: Array, turns: int, chunk: int) -> Iterator[Re
             yield from receiver.process(y[:, first : first + chunk])
 
 
-def case(antennas: int, users: int, threads: int, rows: int, work: float) -> Case:
-    link = Link(payload_symbols=rows)
-    turns = max(round(work * 12 / (antennas * users) ** 0.5 * 144 / rows), 1)
-    packets, y = scene(link, antennas, users, max(round((16 if antennas < 64 else 8) * work), 2))
+def runner(
+    link: Link, heard: air.Air, turns: int, threads: int | None, method: str = "fast_convolution"
+) -> Runner:
+    users = {packet.user for packet in heard.packets}
     # One receiver for all runs: a radio's stream does not start again every second.
-    receiver = Receiver(link, antennas, users, threads=threads)
+    receiver = Receiver(link, len(heard.y), len(users), threads=threads, method=method)
 
     def run() -> list[Packet | None]:
-        return [got.packet for got in _stream(receiver, y, turns, _CHUNK * link.frame_length)]
+        return [got.packet for got in _stream(receiver, heard.y, turns, _CHUNK * link.frame_length)]
+
+    def check(packets: list[Packet | None]) -> None:
+        expect(Counter(heard.packets * turns), Counter(packets))
+
+    return Runner(run, check, turns * heard.y.shape[1], method)
+
+
+def _amount(antennas: int, users: int, rows: int, work: float) -> tuple[int, int]:
+    """How many frames to make, and how often a run plays them."""
+    turns = max(round(work * 12 / (antennas * users) ** 0.5 * 144 / rows), 1)
+    return max(round((16 if antennas < 64 else 8) * work), 2), turns
+
+
+def case(antennas: int, users: int, threads: int, rows: int, work: float) -> Case:
+    link, (frames, turns) = Link(payload_symbols=rows), _amount(antennas, users, rows, work)
+    heard = air.steady(link, antennas, users, frames)
+    receiver, y = Receiver(link, antennas, users, threads=threads), heard.y
 
     def latency() -> dict[str, float]:
         """From the call that brings a frame's last sample, one frame at a time, to its packets."""
@@ -65,13 +63,36 @@ def case(antennas: int, users: int, threads: int, rows: int, work: float) -> Cas
         median, worst = 1e3 * np.percentile(times, [50, 99])
         return {"latency_median_ms": median, "latency_99_ms": worst}
 
-    return Case(Runner(run, partial(expect, packets * turns), turns * y.shape[1]), extras=latency)
+    return Case(runner(link, heard, turns, threads), extras=latency)
 
 
-def search(antennas: int, work: float) -> Case:
+def bursts(antennas: int, users: int, threads: int, work: float) -> Case:
+    link, (frames, turns) = Link(), _amount(antennas, users, 144, work)
+    ours, peer = (
+        runner(link, air.steady(link, antennas, users, frames, pauses), turns, threads)
+        for pauses in (True, False)
+    )
+    return Case(ours, peer._replace(name="frames back to back"))
+
+
+def method(name: str, prototype: str, work: float) -> Case:
+    """One of the papers' methods at 8 × 4, beside the default method on the default link."""
+    frames, turns = _amount(8, 4, 144, work)
+    own, usual = Link(guarded_waveform(prototype=prototype)), Link()
+    return Case(
+        runner(own, air.steady(own, 8, 4, frames), turns, 2, name),
+        runner(usual, air.steady(usual, 8, 4, frames), turns, 2),
+    )
+
+
+def room(work: float) -> Case:
+    return Case(runner(Link(), air.room(Link(), round(60 * work) + 2), 1, 2))
+
+
+def idle(antennas: int, work: float) -> Case:
     rng, length = np.random.default_rng(0), int(work * 2**20) + 2**15
     y = rng.standard_normal((antennas, 2 * length), np.float32).view(np.complex64)
-    receiver = Receiver(Link(), antennas, 8)
+    receiver = Receiver(Link(), antennas, 8, threads=1)
     return Case(Runner(lambda: list(_stream(receiver, y, 1, 2**17)), partial(expect, []), length))
 
 
@@ -93,7 +114,7 @@ def _report_footprint(antennas: int, users: int, turns: int, launched: float) ->
     link = Link()
     receiver = Receiver(link, antennas, users, threads=2)
     figures = {"start_ms": 1e3 * (time.time() - launched)}
-    packets, y = scene(link, antennas, users, min(turns + 1, _CHUNK))
+    packets, y = air.steady(link, antennas, users, min(turns + 1, _CHUNK))
     for name, count in ("peak_mb", turns), ("peak_tenfold_mb", 9 * turns):
         good = sum(got.packet in packets for got in _stream(receiver, y, count, y.shape[1]))
         expect(count * len(packets), good)

@@ -72,7 +72,8 @@ def close_to(wanted: Array, decibels: float) -> Callable[[Array], None]:
     """A check that the error is so many dB below what is wanted."""
 
     def check(got: Array) -> None:
-        error = 10 * np.log10(np.mean(np.abs(got - wanted) ** 2) / np.mean(np.abs(wanted) ** 2))
+        ratio = np.mean(np.abs(got - wanted) ** 2) / np.mean(np.abs(wanted) ** 2)
+        error = 10 * np.log10(ratio + 1e-30)
         if not error <= -decibels:
             raise ValueError(f"a benchmark's output is wrong: its error is {error:.1f} dB")
 

@@ -67,6 +67,29 @@ struct Input {
     Rows<const T> rows;
 };
 
+// Samples (streams, n), as an array or as the `Rows` of _rows.py.
+struct Streams {
+    explicit Streams(const py::object& source) {
+        if (py::isinstance<py::array>(source) || !py::hasattr(source, "rows")) {
+            const Input<cfloat> whole(source, 2);
+            n = extent(whole.array, 1), rows = whole.rows, owners = {whole.array};
+            return;
+        }
+        for (const py::handle row : source.attr("rows")) {
+            const auto own = row.cast<Dense<cfloat>>();
+            require(own.ndim() == 1 && (rows.empty() || extent(own, 0) == n),
+                    "the rows must be of one length");
+            n = extent(own, 0);
+            rows.push_back(own.data());
+            owners.push_back(own);
+        }
+    }
+
+    size_t n = 0;
+    Rows<const cfloat> rows;
+    std::vector<py::object> owners;
+};
+
 // NumPy's own arrays may start in the middle of a cache line, which slows every vector access.
 template <class T>
 py::array aligned_array(const std::vector<size_t>& shape) {
@@ -130,6 +153,7 @@ private:
 };
 
 void bind_polyphase(py::module_& module);
+void bind_simulator(py::module_& module);
 void bind_sliding_fft(py::module_& module);
 void bind_tap_filter(py::module_& module);
 void bind_link_data(py::module_& module);

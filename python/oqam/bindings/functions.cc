@@ -69,6 +69,17 @@ py::array powers(const py::object& samples) {
     return result.array;
 }
 
+// The largest |z| of (rows, n).
+float peak(const py::object& samples) {
+    const Input<cfloat> in(samples, 2);
+    const size_t n = extent(in.array, 1);
+    const py::gil_scoped_release release;
+    float most = 0;
+    for (const cfloat* row : in.rows)
+        most = std::max(most, ops::peak_power(row, n));
+    return std::sqrt(most);
+}
+
 double fft_seconds(size_t size, size_t repeats) {
     const Fft fft(size, Fft::forward);
     Buffer<cfloat> in(size, 1), out(size);
@@ -142,7 +153,9 @@ py::bytes viterbi(const Dense<float>& llr) {
     std::string bytes((n - 2 * code_tail) / 16, '\0');
     {
         const py::gil_scoped_release release;
-        viterbi_decode(llr.data(), bytes.size(), reinterpret_cast<uint8_t*>(bytes.data()));
+        std::vector<int16_t> soft(n, 1);
+        quantize_ratios(llr.data(), 1e30f, soft.data(), n, soft.data());
+        viterbi_decode(soft.data(), bytes.size(), reinterpret_cast<uint8_t*>(bytes.data()));
     }
     return bytes;
 }
@@ -154,6 +167,7 @@ void bind_functions(py::module_& module) {
 
     module.def("rotate", &rotate, "samples"_a, "cycles"_a, "first"_a, "out"_a = py::none());
     module.def("powers", &powers, "samples"_a);
+    module.def("peak", &peak, "samples"_a);
     module.def("fft_seconds", &fft_seconds, "size"_a, "repeats"_a);
     module.def("spectra", &spectra, "taps"_a, "size"_a);
     module.def("regularized_inverse", &invert, "h"_a, "loading"_a);

@@ -2,6 +2,7 @@
 #include "arrays.h"
 
 #include "oqam/link/noise.h"
+#include "oqam/vector_ops.h"
 
 #include <algorithm>
 
@@ -32,8 +33,8 @@ std::shared_ptr<Setup> make_setup(size_t subcarriers, std::vector<float> prototy
 }
 
 void append(Stream& stream, const py::object& samples, Setup& setup) {
-    const Input<cfloat> in(samples, 2);
-    const size_t n = extent(in.array, 1);
+    const Streams in(samples);
+    const size_t n = in.n;
     const py::gil_scoped_release release;
     stream.append(in.rows, n, setup.workers);
 }
@@ -99,6 +100,17 @@ py::array slots(const py::object& self) {
     require((frame.*part).data(), "the frame has not been tracked");
     return py::array_t<float>(static_cast<py::ssize_t>(frame.shared().data_slots()),
                               (frame.*part).data(), self);
+}
+
+// The values of the slots from `first`, in pairs, as QAM points of unit power.
+py::array points(const Frame& frame, size_t first) {
+    require(frame.values.data() && first <= frame.shared().data_slots(),
+            "the frame has not been tracked");
+    const size_t count = (frame.shared().data_slots() - first) / 2;
+    py::array_t<cfloat> result(static_cast<py::ssize_t>(count));
+    ops::shift(reinterpret_cast<const cfloat*>(frame.values.data() + first), 0, std::sqrt(0.5f),
+               result.mutable_data(), count);
+    return result;
 }
 
 // As (bins, groups, size, size), with the identity for antennas that the last group lacks.
@@ -178,6 +190,14 @@ void bind_link_data(py::module_& module) {
             "take_profile", [](Frame& frame, const Frame& other) { frame.profile = other.profile; },
             "other"_a)
         .def("taps", &dense_taps, "time"_a, "first"_a, "factor"_a)
+        .def_property_readonly("estimates",
+                               [](const Frame& frame) {
+                                   require(frame.estimates.data(), "the frame has no estimates");
+                                   return py::array_t<cfloat>(
+                                       {frame.shared().body_rows(), frame.shared().used()},
+                                       frame.estimates.data());
+                               })
+        .def("points", &points, "first"_a)
         .def("settle", &Frame::settle)
         .def("set_moving", &Frame::set_moving, "motion"_a, "most"_a)
         .def(

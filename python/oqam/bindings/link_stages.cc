@@ -5,12 +5,16 @@
 #include "oqam/link/combiner.h"
 #include "oqam/link/decoder.h"
 #include "oqam/link/detector.h"
+#include "oqam/link/encoder.h"
 #include "oqam/link/filter_bank.h"
 #include "oqam/link/follower.h"
 #include "oqam/link/gauge.h"
+#include "oqam/link/overlap_save_combiner.h"
 #include "oqam/link/path_survey.h"
 #include "oqam/link/preamble_fit.h"
+#include "oqam/link/spreading_combiner.h"
 #include "oqam/link/tracker.h"
+#include "oqam/link/two_stage_combiner.h"
 #include "oqam/link/weighted_fit.h"
 
 namespace oqam::bindings {
@@ -46,9 +50,9 @@ py::object transform(const BlockTransform& stage, const Samples& samples, const 
 using Found = std::vector<std::tuple<size_t, Time, double>>;
 
 Found detect(Detector& stage, const Samples& samples, const Indices& antennas, Time first,
-             Time last, const std::map<size_t, Time>& users, size_t tries) {
+             Time last, const std::map<size_t, Time>& users, size_t tries, bool strong) {
     Found found;
-    for (const Arrival& arrival : stage(samples, antennas, first, last, users, tries))
+    for (const Arrival& arrival : stage(samples, antennas, first, last, users, tries, strong))
         found.emplace_back(arrival.user, arrival.start, arrival.cycles);
     return found;
 }
@@ -107,12 +111,13 @@ void bind_estimation(py::module_& module, const py::arg& setup) {
              "group"_a, "snapshots"_a)
         .def_property_readonly("step", &Detector::step)
         .def("__call__", &detect, "samples"_a, "antennas"_a, "first"_a, "last"_a, "users"_a,
-             "tries"_a, Released())
+             "tries"_a, "strong"_a = false, Released())
         .def("confirm", &Detector::confirm, "samples"_a, "antennas"_a, "user"_a, "start"_a,
              "cycles"_a, Released());
     py::class_<Follower>(module, "Follower")
         .def(py::init<Shared, double>(), setup, "false_frame"_a)
-        .def("__call__", &Follower::operator(), "samples"_a, "antennas"_a, "before"_a, "cycles"_a, "first"_a, "last"_a, Released());
+        .def("__call__", &Follower::operator(), "samples"_a, "antennas"_a, "before"_a, "cycles"_a,
+             "first"_a, "last"_a, Released());
     py::class_<PathSurvey>(module, "PathSurvey")
         .def(with_settings<PathSurvey, int, double, double, double>(), setup, "reach"_a,
              "false_near"_a, "false_far"_a, "false_frame"_a)
@@ -142,12 +147,37 @@ void bind_estimation(py::module_& module, const py::arg& setup) {
              Released());
 }
 
-void bind_demodulation(py::module_& module, const py::arg& setup) {
+template <class Kind>
+py::class_<Kind> bind_method(py::module_& module, const char* name) {
+    return py::class_<Kind>(module, name)
+        .def("__call__", &Kind::operator(), "samples"_a, "wanted"_a, "others"_a, "noise"_a,
+             Released());
+}
+
+void bind_combiners(py::module_& module, const py::arg& setup) {
+    using Floors = Weigher::Settings;
+    py::class_<Floors>(module, "Floors").def(py::init<float, float>(), "floor"_a, "tight_floor"_a);
     py::class_<Combiner>(module, "Combiner")
-        .def(with_settings<Combiner, size_t, float, float>(), setup, "length"_a, "floor"_a,
-             "tight_floor"_a)
+        .def(py::init<Shared, Floors, size_t>(), setup, "floors"_a, "length"_a)
         .def("__call__", &Combiner::operator(), "samples"_a, "wanted"_a, "others"_a, "noise"_a,
              "moving"_a, Released());
+    bind_method<SpreadingCombiner>(module, "SpreadingCombiner")
+        .def(py::init<Shared, Floors>(), setup, "floors"_a)
+        .def_property_readonly("size", &SpreadingCombiner::size);
+    bind_method<OverlapSaveCombiner>(module, "OverlapSaveCombiner")
+        .def(py::init<Shared, Floors, float>(), setup, "floors"_a, "negligible"_a)
+        .def_property_readonly("size", &OverlapSaveCombiner::size);
+    bind_method<TwoStageCombiner>(module, "TwoStageCombiner")
+        .def(py::init([](Shared shared, Floors floors, std::vector<std::vector<float>> interpolator,
+                         std::vector<std::vector<cfloat>> retuning) {
+                 return std::make_unique<TwoStageCombiner>(
+                     std::move(shared), floors,
+                     TwoStageCombiner::Tables{std::move(interpolator), std::move(retuning)});
+             }),
+             setup, "floors"_a, "interpolator"_a, "retuning"_a);
+}
+
+void bind_demodulation(py::module_& module, const py::arg& setup) {
     py::class_<FilterBank>(module, "FilterBank")
         .def(py::init<Shared>(), setup)
         .def("__call__", &FilterBank::operator(), "frames"_a, Released());
@@ -171,6 +201,21 @@ void bind_demodulation(py::module_& module, const py::arg& setup) {
                 return std::pair(first_path, power);
             },
             "frame"_a, "noise"_a);
+    py::class_<Encoder>(module, "Encoder")
+        .def(py::init([](std::vector<float> levels, const Dense<float>& signs,
+                         const Dense<uint32_t>& order, std::vector<bool> kept) {
+                 return Encoder(std::move(levels), {signs.data(), signs.data() + signs.size()},
+                                {order.data(), order.data() + order.size()}, std::move(kept));
+             }),
+             "levels"_a, "signs"_a, "order"_a, "kept"_a)
+        .def(
+            "__call__",
+            [](const Encoder& encoder, const std::string& bytes) {
+                py::array_t<float> values(static_cast<py::ssize_t>(encoder.slots()));
+                encoder(bytes, values.mutable_data());
+                return values;
+            },
+            "bytes"_a);
     py::class_<Decoder>(module, "Decoder")
         .def(py::init([](std::vector<float> levels, const Dense<float>& signs,
                          const Dense<uint32_t>& order, std::vector<bool> kept, float most_ratio) {
@@ -188,6 +233,7 @@ void bind_demodulation(py::module_& module, const py::arg& setup) {
 void bind_link_stages(py::module_& module) {
     const py::arg setup = "setup"_a.none(false);
     bind_estimation(module, setup);
+    bind_combiners(module, setup);
     bind_demodulation(module, setup);
 }
 

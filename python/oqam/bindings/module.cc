@@ -15,6 +15,7 @@ PYBIND11_MODULE(_kernels, module) {
 
     module.doc() = "The C++ kernels of gr-oqam. Private: _kernels.pyi describes them.";
     bindings::bind_polyphase(module);
+    bindings::bind_simulator(module);
     bindings::bind_sliding_fft(module);
     bindings::bind_tap_filter(module);
     bindings::bind_link_data(module);

@@ -41,7 +41,7 @@ py::array synthesize(Guarded<Synthesis>& bank, const py::object& symbols, const 
     const Output<cfloat> result({bank.streams(), n * bank.hop()}, out);
     {
         const py::gil_scoped_release release;
-        bank.process(in.rows, n, result.rows);
+        bank.process(in.rows, n, result.rows, Workers::current());
     }
     return result.array;
 }

@@ -15,8 +15,8 @@ void set_response(Guarded<SlidingFft>& kernel, const Dense<cfloat>& response) {
 
 py::array process(Guarded<SlidingFft>& kernel, const py::object& samples, const py::object& out) {
     const Claim claim(kernel);
-    const Input<cfloat> in(samples, 2);
-    const size_t n = extent(in.array, 1);
+    const Streams in(samples);
+    const size_t n = in.n;
     const Output<cfloat> result({kernel.matrix().outputs(), kernel.count(n)}, out);
     {
         const py::gil_scoped_release release;

@@ -1,5 +1,6 @@
 #include "arrays.h"
 
+#include "oqam/bank_filter.h"
 #include "oqam/tap_filter.h"
 
 namespace oqam::bindings {
@@ -28,7 +29,7 @@ py::array run(Kernel& kernel, const py::object& rows, const py::object& out) {
         const auto from = row_pointers<const float>(in.array);
         const auto to = row_pointers<float>(result.array);
         const py::gil_scoped_release release;
-        kernel.process(from, n, to);
+        kernel.process(from, n, to, Workers::current());
     }
     return result.array;
 }
@@ -43,6 +44,44 @@ py::array process(Kernel& kernel, const py::object& rows, const py::object& out)
                        : run<float, float>(kernel, rows, out);
 }
 
+std::unique_ptr<Guarded<BankStream>> make_bank(const std::vector<float>& prototype, size_t hop,
+                                               const Dense<cfloat>& w, size_t lead,
+                                               bool complex_out) {
+    require(w.ndim() == 4 && w.size() > 0,
+            "weights must have the shape (outputs, inputs, taps, subcarriers)");
+    const BankFilter::Shape s{extent(w, 0), extent(w, 1), extent(w, 2),
+                              extent(w, 3), hop,          complex_out};
+    const cfloat* first = w.data();
+    const py::gil_scoped_release release;
+    return std::make_unique<Guarded<BankStream>>(
+        prototype, s,
+        [&](size_t o, size_t i, size_t t) {
+            return first + ((o * s.inputs + i) * s.taps + t) * s.subcarriers;
+        },
+        lead);
+}
+
+template <class Out>
+py::array run_bank(BankStream& kernel, const Streams& in, const py::object& out) {
+    const size_t n = in.n;
+    const Output<Out> result({kernel.shape().outputs, kernel.count(n), kernel.shape().subcarriers},
+                             out);
+    {
+        const auto to = row_pointers<float>(result.array);
+        const py::gil_scoped_release release;
+        kernel.process(in.rows, n, to, Workers::current());
+    }
+    return result.array;
+}
+
+py::array process_bank(Guarded<BankStream>& kernel, const py::object& samples,
+                       const py::object& out) {
+    const Claim claim(kernel);
+    const Streams in(samples);
+    return kernel.shape().complex_out ? run_bank<cfloat>(kernel, in, out)
+                                      : run_bank<float>(kernel, in, out);
+}
+
 } // namespace
 
 void bind_tap_filter(py::module_& module) {
@@ -51,6 +90,9 @@ void bind_tap_filter(py::module_& module) {
     py::class_<Kernel>(module, "TapFilter")
         .def(py::init(&make), "weights"_a, "down"_a, "lead"_a, "complex_in"_a, "complex_out"_a)
         .def("process", &process, "rows"_a, "out"_a = py::none());
+    py::class_<Guarded<BankStream>>(module, "BankFilter")
+        .def(py::init(&make_bank), "prototype"_a, "hop"_a, "weights"_a, "lead"_a, "complex_out"_a)
+        .def("process", &process_bank, "samples"_a, "out"_a = py::none());
 }
 
 } // namespace oqam::bindings

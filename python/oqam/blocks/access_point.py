@@ -39,8 +39,8 @@ class access_point(Block):
         bursts: Gives only the cycles' frames, with the tags `tx_sob`, `tx_time` and `tx_eob`.
             Otherwise output sample i is sent at the time of input sample i, and the rest is zeros.
         vector: Puts the antennas on one input and one output, instead of one each.
-        options: `method`, `power`, `max_frequency_offset` and the precoder's options, as in
-            `AccessPoint`.
+        options: `method`, `power`, `max_frequency_offset`, `threads` and the precoder's options, as
+            in `AccessPoint`.
 
     Attributes:
         cycle_length: In samples.

@@ -1,10 +1,11 @@
 """The channel simulator as a block."""
 
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pmt
 
 from .._checks import MAX_SUBCARRIERS, Array, coefficients, each, whole
 from ..channel import Channel
@@ -109,30 +110,31 @@ class mimo_channel(StreamBlock):
             piece, array = np.split(array, [min(self._interval - past, array.shape[1])], axis=1)
             with self._lock:  # Or the noise could change between the message and its samples.
                 if not past or self._channel.noise_var != self._told_noise:
-                    self._tell()
+                    self._tell(self._message)
                 self._emit(self._channel.process(piece))
 
     def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
         # The tail is as long as the longest delay, so it goes out one piece for each call.
         if self._taken and all(ended) and not any(map(len, buffers)):
-            self._tail = self._tail or self._channel.drain()
+            self._tail = self._tail or self._channel.drain(self._interval)
             with self._lock:
                 # A late user may be heard only now, through a channel that still moves.
                 due = self._emitted - self._told_at >= self._interval
-                if due and self._channel.bulk_delays.any():
-                    self._tell()
+                message = self._message() if due and self._channel.bulk_delays.any() else None
                 piece = next(self._tail, None)
+                if piece is not None and message is not None:
+                    self._tell(lambda: message)
             if piece is not None:
                 self._emit(piece)
                 return [0] * len(buffers)
             self._tail = None
         return super()._work(buffers, ended)
 
-    def _tell(self) -> None:
+    def _tell(self, message: Callable[[], pmt.pmt_base]) -> None:
         self._told_noise, self._told_at = self._channel.noise_var, self._emitted
-        self._publish(PORT, self._message)
+        self._publish(PORT, message)
 
-    def _message(self) -> Any:
+    def _message(self) -> pmt.pmt_base:
         periods, rest = np.divmod(self._channel.bulk_delays, _GRID_PERIOD)
         # If the flowgraph is run again, samples count from 0 but the offsets' phases run on.
         elapsed = self._origin + self._lead - periods * _GRID_PERIOD

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from .._checks import Array, real
+from .._threads import using
 from .ports import Ports
 from .stream import StreamBlock
 
@@ -23,14 +24,20 @@ def caught_warnings() -> Iterator[list[Any]]:
 
 
 class ChannelFollower(StreamBlock):
-    """Holds its first input back for `wait` seconds, or until `_scheduled` is called."""
+    """Holds its first input back for `wait` seconds, or until `_scheduled` is called.
 
-    def __init__(self, inputs: Ports, outputs: Ports, rate: tuple[int, int], wait: float) -> None:
-        super().__init__(inputs, outputs, rate=rate, mixing=True)
+    Its `_process` borrows its array.
+    """
+
+    def __init__(
+        self, inputs: Ports, outputs: Ports, rate: tuple[int, int], wait: float, threads: int
+    ) -> None:
+        rows = not inputs.shape
+        super().__init__(inputs, outputs, rate=rate, mixing=True, borrows=True, rows=rows)
         self._wait: float | None = real("wait", wait, 0)
         self._deadline: float | None = None
         self._warned: dict[str, set[str]] = {}
-        self._late = 0
+        self._late, self._threads = 0, threads
         self._lock = threading.Lock()
 
     def _scheduled(self, sample: int | None, late: int) -> None:
@@ -63,4 +70,5 @@ class ChannelFollower(StreamBlock):
                 return [0] * len(buffers)
             self._wait = None
             self._log.warn(f"no channel came in {wait:g} s; the output is 0 until one does")
-        return super()._work(buffers, ended)
+        with using(self._threads):
+            return super()._work(buffers, ended)

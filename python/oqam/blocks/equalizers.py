@@ -7,6 +7,7 @@ import pmt
 from numpy.typing import ArrayLike
 
 from .._checks import MAX_ANTENNAS, MAX_USERS, Array, each, impulse_responses, whole
+from .._threads import thread_count
 from ..mimo.covariance import checked_noise
 from ..mimo.problem import Problem, checked_problem
 from ..uplink.equalizer import Equalizer
@@ -15,7 +16,7 @@ from ..uplink.switching import Stretch, Switcher
 from ..waveform.settings import Waveform, require_waveform
 from .channel_follower import ChannelFollower, caught_warnings
 from .channel_message import PORT, read_channel
-from .ports import Ports
+from .ports import Ports, roomy
 
 
 class equalizer(ChannelFollower):
@@ -33,6 +34,8 @@ class equalizer(ChannelFollower):
         vector: Takes the antennas on one input, instead of one each.
         wait: Seconds to hold the first samples back for a first channel. After that, the
             estimates are 0 until one comes.
+        threads: How many share the work. By default one for each two antennas, up to 4 and to the
+            machine's cores.
     """
 
     def __init__(
@@ -50,13 +53,13 @@ class equalizer(ChannelFollower):
         variance: bool = False,
         vector: bool = False,
         wait: float = 2.0,
+        threads: int | None = None,
         **options: Any,
     ) -> None:
         self._waveform = wf = require_waveform(waveform)
         antennas = whole("antennas", antennas, 1, MAX_ANTENNAS)
         users = whole("users", users, 1, MAX_USERS)
-        # Each call costs Python a while for every port, so calls should be few.
-        room = min(250_000, 4_000_000 // antennas)
+        room = roomy(antennas)
         super().__init__(
             Ports(antennas, vector=vector, least=room),
             Ports(
@@ -67,6 +70,7 @@ class equalizer(ChannelFollower):
             ),
             rate=(wf.hop, 1),
             wait=wait,
+            threads=thread_count(threads, antennas),
         )
         self._shape, self._variance = (antennas, users), variance
         self._method, self._options = method, options

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from .._checks import Array
+from .._rows import Rows
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,12 @@ class Ports:
             return self.gather(buffers, n)
         return buffers[0][:n].swapaxes(0, 1) if self.vector else buffers[0][None, :n]
 
+    def lend(self, buffers: Sequence[Array], n: int) -> Array:
+        """As `borrow` for samples, but several buffers become `Rows`, and are not copied either."""
+        if len(buffers) == 1 or min(map(len, buffers)) < n:
+            return self.borrow(buffers, n)
+        return cast(Array, Rows([buffer[:n] for buffer in buffers]))
+
     def scatter(self, array: Array, buffers: Sequence[Array], first: int) -> None:
         """Writes `array` to the ports, from item `first` on."""
         for port, buffer in zip(self._by_port(array), buffers, strict=True):
@@ -66,3 +74,8 @@ class Ports:
 
 
 NO_PORTS = Ports()
+
+
+def roomy(antennas: int) -> int:
+    """Samples to buffer at an array's ports. Each call costs Python a while for every port."""
+    return min(250_000, 4_000_000 // antennas)

@@ -7,12 +7,13 @@ import pmt
 from numpy.typing import ArrayLike
 
 from .._checks import MAX_ANTENNAS, MAX_USERS, Array, impulse_responses, whole
+from .._threads import thread_count
 from ..downlink.methods import design
 from ..downlink.switching import Switcher
 from ..waveform.settings import Waveform, require_waveform
 from .channel_follower import ChannelFollower, caught_warnings
 from .channel_message import PORT, read_channel
-from .ports import Ports
+from .ports import Ports, roomy
 
 _OFFSETS = pmt.intern("offsets")
 
@@ -32,6 +33,7 @@ class precoder(ChannelFollower):
         vector: Gives the antennas on one output, instead of one each.
         wait: Seconds to hold the first symbols back for a first channel. After that, the output
             is 0 until one comes.
+        threads: How many share the work, as in `equalizer`.
         method, options: As in `precode`.
 
     Attributes:
@@ -50,16 +52,19 @@ class precoder(ChannelFollower):
         gain: ArrayLike = 1.0,
         vector: bool = False,
         wait: float = 2.0,
+        threads: int | None = None,
         **options: Any,
     ) -> None:
         wf = require_waveform(waveform)
         antennas = whole("antennas", antennas, 1, MAX_ANTENNAS)
         users = whole("users", users, 1, MAX_USERS)
+        room = roomy(antennas)
         super().__init__(
-            Ports(users, np.float32, (wf.subcarriers,)),
-            Ports(antennas, vector=vector),
+            Ports(users, np.float32, (wf.subcarriers,), least=max(room // wf.hop, 8)),
+            Ports(antennas, vector=vector, least=room),
             rate=(1, wf.hop),
             wait=wait,
+            threads=thread_count(threads, antennas),
         )
         self._shape, self._hop, self._offsets = (users, antennas), wf.hop, np.array(offsets)
         self._design = lambda h, delays: design(method, wf, h, delays, gain=gain, **options)

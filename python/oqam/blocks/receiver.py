@@ -63,6 +63,7 @@ class packet_receiver(StreamBlock):
             Ports(users) if constellations else NO_PORTS,
             gaps=True,
             borrows=True,
+            rows=True,
         )
         self._link, self._receiver, self._callback = link, receiver, callback
         self.packets, self.damaged = [0] * users, [0] * users

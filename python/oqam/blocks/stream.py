@@ -24,7 +24,8 @@ class StreamBlock(Block):
     With `gaps`, `_gap` is called just before each item but the first that has an `rx_time` tag.
 
     `borrows` says that `_process` neither changes its array, nor keeps or emits any part of it. The
-    array may then be a view of GNU Radio's buffer, with any strides.
+    array may then be a view of GNU Radio's buffer, with any strides. With `rows` too, it may be the
+    `Rows` of several buffers.
     """
 
     def __init__(
@@ -37,9 +38,10 @@ class StreamBlock(Block):
         mixing: bool = False,
         gaps: bool = False,
         borrows: bool = False,
+        rows: bool = False,
     ) -> None:
         super().__init__(inputs, outputs, in_step=True)
-        self._array = inputs.borrow if borrows else inputs.gather
+        self._array = (inputs.lend if rows else inputs.borrow) if borrows else inputs.gather
         self._rate, self._delay, self._mixing, self._gaps = rate, delay, mixing, gaps
         # Half a buffer, so that the other half can fill meanwhile.
         self._chunk = inputs.depth // 2

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
+from .. import _checks, _kernels
 from .._checks import MAX_ANTENNAS, MAX_USERS, Array
 from .delays import TapGrid
 from .profiles import PROFILES
@@ -102,6 +102,8 @@ class Fading:
         self._direct = np.sqrt(direct) * phasors
         self._correlation = rho[:, None]
         self._doppler = np.zeros(users)
+        # `gains` is called so often that asking the arrays each time would show.
+        self._moves, self._correlated, self._sighted = False, rho.any(), direct.any()
 
     def set_doppler(self, doppler: Array) -> None:
         """Sets the gains moving, with each user's greatest shift in cycles a sample.
@@ -114,6 +116,7 @@ class Fading:
         shape = (*self._start.shape, _SINUSOIDS)
         angles = np.pi * (np.arange(_SINUSOIDS) + self._rng.random((*shape[:3], 1))) / _SINUSOIDS
         self._doppler = doppler * self._fades
+        self._moves = bool(self._doppler.any())
         self._shifts = self._doppler[:, None, None] * np.cos(angles)
         # Equal strengths keep each link's mean power over time near 1. Moving their sum onto the
         # gain already drawn leaves them uncorrelated, and the start the same at any Doppler.
@@ -125,22 +128,18 @@ class Fading:
     def gains(self, time: int = 0) -> Array:
         """The path gains (antennas, users, paths) after `time` samples."""
         scattered = self._start
-        if time and self._doppler.any():
-            # Whole turns go in double precision; the sines are then much faster in single.
-            turns = self._shifts * time
-            turns -= np.rint(turns)
-            angles = (turns.astype(np.float32) + self._turns) * np.float32(2 * np.pi)
-            real, imaginary = (
-                np.einsum("...n,...n", self._strengths, wave(angles)) for wave in (np.cos, np.sin)
-            )
-            scattered = real + 1j * imaginary
+        if time and self._moves:
+            scattered = _kernels.sum_sinusoids(self._shifts, self._turns, self._strengths, time)
         gains = scattered * self._amplitudes
-        if (rho := self._correlation).any():
+        if self._correlated:
+            rho = self._correlation
             # g[a] = ρ · g[a − 1] + √(1 − ρ²) · w[a] applies the correlation's Cholesky factor.
             gains[1:] *= np.sqrt(1 - rho**2)
             for antenna in range(1, len(gains)):
                 gains[antenna] += rho * gains[antenna - 1]
-        gains[..., 0] += self._direct * np.exp(2j * np.pi * _DIRECT_SHIFT * self._doppler * time)
+        if self._sighted:
+            turns = _DIRECT_SHIFT * self._doppler * time
+            gains[..., 0] += self._direct * np.exp(2j * np.pi * turns)
         return gains
 
 

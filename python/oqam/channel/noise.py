@@ -2,40 +2,35 @@
 
 import numpy as np
 
+from .. import _kernels
 from .._checks import Array
+
+
+def random_words(rng: np.random.Generator, count: int) -> Array:
+    """`random_raw`, three times as fast. It was a fifth of the simulator's time."""
+    source = rng.bit_generator
+    if type(source) is not np.random.PCG64:
+        return np.asarray(source.random_raw(count))
+    state = source.state["state"]
+    source.advance(count)
+    return _kernels.pcg64(divmod(state["state"], 2**64), divmod(state["inc"], 2**64), count)[0]
 
 
 class Noise:
     """Circular Gaussian noise, drawn in blocks of a fixed size and handed out as needed."""
 
     def __init__(self, antennas: int, rng: np.random.Generator) -> None:
-        self._rng = rng
-        self._block = np.empty((antennas, max(128, 2**15 // antennas)), np.complex64)
-        # Separate arrays: NumPy 1.24 drops its vector code when input and output are adjacent.
-        self._scratch = [np.empty(self._block.shape, np.float32) for _ in range(3)]
-        self._unused = self._block[:, :0]
+        self._rng, self._shape = rng, (2, antennas, max(128, 2**15 // antennas))
+        # The random bits of each sample's radius and angle.
+        self._unused = np.empty((2, antennas, 0), np.uint32)
 
     def add(self, samples: Array, variance: float) -> None:
         """Adds noise of that variance to `samples` (antennas, n), in place."""
         while samples.size:
             if not self._unused.size:
-                self._draw()
-            count = min(samples.shape[1], self._unused.shape[1])
-            noise = self._unused[:, :count]
-            parts = noise.view(np.float32)
-            parts *= np.float32(np.sqrt(variance))
-            samples[:, :count] += noise
-            samples, self._unused = samples[:, count:], self._unused[:, count:]
-
-    def _draw(self) -> None:
-        # Box and Muller's transform vectorises, which NumPy's own normal generator does not.
-        # It works in place: fresh arrays of this size cost more in page faults than the sums do.
-        radius, angle, wave = self._scratch
-        self._rng.random(dtype=np.float32, out=radius)
-        self._rng.random(dtype=np.float32, out=angle)
-        np.log(np.subtract(1, radius, out=radius), out=radius)
-        np.sqrt(np.negative(radius, out=radius), out=radius)
-        angle *= np.float32(2 * np.pi)
-        np.multiply(radius, np.cos(angle, out=wave), out=self._block.real)
-        np.multiply(radius, np.sin(angle, out=wave), out=self._block.imag)
-        self._unused = self._block
+                words = random_words(self._rng, self._shape[1] * self._shape[2])
+                self._unused = words.view(np.uint32).reshape(self._shape)
+            count = min(samples.shape[1], self._unused.shape[2])
+            radii, angles = self._unused[..., :count]
+            _kernels.add_noise(samples[:, :count], radii, angles, variance)
+            samples, self._unused = samples[:, count:], self._unused[..., count:]

@@ -230,11 +230,12 @@ class Channel:
             done += piece.shape[1]
         return out
 
-    def drain(self) -> Iterator[Array]:
-        """`flush` in small pieces. Take them all before feeding the channel again."""
+    def drain(self, most: int = 2**16) -> Iterator[Array]:
+        """`flush` in pieces of at most so many samples. Take all before feeding it again."""
+        most = min(_checks.whole("most", most, 1, 2**62), self._piece)
         left, queued = self._tail, self._clocks.tail if self._clocks else 0
         while left:
-            count = self._filter.room(min(self._piece, left))
+            count = min(most, left)
             x = np.zeros((self._users, count), np.complex64)
             if self._clocks and queued > 0:
                 x[:, :queued] = self._clocks.drain(min(count, queued))
@@ -250,14 +251,16 @@ class Channel:
         out = np.empty((self._antennas, x.shape[1]), np.complex64)
         noise_var, done = self.noise_var, 0
         while done < x.shape[1]:
-            piece = x[:, done : done + self._filter.room(self._piece)]
+            piece = x[:, done : done + self._piece]
             if self._cycles.any():
                 piece = _kernels.rotate(piece, self._cycles, self._filter.time)
             piece = self._phase_noise.process(piece)
             if self._line:
                 piece = self._line.process(piece)
             y = out[:, done : done + piece.shape[1]]
-            np.add(self._filter.process(piece), self._dc_offsets, out=y)
+            self._filter.process(piece, y)
+            if self._dc_offsets.any():
+                y += self._dc_offsets
             for interference in self._interferers:
                 y += interference.read(y.shape[1])
             if noise_var:

@@ -57,7 +57,7 @@ class Precoder:
         self.lead, self.size = task.lead, self._method.weights.size
         _, self.gains, self.powers = self._method.budget
         # Chunks that stay in the cache from one kernel to the next.
-        self._step = 24 * max(1024 // wf.subcarriers, 1)
+        self._step = 48 * max(1024 // wf.subcarriers, 1)
         self._stream: Stream | None = None
         self._rows = self._made = 0
 

@@ -44,6 +44,7 @@ def _trial(s: Settings, x: float, rng: np.random.Generator) -> dict[Curve, tuple
         users,
         method=s["method"],
         cancel=not scene[5],
+        threads=1,
         max_frequency_offset=1e3 * real("search_khz", s["search_khz"], 0),
     )
     hertz = 1e3 * s["usual_cfo_khz"] * rng.uniform(-1, 1, users)

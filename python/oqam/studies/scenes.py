@@ -216,7 +216,7 @@ def link(s: Settings, rng: np.random.Generator) -> Sums:
     settings, (method, options) = Link(wf, **{k: s[k] for k in keys}), _method("link", s)
     users = whole("users", s["users"], 1, MAX_LINK_USERS)
     receiver = Receiver(
-        settings, s["antennas"], users, method=method, cancel=s["cancel"], **options
+        settings, s["antennas"], users, method=method, cancel=s["cancel"], threads=1, **options
     )
     channel = _uplink_channel(s, users, TRANSMIT_POWER, rng, doppler=s["doppler"])
     packets = [Packet(rng.bytes(settings.capacity), user) for user in range(users)]

@@ -66,11 +66,13 @@ def receiver_operations(
     if method == "two_stage":
         hop = given["decimation"] or m // 4
         design = size.design(length) + links * (_fft(length) + taps * (2 * length + _fft(m)))
-    # Each half-symbol has two subcarriers for each sample. The kernel pads short filters.
-    combining = 4 * links * max(taps, wf.hop // hop)
+    # Each half-symbol has two subcarriers for each sample.
+    combining = 4 * links * taps
     if method == "single_tap_pdp":
         combining = 8 * links + 4 * size.users * taps
-    return Operations(size.antennas * _bank(wf, hop), 0, combining, design)
+    # Rows that no tap reads are not worked out.
+    banks = size.antennas * _bank(wf, hop) * min(taps * hop / wf.hop, 1)
+    return Operations(banks, 0, combining, design)
 
 
 def precoder_operations(

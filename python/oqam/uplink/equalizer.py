@@ -13,6 +13,7 @@ class Equalizer:
         variance: (users, M), the error power expected in each estimate.
         history: How many samples before a half-symbol's own it depends on.
         latency: At most how many samples after its own it waits for.
+        step: The samples that it best takes at a time, if it minds.
     """
 
     # Whether it takes out the problem's delays and offsets. If not, it is given one user at a
@@ -21,6 +22,7 @@ class Equalizer:
     variance: Array
     history: int
     latency: int
+    step = 0
 
     def __init__(self, problem: Problem) -> None:
         """Designs the coefficients. A receiver's options are keyword arguments here."""
@@ -35,10 +37,9 @@ class Equalizer:
 
 
 class SteppedEqualizer(Equalizer):
-    """Works `_step` samples at a time, so that they stay in the cache, and writes in place."""
+    """Works `step` samples at a time, so that they stay in the cache, and writes in place."""
 
     _problem: Problem
-    _step: int
 
     def _advance(self, y: Array, room: Array) -> Array:
         """The half-symbols of one step, in the front of `room` if they fit."""
@@ -51,8 +52,8 @@ class SteppedEqualizer(Equalizer):
 
     def process_into(self, y: Array, room: Array) -> Array:
         parts, done = [], 0
-        for at in range(0, max(y.shape[1], 1), self._step):
-            parts.append(self._advance(y[:, at : at + self._step], room[:, done:]))
+        for at in range(0, max(y.shape[1], 1), self.step):
+            parts.append(self._advance(y[:, at : at + self.step], room[:, done:]))
             done += parts[-1].shape[1]
         return room[:, :done] if done <= room.shape[1] else np.concatenate(parts, axis=1)
 
@@ -64,7 +65,7 @@ def run(equalizer: Equalizer, problem: Problem, y: Array, n: int) -> Array:
     # A few spare rows let the last chunk, too, be written in place.
     result = np.empty((problem.outputs, n + 16 * problem.keep_imaginary, wf.subcarriers), kind)
     # Chunks that stay in the cache from one kernel to the next.
-    step = max(32 // problem.users, 2) * max(12 * wf.subcarriers, 3072)
+    step = equalizer.step or max(32 // problem.users, 2) * max(12 * wf.subcarriers, 3072)
     done, end = 0, wf.length(n) + equalizer.latency
     for first in range(0, end, step):
         size = min(step, end - first)

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from .._checks import whole
 from ..mimo.problem import Problem
 from ..mimo.response import arrivals
@@ -25,7 +27,9 @@ class FastConvolution(SampleRateEqualizer):
         )
         # The filter takes in small delays by itself, which saves a pass over the samples.
         if problem.delays is None and centres.max() > length // 16:
-            problem = replace(problem, delays=centres)
+            alike = np.ptp(centres) <= length // 8
+            middle = np.full_like(centres, (centres.min() + centres.max()) // 2)
+            problem = replace(problem, delays=middle if alike else centres)
         combiner = problem.combiner_at(4 * length)
         combiner = realized(problem, combiner, block_leads(4 * length, 3 * length))
         self._use(problem, combiner, combiner.weights, 3 * length, length // 2, length // 2)

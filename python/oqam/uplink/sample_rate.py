@@ -23,18 +23,20 @@ class SampleRateEqualizer(SteppedEqualizer):
         """Takes the response (users, antennas, bins), and the blocks as `SlidingFft` has them."""
         wf, size = problem.wf, response.shape[-1]
         delays = np.zeros(problem.users, int) if problem.delays is None else problem.delays
+        # Blocks that begin later take out the delay that all users share, at no cost.
+        shared = min(int(delays.min()), lead)
         self._filter = _kernels.SlidingFft(
-            problem.users, problem.antennas, size, hop, lead, skip, hop
+            problem.users, problem.antennas, size, hop, lead - shared, skip, hop
         )
         self._filter.set_response(response)
-        self._aligner = Aligner(delays, problem.offsets / wf.subcarriers)
+        self._aligner = Aligner(delays - shared, problem.offsets / wf.subcarriers)
         factor, self.variance = per_subcarrier(problem, combiner)
         bank = analysis_bank(wf, problem.users)
         bank.set_gains(factor * wf.mask)
         self._analyze = bank.complex if problem.keep_imaginary else bank.real
         self._problem = problem
         # Whole batches of blocks, and few enough to stay in the cache for the filter bank.
-        self._step = 12 * hop * max(2**16 // (12 * hop * problem.users), 1)
+        self.step = 12 * hop * max(2**18 // (12 * hop * problem.users), 1)
         self.history, self.latency = size, size + int(delays.max())
 
     def _advance(self, y: Array, room: Array) -> Array:

@@ -7,7 +7,7 @@ from .. import _kernels
 from .._checks import Array, impulse_responses
 from ..mimo.problem import Problem
 from ..mimo.taps import checked_taps, tap_times
-from .subcarrier_taps import SubcarrierTaps, tap_kernel
+from .subcarrier_taps import SubcarrierTaps, row_weights
 from .variance import unbiased
 
 
@@ -41,15 +41,25 @@ class SingleTapPdp(SubcarrierTaps):
         combiner = problem.combiner_at(m)
         self._single = combiner.weights[:, :, None]
         own = self._series * unbiased(combiner.gain, combiner.gain)[0][:, None, None]
-        self._own = [tap_kernel(wf, row[None], wf.hop, problem.keep_imaginary) for row in own]
+        self._own = [
+            _kernels.TapFilter(
+                row_weights(wf, row[None], wf.hop)[:, None], 1, 0, True, problem.keep_imaginary
+            )
+            for row in own
+        ]
         self._use(problem, self._single * self._series, combiner.gain, wf.hop)
 
-    def _filter_for(self, antennas: slice) -> _kernels.TapFilter:
+    def _filter_for(self, hop: int, lead: int) -> _kernels.BankFilter:
         # The taps factor in two, which is far cheaper than filtering every antenna.
-        return tap_kernel(self._problem.wf, self._single[:, antennas], self._hop, True)
+        wf = self._problem.wf
+        bank = _kernels.BankFilter(wf.taps, hop, row_weights(wf, self._single, hop), 0, True)
+        early = bank.process(np.zeros((self._problem.antennas, lead), np.complex64))
+        for own, z in zip(self._own, early, strict=True):
+            own.process(z[None])
+        return bank
 
     def _advance(self, y: Array, room: Array) -> Array:
-        users = enumerate(zip(self._own, self._filtered(y, None), strict=True))
+        users = enumerate(zip(self._own, self._filter.process(y), strict=True))
         return np.concatenate([own.process(z[None], room[u, None]) for u, (own, z) in users])
 
 

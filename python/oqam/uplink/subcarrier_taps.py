@@ -16,19 +16,17 @@ from ..waveform.settings import Waveform
 from .equalizer import SteppedEqualizer
 from .variance import LOST, unbiased
 
-_GROUP = 16
+# Half-symbols in a step: whole batches of the kernel, and enough of them for threads to share.
+_STEP = 384
 
 
-def tap_kernel(wf: Waveform, taps: Array, hop: int, keep_imaginary: bool) -> _kernels.TapFilter:
-    """Applies baseband taps (outputs, inputs, taps, M) to a bank's rows, which are `hop` apart."""
-    m, count, down = wf.subcarriers, taps.shape[2], wf.hop // hop
+def row_weights(wf: Waveform, taps: Array, hop: int) -> Array:
+    """Baseband taps (outputs, inputs, taps, M) as weights of a bank's rows, `hop` apart."""
+    m, count = wf.subcarriers, taps.shape[2]
     carriers = np.exp(-2j * np.pi * np.outer(tap_times(count, hop), np.arange(m)) / m)
-    # The bank's own phase moves on with each row.
-    steps = np.exp(1j * np.pi * np.arange(count) * hop / m)[:, None]
-    weights = taps * (carriers * steps * wf.mask).astype(np.complex64)
-    if count < down:
-        weights = np.pad(weights, [(0, 0), (0, 0), (0, down - count), (0, 0)])
-    return _kernels.TapFilter(weights[:, None], down, 0, True, keep_imaginary)
+    # The bank's own phase moves on with each half-symbol.
+    steps = 1j ** (np.arange(count) * hop // wf.hop)[:, None]
+    return np.asarray(taps * (carriers * steps * wf.mask).astype(np.complex64))
 
 
 class SubcarrierTaps(SteppedEqualizer):
@@ -43,31 +41,17 @@ class SubcarrierTaps(SteppedEqualizer):
         self._problem, self._times = problem, times
         self._factor = unbiased(gain, gain)[0]
         self._taps = taps * self._factor[:, None, None]
-        self._keep, self._hop = problem.keep_imaginary, hop
-        # Antennas go in groups and samples in steps, so that a bank's output is still in the cache
-        # when its taps read it.
-        self._groups = [slice(at, at + _GROUP) for at in range(0, problem.antennas, _GROUP)]
-        self._step = 48 * wf.hop * max(256 // wf.subcarriers, 1)
-        self._filters = [self._filter_for(group) for group in self._groups]
-        self._banks = []
-        for group in self._groups:
-            antennas = len(problem.h[group])
-            self._banks.append(_kernels.Analysis(wf.taps, wf.subcarriers, hop, antennas, hop))
         self.history, self.latency = int(-times[0]), int(times[-1]) + wf.hop
+        self.step = _STEP * wf.hop
         # The first taps look before sample 0.
-        self.process(np.zeros((problem.antennas, -times[0]), np.complex64))
+        self._filter = self._filter_for(hop, self.history)
 
-    def _filter_for(self, antennas: slice) -> _kernels.TapFilter:
-        return tap_kernel(self._problem.wf, self._taps[:, antennas], self._hop, self._keep)
+    def _filter_for(self, hop: int, lead: int) -> _kernels.BankFilter:
+        wf, keep = self._problem.wf, self._problem.keep_imaginary
+        return _kernels.BankFilter(wf.taps, hop, row_weights(wf, self._taps, hop), lead, keep)
 
     def _advance(self, y: Array, room: Array) -> Array:
-        return self._filtered(y, room)
-
-    def _filtered(self, y: Array, room: Array | None) -> Array:
-        total = self._filters[0].process(self._banks[0].complex(y[self._groups[0]]), room)
-        for own, bank, taps in list(zip(self._groups, self._banks, self._filters, strict=True))[1:]:
-            total += taps.process(bank.complex(y[own]))
-        return total
+        return self._filter.process(y, room)
 
     @cached_property
     def variance(self) -> Array:  # type: ignore[override]

@@ -84,9 +84,12 @@ class Switcher:
         return max(self._done - row, 0)
 
     def process(self, y: Array) -> list[Stretch]:
-        """Takes (antennas, samples), which the caller must not write to again."""
+        """Takes (antennas, samples), and keeps a copy of those that it may need again."""
         self._input.append(y)
-        return list(self._advance(self._whole_rows()))
+        stretches = list(self._advance(self._whole_rows()))
+        if y.shape[1]:
+            self._input.copy_last()
+        return stretches
 
     def flush(self) -> list[Stretch]:
         """The rest of the whole half-symbols. A new stream may follow, with the last channel."""
@@ -114,7 +117,7 @@ class Switcher:
             yield Stretch(symbols, variance, self._fresh)
             self._done, self._fresh = self._done + symbols.shape[1], False
             # The next channel may need more than any so far.
-            keep = max(4 * self._history, 16 * len(wf.taps), 2**19 // self._antennas)
+            keep = max(4 * self._history, 16 * len(wf.taps), 2**18 // self._antennas)
             self._input.forget(self._done * wf.hop - keep - 2 * wf.subcarriers)
 
     def _rows(self, stop: int) -> Array:

@@ -47,14 +47,14 @@ class TwoStage(SubcarrierTaps):
         )
         g, delay, combiner = high_rate_taps(problem, length, delay)
         # Subcarriers differ only by a modulation, so the fit of all M is one FFT for each tap.
-        fitted = g[:, :, None] * _interpolator(wf, count, hop, g.shape[-1], delay)
+        fitted = g[:, :, None] * interpolator(wf, count, hop, g.shape[-1], delay)
         low = _kernels.spectra(fitted.reshape(-1, g.shape[-1]), m).reshape(*fitted.shape[:3], m)
         low *= np.exp(2j * np.pi * np.arange(m) * delay / m).astype(np.complex64)
         self._use(problem, low, mean_gain(wf, combiner), hop)
 
 
 @lru_cache(maxsize=8)
-def _interpolator(wf: Waveform, taps: int, hop: int, length: int, delay: int) -> Array:
+def interpolator(wf: Waveform, taps: int, hop: int, length: int, delay: int) -> Array:
     """B (taps, length) such that p[l + k − delay] ≈ Σ_t B[t, k]·p[l − s_t] at every `hop`-th l."""
     times = tap_times(taps, hop)
     grid = np.arange(times[0], times[-1] + len(wf.taps), hop)[:, None]

@@ -1,5 +1,6 @@
 """Where things lie in a frame. docs/frame.md is the specification."""
 
+import itertools
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -56,6 +57,11 @@ class Layout:
         """Those of the header, then those of the payload."""
         return np.flatnonzero(~self._is_pilot)
 
+    @cached_property
+    def is_data(self) -> Array:
+        """`data_slots` as a mask, which NumPy fills several times faster."""
+        return ~self._is_pilot.ravel()
+
     def pilots(self, user: int) -> Array:
         return sequences.signs(f"pilots {user}", len(self.pilot_slots))
 
@@ -65,10 +71,24 @@ class Layout:
         own = sequences.signs(f"preamble {user}", self.preamble_rows * self.used - len(sync))
         return np.concatenate([sync, own]).reshape(-1, self.used)
 
+    def spread(self, grid: Array, symbols: Array) -> None:
+        """Puts a grid (rows, used) on its subcarriers of `symbols` (rows, M)."""
+        if len(self._runs) > 8:
+            symbols[:, self.columns] = grid
+            return
+        for first, end in self._runs:
+            symbols[:, self.columns[first] :][:, : end - first] = grid[:, first:end]
+
+    @cached_property
+    def _runs(self) -> list[tuple[int, int]]:
+        """The stretches of columns that are neighbouring subcarriers."""
+        breaks = np.flatnonzero(np.diff(self.columns) != 1) + 1
+        return list(itertools.pairwise([0, *breaks.tolist(), self.used]))
+
     def modulate(self, grid: Array) -> Array:
         """The samples of a grid (rows, used)."""
         symbols = np.zeros((len(grid), self.wf.subcarriers), np.float32)
-        symbols[:, self.columns] = grid
+        self.spread(grid, symbols)
         return synthesize(self.wf, symbols)
 
 

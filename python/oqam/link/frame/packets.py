@@ -23,6 +23,8 @@ _RATES = ("1/2", "3/4")
 _FIELDS = struct.Struct(">BBB3sI")
 _CRC = 4
 HEADER_BYTES = _FIELDS.size + _CRC
+# The levels, the scrambler's signs, the interleaver and the puncturing.
+_BlockCode = tuple[Array, Array, Array, tuple[bool, ...]]
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,7 @@ class Header(NamedTuple):
         return _FIELDS.pack(FRAME_FORMAT, self.user, mode, length, self.sequence)
 
 
+@lru_cache(maxsize=64)
 def capacity(slots: int, modulation: str, rate: str) -> int:
     """The payload bytes that fit in so many slots."""
     return coding.room(slots * bits_per_level(modulation), rate) - _CRC
@@ -97,7 +100,7 @@ def parse_header(block: bytes, user: int, slots: int) -> Header | None:
 
 def encode_header(header: Header) -> Array:
     """The levels of the header's slots."""
-    return _to_levels(_sealed(header.pack()), f"header {header.user}", "qpsk", "1/2", HEADER_SLOTS)
+    return _encoder(f"header {header.user}", "qpsk", "1/2", HEADER_SLOTS)(_sealed(header.pack()))
 
 
 def encode_packet(packet: Packet, modulation: str, rate: str, slots: int) -> Array:
@@ -105,7 +108,7 @@ def encode_packet(packet: Packet, modulation: str, rate: str, slots: int) -> Arr
     user = packet.user
     header = Header(user, modulation, rate, packet.last, len(packet.payload), packet.sequence)
     block = _sealed(packet.payload, header.pack())
-    payload = _to_levels(block, f"payload {user}", modulation, rate, slots)
+    payload = _encoder(f"payload {user}", modulation, rate, slots)(block)
     return np.concatenate([encode_header(header), payload])
 
 
@@ -139,16 +142,17 @@ def _opened(block: bytes, context: bytes = b"") -> bytes | None:
     return data if _sealed(data, context) == block else None
 
 
-def _to_levels(block: bytes, label: str, modulation: str, rate: str, slots: int) -> Array:
+def _block_code(label: str, modulation: str, rate: str, slots: int) -> _BlockCode:
     depth = bits_per_level(modulation)
-    bits = np.empty(slots * depth, np.uint8)
-    bits[sequences.permutation(len(bits))] = coding.encode(block, rate, len(bits))
-    bits ^= sequences.signs(label, len(bits)) < 0
-    return pam.to_levels(bits.reshape(slots, depth))
+    signs, order = sequences.signs(label, slots * depth), sequences.permutation(slots * depth)
+    return pam.levels(depth), signs, order, coding.RATES[rate]
+
+
+@lru_cache(maxsize=32)
+def _encoder(label: str, modulation: str, rate: str, slots: int) -> _kernels.Encoder:
+    return _kernels.Encoder(*_block_code(label, modulation, rate, slots))
 
 
 @lru_cache(maxsize=32)
 def _decoder(label: str, modulation: str, rate: str, slots: int, surest: float) -> _kernels.Decoder:
-    depth = bits_per_level(modulation)
-    signs, order = sequences.signs(label, slots * depth), sequences.permutation(slots * depth)
-    return _kernels.Decoder(pam.levels(depth), signs, order, coding.RATES[rate], surest)
+    return _kernels.Decoder(*_block_code(label, modulation, rate, slots), surest)

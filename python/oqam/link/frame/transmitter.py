@@ -1,5 +1,7 @@
 """A packet to the samples of its frame."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..._checks import Array
@@ -10,19 +12,24 @@ from .settings import TRANSMIT_POWER, Link, frame_layout
 PEAK = 0.7
 
 
-def known_grid(layout: Layout, user: int) -> Array:
-    """A frame's preamble and pilots, with zeros elsewhere: (rows, active subcarriers)."""
+@lru_cache(maxsize=8)
+def _known_grid(layout: Layout, user: int) -> Array:
     grid = np.zeros((layout.rows, layout.used), np.float32)
     grid[: layout.preamble_rows] = layout.preamble(user)
     grid[layout.body_row :].ravel()[layout.pilot_slots] = layout.pilots(user)
     return grid
 
 
+def known_grid(layout: Layout, user: int) -> Array:
+    """A frame's preamble and pilots, with zeros elsewhere: (rows, active subcarriers)."""
+    return _known_grid(layout, user).copy()
+
+
 def frame_grid(layout: Layout, packet: Packet, modulation: str, rate: str) -> Array:
     """The frame's unit-power symbols, (rows, active subcarriers)."""
     grid = known_grid(layout, packet.user)
     body = grid[layout.body_row :].ravel()
-    body[layout.data_slots] = encode_packet(packet, modulation, rate, layout.payload_slots)
+    body[layout.is_data] = encode_packet(packet, modulation, rate, layout.payload_slots)
     return grid
 
 
@@ -38,6 +45,7 @@ def checked_grid(link: Link, packet: Packet) -> Array:
     return frame_grid(frame_layout(link), packet, link.modulation, link.rate)
 
 
+@lru_cache(maxsize=8)
 def amplitude(layout: Layout) -> float:
     """What unit-power symbols are scaled by on the air."""
     return float(np.sqrt(TRANSMIT_POWER * layout.wf.hop / layout.used))

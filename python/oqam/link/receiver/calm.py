@@ -13,8 +13,8 @@ class Calm:
 
     def __init__(self, stages: Stages) -> None:
         self._stages, self._tuning = stages, stages.tuning
-        self._level = self._since = self._floor = 0.0
-        self._looks = 0
+        self._level = self._since = self._floor = self._floor_before = 0.0
+        self._looks = self._until = 0
         self.trusted = False
 
     @property
@@ -22,7 +22,8 @@ class Calm:
         return self._floor > 0
 
     def confirms(self, level: float, spread: float, now: int) -> bool:
-        """Takes a level and its relative standard deviation. Returns whether the air is calm."""
+        """Whether the air is calm, by its level up to `now` and that level's relative deviation."""
+        self._until, self._floor_before = now, self._floor
         tuning, most = self._tuning, 1 + self._tuning.calm_deviations * spread
         if self._level / most <= level <= self._level * most:
             self._level += (level - self._level) / 4
@@ -36,6 +37,11 @@ class Calm:
         was_trusted, self.trusted = self.trusted, 0 < level <= self._floor * most
         # Now and then it searches anyway, since a fast AGC hides a rise in power.
         return was_trusted and self.trusted and self._looks % tuning.calm_looks != 0
+
+    def found(self, start: int) -> None:
+        """A frame was found. If the last level held its power, that must not become the usual."""
+        if start < self._until:
+            self._level, self._floor, self.trusted = 0, min(self._floor, self._floor_before), False
 
 
 class IdleProbe:

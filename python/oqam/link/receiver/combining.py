@@ -1,7 +1,7 @@
 """From samples to each frame's complex symbols, by any of the registered receivers."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...mimo.whitening import Whitening
 from ...uplink.equalizer import run
 from ...uplink.methods import checked_options, design
 from ..frame.layout import PILOT_SPACING
+from .methods import MethodStage, method_stage
 from .stages import Stages
 
 
@@ -38,23 +39,49 @@ def combining_for(stages: Stages, method: str, options: Mapping[str, object]) ->
     design(method, checked_problem(stages.link.waveform, [[[1]]]), **checked)
     if (method.lower(), combiner) == ("fast_convolution", "mmse"):
         return _FastConvolution(stages, int(checked.get("length") or 0))
-    return _Registered(stages, method, combiner, checked)
+    general = _Registered(stages, method, combiner, checked)
+    usual = combiner == "mmse" and all(value is None for value in checked.values())
+    stage = method_stage(stages, method.lower()) if usual else None
+    return _Staged(stage, general) if stage else general
+
+
+def _begun_together(frames: list[Frame], reach: int) -> Iterator[list[Frame]]:
+    waiting = sorted(frames, key=lambda frame: frame.start)
+    while waiting:
+        group = [frame for frame in waiting if frame.start <= waiting[0].start + reach]
+        waiting = waiting[len(group) :]
+        yield group
 
 
 class _FastConvolution:
     """The default method is a C++ stage, design and all."""
 
     def __init__(self, stages: Stages, length: int) -> None:
-        tuning, self._bank = stages.tuning, stages.bank
-        self._combine = _kernels.Combiner(
-            stages.setup, length, tuning.noise_floor, tuning.tight_noise_floor
-        )
+        self._bank = stages.bank
+        self._combine = _kernels.Combiner(stages.setup, stages.floors, length)
 
     def __call__(
         self, samples: Samples, wanted: list[Frame], others: list[Frame], noise: Noise, moving: bool
     ) -> None:
         self._combine(samples, wanted, others, noise, moving)
         self._bank(wanted)
+
+
+class _Staged:
+    """A paper's method by its C++ stage. Retries, whose channels move, go the general way."""
+
+    def __init__(self, stage: MethodStage, general: Combining) -> None:
+        self._stage, self._general = stage, general
+
+    def __call__(
+        self, samples: Samples, wanted: list[Frame], others: list[Frame], noise: Noise, moving: bool
+    ) -> None:
+        if moving or (noise.measured and not self._stage.nulls):
+            self._general(samples, wanted, others, noise, moving)
+            return
+        for group in _begun_together(wanted, self._stage.together):
+            rest = [frame for frame in wanted + others if frame not in group]
+            self._stage.combine(samples, group, rest, noise)
 
 
 class _Registered:
@@ -74,10 +101,7 @@ class _Registered:
         blocks = layout.body_rows // PILOT_SPACING
         count = min(blocks, 12) if moving else 1
         ends = (np.arange(count + 1) * blocks // count * PILOT_SPACING).tolist()
-        waiting = sorted(wanted, key=lambda frame: frame.start)
-        while waiting:
-            group = [f for f in waiting if f.start <= waiting[0].start + self._stages.together]
-            waiting = waiting[len(group) :]
+        for group in _begun_together(wanted, self._stages.together):
             rest = [frame for frame in wanted + others if frame not in group]
             parts = [
                 self._stretch(samples, group, rest, noise, whitening, rows, moving)

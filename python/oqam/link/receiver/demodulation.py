@@ -25,11 +25,12 @@ class Demodulator:
     def first_try(self, due: list[Flight], flights: list[Flight], end: int) -> list[Attempt]:
         """With the channels of the preambles. `end` is that of the samples so far."""
         attempts: dict[Flight, Attempt] = {}
+        antennas = self._stages.antennas
         for flight in due:
             if flight not in attempts:
                 estimate = flight.estimate
                 group = [other for other in due if other.estimate is estimate]
-                others = self._in_the_way(group, flights)
+                others = self._in_the_way(group, flights) if len(group) < antennas else []
                 got = self(estimate.view, group, others, estimate.noise, end)
                 attempts.update(zip(group, got, strict=True))
         return [attempts[flight] for flight in due]
@@ -83,4 +84,4 @@ class Demodulator:
             if overlap > best.get(user, (0,))[0]:
                 best[user] = overlap, flight
         ranked = sorted(best.values(), key=lambda entry: -entry[0])
-        return [flight for _, flight in ranked[: max(self._stages.antennas - len(group), 0)]]
+        return [flight for _, flight in ranked[: self._stages.antennas - len(group)]]

@@ -30,6 +30,7 @@ class Estimator:
         absent: Mapping[int, int],
         last: Estimate | None,
         calm: bool = False,
+        easy: bool = False,
     ) -> tuple[list[Frame], Estimate | None]:
         """The frames that are really there, fitted, and what they share.
 
@@ -37,9 +38,11 @@ class Estimator:
             absent: Other users who may be there too, and the earliest start of each.
             last: If given, the frames have the delay profiles of their users' last ones.
             calm: Whether a residual as low as the last one rules the absent users out.
+            easy: Whether those users would be strong.
         """
         stages, tuning = self._stages, self._stages.tuning
         rest: Samples = view
+        given = len(frames)
         noise, peaks, steady = None, [1.0] * len(frames), False
         if last:
             stages.fit(view, frames, last.noise.power)
@@ -50,12 +53,13 @@ class Estimator:
         if not (steady or (last and last.noise.measured and noise and noise.coloured)):
             rest, noise, peaks = self._refine(view, frames, rest, noise)
         # Some users are too weak to see until the others have been taken away.
-        while hidden := not (calm and steady) and self._hidden(view, rest, frames, absent):
+        while hidden := not (calm and steady) and self._hidden(view, rest, frames, absent, easy):
             frames, steady = frames + hidden, False
             rest, noise, peaks = self._refine(view, frames, rest, noise)
         assert noise is not None
         if noise.coloured:
-            noise, peaks = self._refine_weighted(view, frames, rest, noise)
+            known = bool(last and last.noise.measured) and len(frames) == given
+            noise, peaks = self._refine_weighted(view, frames, rest, noise, known)
 
         least = tuning.least_frame * max(peaks)
         kept = [frame for frame, peak in zip(frames, peaks, strict=True) if peak > least]
@@ -99,9 +103,12 @@ class Estimator:
         return min(min(frame.profile[1]) for frame in frames) * layout.preamble_rows * layout.used
 
     def _refine_weighted(
-        self, view: View, frames: list[Frame], rest: Samples, noise: Noise
+        self, view: View, frames: list[Frame], rest: Samples, noise: Noise, known: bool
     ) -> tuple[Noise, list[float]]:
-        """The same under interference, whose covariance each round measures anew."""
+        """The same under interference, whose covariance each round measures anew.
+
+        Frames whose profiles and CFOs are `known` from such air are nearly right, and need one.
+        """
         stages, tuning = self._stages, self._stages.tuning
         for done in range(tuning.most_rounds):
             blocks = stages.transform(rest, self._all, frames, *self._span(frames))
@@ -112,11 +119,13 @@ class Estimator:
             stages.weighted_fit(blocks, noise)
             for frame in frames:
                 frame.settle()
+            if known:
+                break
             rest, noise = self._left(view, frames)
         return noise, list(peaks)
 
     def _hidden(
-        self, view: View, rest: Samples, frames: list[Frame], absent: Mapping[int, int]
+        self, view: View, rest: Samples, frames: list[Frame], absent: Mapping[int, int], easy: bool
     ) -> list[Frame]:
         if not absent:
             return []
@@ -125,8 +134,8 @@ class Estimator:
         first = max(max(starts) - stages.together, min(starts) - stages.together // 2)
         last = min(starts) + stages.together
         users = {u: at for u, at in absent.items() if u not in present and at < last}
-        antennas = view.strongest(stages.search_antennas())
-        found = stages.detect(rest, antennas, first, last, users, stages.tuning.hidden_tries)
+        antennas = view.strongest(stages.search_antennas(0, easy))
+        found = stages.detect(rest, antennas, first, last, users, stages.tuning.hidden_tries, easy)
         return [_kernels.Frame(stages.setup, *arrival) for arrival in found]
 
 

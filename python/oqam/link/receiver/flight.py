@@ -42,3 +42,9 @@ class Flight:
     def __post_init__(self) -> None:
         # Read so often that asking the frame each time would show.
         self.user, self.start = self.frame.user, self.frame.start
+
+    @property
+    def snr(self) -> float:
+        """At one antenna, on the active subcarriers, with the interference whitened."""
+        noise = self.estimate.noise
+        return 2 * self.frame.power * (noise.mean_precision if noise.measured else 1 / noise.power)

@@ -2,10 +2,12 @@
 
 import threading
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 from numpy.typing import ArrayLike
 
 from ..._checks import Array, numeric
+from ..._rows import Rows
 from ..frame.packets import Packet, user_numbers
 from ..frame.settings import Link
 from .demodulation import Demodulator
@@ -29,7 +31,8 @@ class Receiver:
         method, options: The equalizer, its options and `combiner`, as in `receive`.
         cancel: Whether to try damaged packets again, with the decoded frames subtracted and the
             channels fitted anew as they move.
-        threads: How many threads share the work on each frame.
+        threads: How many threads share the work on each frame. By default one for each two
+            antennas, up to 4 and to the machine's cores.
         max_frequency_offset: The largest CFO to search for, in hertz: up to 64 subcarriers, and by
             default 1.5. The search takes time in proportion to it.
     """
@@ -42,7 +45,7 @@ class Receiver:
         *,
         method: str = "fast_convolution",
         cancel: bool = True,
-        threads: int = 1,
+        threads: int | None = None,
         max_frequency_offset: float | None = None,
         **options: object,
     ) -> None:
@@ -86,7 +89,8 @@ class Receiver:
         stages, timeline = self._stages, self._timeline
         fresh = [flight for flight in due if flight not in self._damaged]
         attempts = self._demodulate.first_try(fresh, timeline.flights, timeline.end)
-        if not all(flight.packet for flight in fresh) and timeline.catch_up():
+        failed = [flight for flight in fresh if not flight.packet]
+        if failed and timeline.catch_up(failed):
             attempts = self._demodulate.first_try(fresh, timeline.flights, timeline.end)
         for flight, attempt in zip(fresh, attempts, strict=True):
             if flight.packet:
@@ -98,9 +102,14 @@ class Receiver:
                 timeline.doubt(flight)
                 timeline.finish(flight, attempt)
 
-        failed = [flight for flight in due if flight.due is not None and not flight.packet]
+        if self._damaged:
+            yield from self._mend([flight for flight in due if flight.due is not None])
+
+    def _mend(self, due: list[Flight]) -> Iterator[Reception]:
+        """Tries damaged frames again, and reports those that have no further chance."""
+        timeline, failed = self._timeline, [flight for flight in due if not flight.packet]
         gained = self._retry(failed, timeline.flights) if self._retry and failed else {}
-        for flight in [flight for flight in due if flight.due is not None]:
+        for flight in due:
             attempt, reception = self._damaged[flight]
             if flight.packet:
                 # The pilots' phase then shows only what the moving fit has left.
@@ -151,11 +160,14 @@ class Receiver:
             return False
         packet, start = self._last.get(reception.user, (None, 0.0))
         self._last[reception.user] = reception.packet, reception.start
-        return packet == reception.packet and abs(reception.start - start) < self._timeline.span / 2
+        return abs(reception.start - start) < self._timeline.span / 2 and packet == reception.packet
 
 
 def checked_samples(samples: ArrayLike, stages: Stages) -> Array:
-    array = numeric("samples", samples, "antennas, samples")
+    if isinstance(samples, Rows):
+        array = cast(Array, samples)
+    else:
+        array = numeric("samples", samples, "antennas, samples")
     if len(array) != stages.antennas:
         raise ValueError(f"expected samples of {stages.antennas} antennas, not {len(array)}")
     return array

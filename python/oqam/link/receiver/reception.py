@@ -4,8 +4,6 @@ import cmath
 import math
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from ..._checks import Array
 from ..frame.layout import HEADER_SLOTS
 from ..frame.packets import Packet, capacity
@@ -62,7 +60,6 @@ def reception_of(stages: Stages, flight: Flight, attempt: Attempt) -> Reception:
     first_path, power = stages.gauge(frame, noise)
     # The frame's phase is defined mid-preamble, and a channel's at its first sample.
     factor = cmath.rect(scale / amplitude(layout), -2 * math.pi * frame.cycles * stages.middle)
-    points = frame.values[HEADER_SLOTS : HEADER_SLOTS + layout.payload_slots // 2 * 2]
     offset = None
     if header and packet:
         offset = packet.sequence * capacity(layout.payload_slots, header.modulation, header.rate)
@@ -75,7 +72,7 @@ def reception_of(stages: Stages, flight: Flight, attempt: Attempt) -> Reception:
         attempt.cycles * stages.link.sample_rate,
         _decibels(power * scale**2),
         frame.taps(frame.start + stages.middle, round(first_path) - _LEAD, factor),
-        (points * np.float32(0.5**0.5)).view(np.complex64),
+        frame.points(HEADER_SLOTS),
         header.modulation if header else None,
         header.rate if header else None,
         header.length if header else None,

@@ -7,6 +7,7 @@ import numpy as np
 
 from ... import _kernels
 from ..._checks import coefficients, real, whole
+from ..._threads import thread_count
 from ..frame.layout import PILOT_SPACING, Layout
 from ..frame.settings import MAX_LINK_ANTENNAS, MAX_LINK_USERS, Link, frame_layout
 from .tuning import Tuning
@@ -30,7 +31,7 @@ class Stages:
         link: Link,
         antennas: int,
         max_frequency_offset: float | None = None,
-        threads: int = 1,
+        threads: int | None = 1,
         tuning: Tuning | None = None,
     ) -> None:
         self.link, self.layout = link, frame_layout(link)
@@ -43,7 +44,7 @@ class Stages:
         self.together = 2 * layout.reach
         self.lookahead = layout.centre(layout.preamble_rows + 0.5) + self.block // 2 + layout.reach
         self.middle = layout.centre((layout.preamble_rows - 1) / 2)
-        self.threads = whole("threads", threads, 1, 256)
+        self.threads = thread_count(threads, antennas)
         self.setup = setup = _setup(layout, antennas, self.block, self.threads)
 
         group = max(min(t.covariance_group, _MOST_COVARIANCE // (antennas * self.block)), 1)
@@ -73,6 +74,7 @@ class Stages:
             setup, t.loud_antenna, t.least_colour, t.least_interference
         )
         self.whiten = _kernels.Whitener(setup, group, t.snapshots)
+        self.floors = _kernels.Floors(t.noise_floor, t.tight_noise_floor)
         self.bank = _kernels.FilterBank(setup)
         self.track = _tracker(setup, layout, t.clock_offset)
         self.gauge = _kernels.Gauge(setup)
@@ -94,10 +96,12 @@ class Stages:
         shapes = [np.interp(rows, knots, mode) * math.sqrt(len(time)) for mode in modes.T[::-1]]
         return _kernels.Motion([np.ones(len(rows)), *shapes[:count]], [1, *powers[::-1][:count]])
 
-    def search_antennas(self, in_flight: int = 0) -> int:
+    def search_antennas(self, in_flight: int = 0, easy: bool = False) -> int:
         """How many antennas a search uses beside so many frames, which each take a dimension."""
         grown = int(self.tuning.search_growth * math.sqrt(self.antennas))
         wanted = max(self.tuning.search_antennas, grown, in_flight + 2)
+        if easy:
+            wanted = max(self.tuning.follow_antennas, in_flight + 1)
         return min(wanted, self.antennas, self.tuning.covariance_group)
 
 

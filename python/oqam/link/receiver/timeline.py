@@ -1,6 +1,6 @@
 """Follows a stream: decides where to look for frames, and says when each is due."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from .calm import Calm, IdleProbe
 from .estimation import Estimator
 from .flight import Attempt, Estimate, Flight
 from .stages import Stages
+
+_NEVER = 2**63
 
 
 class _Expected(NamedTuple):
@@ -106,11 +108,34 @@ class Timeline:
             expected = _Expected(flight.start + self._length, cycles, flight)
             self._expected[flight.user] = self._known[flight.user] = expected
 
-    def catch_up(self) -> bool:
-        """Makes the searches that calm air has put off. Returns whether they found a frame."""
+    def catch_up(self, failed: list[Flight]) -> bool:
+        """Makes the searches that were spared. Returns whether they brought anything new."""
+        retuned = [self._retune(flight) for flight in failed]
         before, self._beside.trusted = set(self.flights), False
         self._search_until(self.now - self._stages.lookahead, 1)
-        return set(self.flights) != before
+        return any(retuned) or set(self.flights) != before
+
+    def _retune(self, flight: Flight) -> bool:
+        """Fits a frame again if its CFO has jumped, and so only a sidelobe matched the last one."""
+        stages, view = self._stages, flight.estimate.view
+        first, last = flight.start - stages.layout.reach, flight.start + stages.layout.reach
+        antennas = view.strongest(stages.search_antennas(len(self._users) - 1))
+        found = stages.detect(
+            view, antennas, first, last, {flight.user: first}, stages.tuning.hidden_tries
+        )
+        if not found or abs(found[0][2] - flight.frame.cycles) * stages.middle < 0.1:
+            return False
+        # Its error has spoilt the fit of those that began with it.
+        group = [f for f in self.flights if f.estimate is flight.estimate]
+        arrivals = [found[0] if f is flight else (f.user, f.start, f.frame.cycles) for f in group]
+        frames = [_kernels.Frame(stages.setup, *arrival) for arrival in arrivals]
+        kept, estimate = self._estimate(view, frames, {}, None)
+        for old, frame in zip(group, frames, strict=True):
+            if estimate and frame in kept and old.due is not None and not old.moving:
+                if self._free[old.user] == old.start + self._busy:
+                    self._free[old.user] = frame.start + self._busy
+                old.frame, old.estimate, old.start = frame, estimate, frame.start
+        return True
 
     def doubt(self, flight: Flight) -> None:
         """Samples may have been lost, so the user's next frame may begin inside this one."""
@@ -137,18 +162,14 @@ class Timeline:
         start += self._patience(start)
         for expected in self._expected.values():
             start = min(start, expected.start)
-        when = start + self._stages.lookahead
-        for flight in self.flights:
-            if flight.due is not None and flight.due < when:
-                when = flight.due
-        return when
+        return min(start + self._stages.lookahead, self._soonest())
 
     def _take_step(self) -> Iterator[list[Flight]]:
         self.now = now = max(self._next, self.now)
         last = now - self._stages.lookahead
         while self._expected and min(e.start for e in self._expected.values()) <= last:
             self._follow()
-        first, urgent = min(self._searched.values()), self._due(now)
+        first, urgent = min(self._searched.values()), self._soonest() <= now
         if first + self._patience(first) <= last:
             rested = self._idle.calm.known and self._rests(first, learn=False)
             if not rested:
@@ -157,15 +178,21 @@ class Timeline:
         elif urgent and first < last and not self._beside.trusted:
             # A frame that is due needs to know what overlaps it.
             self._search_until(last, 1)
-        if self._due(now):
+        if self._soonest() <= now:
             # Those that end among the first one's closing zeros go with it.
-            yield self._due(now + self._stages.layout.reach)
+            by = now + self._stages.layout.reach
+            yield [f for f in self.flights if f.due is not None and f.due <= by]
             oldest = now - self._kept - self._length
             self.flights = [f for f in self.flights if f.due is not None or f.start > oldest]
         self._next = self._next_step()
 
-    def _due(self, by: int) -> list[Flight]:
-        return [flight for flight in self.flights if flight.due is not None and flight.due <= by]
+    def _soonest(self) -> int:
+        """When the next frame is due."""
+        soonest = _NEVER
+        for flight in self.flights:
+            if flight.due is not None and flight.due < soonest:
+                soonest = flight.due
+        return soonest
 
     def _rests(self, first: int, learn: bool) -> bool:
         """Whether idle air is so calm that it need not be searched from a start on."""
@@ -237,15 +264,21 @@ class Timeline:
         view = _kernels.View(self.stream, first, count, 0)
         if view.scale:
             in_flight = {f.user for f in self.flights if f.start + self.span > first}
-            antennas = view.strongest(stages.search_antennas(len(in_flight)))
-            view.centre(antennas, first, count)
             users = {user: at for user, at in self._searched.items() if at < last}
-            found = stages.detect(view, antennas, first, last, users, 0)
+            easy = self._easy(users)
+            antennas = view.strongest(stages.search_antennas(len(in_flight), easy))
+            view.centre(antennas, first, count)
+            found = stages.detect(view, antennas, first, last, users, 0, easy)
         if found:
             last = min(last, max(start for _, start, _ in found) + 1)
         self._pass(last)
         if found:
             self._fit([_kernels.Frame(stages.setup, *arrival) for arrival in found], None)
+
+    def _easy(self, users: Iterable[int]) -> bool:
+        """Whether their last frames were so strong that a rough search would find the next."""
+        least = self._stages.tuning.easy_snr
+        return all(user in self._known and self._known[user].before.snr > least for user in users)
 
     def _fit(self, frames: list[_kernels.Frame], last: Estimate | None) -> None:
         """Fits new frames, with those already in flight that began at about the same time."""
@@ -272,9 +305,12 @@ class Timeline:
             self._scale = view.scale or self._scale
         present = {frame.user for frame in frames}
         absent = {user: at for user, at in self._free.items() if user not in present}
-        frames, estimate = self._estimate(view, frames, absent, last, self._beside.trusted)
+        easy = not absent or self._easy(u for u in absent if absent[u] < start + stages.together)
+        frames, estimate = self._estimate(view, frames, absent, last, self._beside.trusted, easy)
         if estimate is None:
             return
+        self._beside.found(start)
+        self._idle.calm.found(start)
         if len(frames) < len(self._users):
             self._judge_calm(estimate, start)
         for frame in frames:
@@ -284,7 +320,7 @@ class Timeline:
         self.flights.sort(key=lambda flight: flight.start)
 
     def _judge_calm(self, estimate: Estimate, start: int) -> None:
-        """If a fit leaves no more than usual, no absent user began in the frame length before it."""
+        """If a fit leaves no more than usual, no absent user began within a frame before it."""
         stages, noise = self._stages, estimate.noise
         if any(flight.start + self._busy > start for flight in self.flights):
             self._beside.trusted = False
@@ -293,7 +329,8 @@ class Timeline:
         if noise.measured:
             level, spread = 1 / noise.mean_precision, stages.tuning.calm_spread_coloured
         spread += (stages.antennas * stages.lookahead) ** -0.5
-        calm = self._beside.confirms(level * estimate.view.scale**2, spread, start)
+        level *= estimate.view.scale**2
+        calm = self._beside.confirms(level, spread, start + stages.lookahead)
         # A frame that began this early would have ended in the first half of the preamble.
         earliest = start + stages.middle - self._busy
         if calm:

@@ -26,9 +26,12 @@ class Tuning:
     hidden_tries: int = 3
     slot_tries: int = 24
 
-    # After a pause, a user's last CFO is tried first on so many antennas, for so many frame lengths.
-    follow_antennas: int = 2
+    # After a pause of up to so many frame lengths, a user's last CFO is tried on so many antennas.
     follow_frames: int = 1000
+    follow_antennas: int = 2
+    # Users whose last frames had this SNR at an antenna are easy to find. The search for them uses
+    # only those antennas too, and half the frequencies.
+    easy_snr: float = 2
     # The search rests once the air's level has held for so many frame lengths, until it is so many
     # standard deviations higher. One look in so many searches all the same.
     calm_frames: float = 2
@@ -82,6 +85,8 @@ class Tuning:
     # for each frame it is higher, over the weakest one's, or a null's inverse would ring for ever.
     noise_floor: float = 5e-8
     tight_noise_floor: float = 1e-4
+    # In `overlap_save`, half-symbols share an FFT if that adds at most this share to their errors.
+    negligible_error: float = 1e-3
 
     # Tracking and decoding.
 

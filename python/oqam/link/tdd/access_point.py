@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ... import _kernels
 from ..._checks import Array, numeric, real, whole
+from ..._threads import using
 from ...downlink.calibration import Calibration, as_downlink
 from ...downlink.methods import design
+from ...downlink.precoder import Precoder
 from ..frame.layout import Layout
 from ..frame.packets import Packet, user_numbers
 from ..frame.settings import MAX_LINK_ANTENNAS, MAX_LINK_USERS, TRANSMIT_POWER, Link, frame_layout
@@ -37,6 +40,7 @@ class AccessPoint:
         calibration: This access point's part. Without it the chains are taken as reciprocal.
         power: The limit on the mean sample power, summed over the antennas.
         max_frequency_offset: The largest CFO of a user, in hertz, as in `Receiver`.
+        threads: How many share the work, as in `Receiver`.
         method, options: The precoder, as in `precode`. The combiner is "rzf" by default.
 
     Attributes:
@@ -54,6 +58,7 @@ class AccessPoint:
         method: str = "fast_convolution",
         power: float = TRANSMIT_POWER,
         max_frequency_offset: float | None = None,
+        threads: int | None = None,
         **options: Any,
     ) -> None:
         self._link, self._layout = link, frame_layout(link)
@@ -75,10 +80,12 @@ class AccessPoint:
         trial = np.eye(len(self._users), self._antennas)[..., None] + 0.01
         lead = design(method, layout.wf, trial, 0, **self._options).lead
         self.slot_length, self.frame_length = _slot_length(layout), layout.length + lead
-        stages = Stages(link, self._antennas, max_frequency_offset)
+        stages = Stages(link, self._antennas, max_frequency_offset, threads)
+        self._threads = stages.threads
         self._listen = Listener(stages, self._users, self.slot_length)
         self._heard: list[int] = []
         self._h, self._advance = np.empty(0), 0
+        self._precoder: Precoder | None = None  # designed for a slot's first frame
 
     def listen(self, samples: ArrayLike) -> list[int]:
         """Takes an uplink slot (antennas, slot_length) and returns the users that it heard.
@@ -92,19 +99,21 @@ class AccessPoint:
                 f"a slot has the shape {self._antennas, self.slot_length}, not {y.shape}"
             )
         users, taps = self._listen(y[:, : self.slot_length])
-        self._heard = []
-        if not users:
+        self._heard, self._precoder = [], None
+        if not taps.any():
             return []
-        h = as_downlink(taps, self._calibration)
+        # Most of the slot's span holds no path.
+        first, last = np.flatnonzero(taps.any(axis=(0, 1)))[[0, -1]]
+        h = as_downlink(taps[..., first : last + 1], self._calibration).swapaxes(0, 1)
+        powers = _kernels.powers(h)
         # Every user then costs the same power, and gets its share of the limit.
-        levels = np.sqrt(np.sum(np.abs(h) ** 2, axis=(0, 2)))
+        levels = powers.sum(axis=1)
         kept = np.flatnonzero(levels > 0)
-        self._h = (h[:, kept] / levels[kept, None]).swapaxes(0, 1)
         self._heard = [users[i] for i in kept]
         # Sending early by the delay that all users share leaves less for a precoder's few taps.
-        arrived = np.cumsum(np.sum(np.abs(self._h) ** 2, axis=(0, 1)))
-        self._advance = int(np.argmax(arrived > 1e-5))
-        self._h = self._h[..., self._advance :]
+        skipped = int(np.argmax(np.cumsum((1 / levels[kept]) @ powers[kept]) > 1e-5))
+        self._advance = int(first) + skipped
+        self._h = h[kept, :, skipped:] / np.sqrt(levels[kept, None, None])
         return sorted(self._heard)
 
     def transmit(self, packets: Iterable[Packet]) -> Array:
@@ -121,11 +130,21 @@ class AccessPoint:
             waiting.remove(packet.user)
             grid = checked_grid(self._link, packet)
             if packet.user in self._heard:
-                symbols[self._heard.index(packet.user)][:, layout.columns] = grid
-        if not symbols.any():
-            return np.zeros((self._antennas, self.frame_length), np.complex64)
-        precoder = design(self._method, wf, self._h, gain=1e6, **self._options)
-        x = np.hstack([precoder.process(symbols), precoder.flush()])
-        x = x[:, self._advance : self._advance + self.frame_length]
-        x = np.pad(x, [(0, 0), (0, self.frame_length - x.shape[1])])
-        return x * np.float32(min(1, PEAK / float(np.abs(x).max())))
+                layout.spread(grid, symbols[self._heard.index(packet.user)])
+        if not waiting.issuperset(self._heard):
+            return self._precoded(symbols)
+        return np.zeros((self._antennas, self.frame_length), np.complex64)
+
+    def _precoded(self, symbols: Array) -> Array:
+        wf, end = self._layout.wf, self._advance + self.frame_length
+        with using(self._threads):
+            if self._precoder is None:
+                self._precoder = design(self._method, wf, self._h, gain=1e6, **self._options)
+            made = self._precoder.length(symbols.shape[1])
+            x = np.empty((self._antennas, max(made, end)), np.complex64)
+            x[:, made:] = 0
+            self._precoder.run(symbols, x[:, :made])
+        x = x[:, self._advance : end]
+        if (peak := _kernels.peak(x)) > PEAK:
+            x *= np.float32(PEAK / peak)
+        return x

@@ -1,6 +1,7 @@
 """Measures the users' channels in an access point's uplink slot."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -8,10 +9,17 @@ from scipy import fft
 from ... import _kernels
 from ..._checks import Array
 from ..receiver.estimation import Estimator
+from ..receiver.flight import Estimate
 from ..receiver.stages import Stages
 
 # Taps before the slot's start, which a path at that very moment spills into.
 EARLY = 32
+
+
+class _Slot(NamedTuple):
+    origin: int
+    frames: list[_kernels.Frame]
+    estimate: Estimate
 
 
 class Listener:
@@ -20,6 +28,7 @@ class Listener:
     def __init__(self, stages: Stages, users: Sequence[int], slot_length: int) -> None:
         self._stages, self._users, self._estimate = stages, users, Estimator(stages)
         self._stream = _kernels.Stream(stages.antennas, slot_length)
+        self._last: _Slot | None = None
 
     def __call__(self, slot: Array) -> tuple[list[int], Array]:
         """The users that were heard, and their taps (antennas, users, taps), to a common scale.
@@ -32,19 +41,14 @@ class Listener:
         stream.clear()
         with np.errstate(over="ignore"):
             stream.append(slot.astype(np.complex64, copy=False), stages.setup)
-        view = _kernels.View(stream, origin, slot.shape[1], 0)
+        last = self._last.estimate.view.scale if self._last else 0
+        view = _kernels.View(stream, origin, slot.shape[1], last)
         frames: list[_kernels.Frame] = []
         estimate = None
         if view.scale:
             view.centre(view.strongest(stages.antennas), origin, slot.shape[1])
-            first, antennas = origin - reach // 2, view.strongest(stages.search_antennas())
-            users = dict.fromkeys(self._users, first)
-            found = stages.detect(
-                view, antennas, first, first + 2 * reach, users, stages.tuning.slot_tries
-            )
-            frames = [_kernels.Frame(stages.setup, *arrival) for arrival in found]
-        if frames:
-            frames, estimate = self._estimate(view, frames, users, None)
+            frames, estimate = self._fit(view, origin)
+        self._last = _Slot(origin, frames, estimate) if estimate else None
         frames = [f for f in frames if f.start + f.lags[-1] >= origin - EARLY]
         h = np.zeros((stages.antennas, len(frames), 2 * reach + EARLY), np.complex64)
         for i, frame in enumerate(frames):
@@ -53,6 +57,39 @@ class Listener:
         if frames and estimate and estimate.noise.measured and stages.antennas > 1:
             h = self._beside_interference(h, frames, estimate.noise)
         return [frame.user for frame in frames], h
+
+    def _fit(
+        self, view: _kernels.View, origin: int
+    ) -> tuple[list[_kernels.Frame], Estimate | None]:
+        stages, reach, last = self._stages, self._stages.layout.reach, self._last
+        first = origin - reach // 2
+        users = dict.fromkeys(self._users, first)
+        if (
+            last
+            and view.scale == last.estimate.view.scale
+            and (same := self._again(view, origin, last))
+        ):
+            return self._estimate(view, same, users, last.estimate)
+        antennas = view.strongest(stages.search_antennas())
+        found = stages.detect(
+            view, antennas, first, first + 2 * reach, users, stages.tuning.slot_tries
+        )
+        frames = [_kernels.Frame(stages.setup, *arrival) for arrival in found]
+        return self._estimate(view, frames, users, None) if frames else ([], None)
+
+    def _again(self, view: _kernels.View, origin: int, last: _Slot) -> list[_kernels.Frame]:
+        """The last slot's frames with their delay profiles, if all are there as they were."""
+        stages, frames = self._stages, []
+        antennas = view.strongest(stages.tuning.search_antennas)
+        for before in last.frames:
+            start = before.start + origin - last.origin
+            if not stages.detect.confirm(
+                view, antennas, before.user, start + before.peak, before.cycles
+            ):
+                return []
+            frames.append(_kernels.Frame(stages.setup, before.user, start, before.cycles))
+            frames[-1].take_profile(before)
+        return frames
 
     def _beside_interference(
         self, h: Array, frames: list[_kernels.Frame], noise: _kernels.Noise
