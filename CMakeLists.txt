@@ -76,9 +76,12 @@ target_include_directories(oqam_kernels PUBLIC include PRIVATE lib)
 # The plain path is always built, as the yardstick of the vector ones. SVE is left out because its
 # vectors cannot be members of a struct; those machines use NEON.
 set(unused_targets "HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128")
+# Under a sanitizer each target takes long to compile, and races do not depend on it at all.
+if(OQAM_SANITIZE)
+  string(APPEND unused_targets "|HWY_AVX3|HWY_AVX3_DL")
+endif()
 if(OQAM_SANITIZE STREQUAL "thread")
-  # Races do not depend on the vectors' width, and each target takes long to compile.
-  string(APPEND unused_targets "|HWY_SSE4|HWY_AVX3|HWY_AVX3_DL")
+  string(APPEND unused_targets "|HWY_SSE4")
 endif()
 target_compile_definitions(oqam_kernels PRIVATE
   HWY_COMPILE_ALL_ATTAINABLE "HWY_DISABLED_TARGETS=(${unused_targets})")
