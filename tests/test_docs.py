@@ -27,6 +27,7 @@ RUN = [
     "receivers",
     "results/overlap-save",
     "results/precoding",
+    "results/two-stage",
     "studies",
     "theory",
     "tutorial",

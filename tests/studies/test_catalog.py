@@ -1,17 +1,37 @@
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 from gnuradio.oqam.studies.catalog import STUDIES
 from gnuradio.oqam.studies.plot import figure_of
 from gnuradio.oqam.studies.run import execute, plan
 
+RUNS = Path(__file__).parents[2] / "docs/results/runs"
+
+
+def in_db(planned, row):
+    return planned.study.panels[row.panel].scale == "db"
+
 
 @pytest.mark.parametrize("name", STUDIES)
-def test_claims_at_the_tiny_size(name):
+def test_the_tiny_size_gives_every_figure(name):
     planned = plan(name, {}, "tiny")
     results = execute(planned, workers=1, say=print)
     assert results.claims
     for claim, verdict in zip(STUDIES[name].claims, results.claims, strict=True):
-        assert verdict.holds is claim.reproduced, verdict
+        assert "not measured" not in verdict.figure
+        # The papers' claims may come out either way. Our own must not be contradicted.
+        assert claim.where or verdict.holds is not False, verdict
+    if stored := json.loads((RUNS / f"{name}.json").read_text(encoding="utf-8")).get("sample"):
+        for row, before in zip(results.rows, map(float, stored), strict=True):
+            same = pytest.approx(
+                before, rel=0.02, abs=0.02 * in_db(planned, row) + 1e-4, nan_ok=True
+            )
+            # Beyond 90 dB there is only rounding.
+            assert row.value == same or min(row.value, before) > 90, (
+                f"{row}: run scripts/results.py {name}"
+            )
     *panels, _ = figure_of(planned.study, results).axes
     assert panels
     assert all(axes.get_xlabel() and axes.get_ylabel() and axes.lines for axes in panels)

@@ -76,13 +76,17 @@ def until(condition):
 
 
 @pytest.fixture
-def cluster(tmp_path):
-    """A client of a scheduler with two workers on loopback, and their processes by name."""
+def cluster(tmp_path, request):
+    """A client of a scheduler with two workers on loopback, and their processes by name.
+
+    The scheduler cannot import gr-oqam, and nor can a worker called "bare".
+    """
     distributed = pytest.importorskip("distributed")
     file, processes = tmp_path / "scheduler.json", {}
 
     def start(name, code):
-        program = (
+        program = "import sys; sys.modules['gnuradio'] = None\n" * (name in ("scheduler", "bare"))
+        program += (
             f"import asyncio, distributed\nasync def main():\n    await (await {code}).finished()\n"
         )
         processes[name] = subprocess.Popen(
@@ -94,11 +98,11 @@ def cluster(tmp_path):
         start("scheduler", f"distributed.Scheduler({local}, scheduler_file={file.name!r})")
         until(lambda: file.exists() and file.read_text().endswith("}"))
         address = json.loads(file.read_text())["address"]
-        for name in "ab":
+        for name in (names := getattr(request, "param", "ab")):
             options = f"{local}, nthreads=1, name={name!r}, local_directory='.'"
             start(name, f"distributed.Worker({address!r}, {options})")
         with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
+            client.wait_for_workers(len(names), timeout=120)
             yield client, processes
     finally:
         for process in processes.values():
@@ -137,3 +141,36 @@ def test_a_cluster_that_loses_a_worker_changes_nothing(unbroken, cluster, tmp_pa
     with pytest.raises(OSError, match="lost the Dask scheduler"):
         run_study("receivers", scheduler=address, output=tmp_path / "out", **SWEEP)
     assert os.listdir(tmp_path / "out") == ["progress.json"]
+
+
+@pytest.mark.parametrize("cluster", [["bare"]], indirect=True)
+def test_a_worker_without_the_package_and_dropped_trials_are_named(cluster, monkeypatch):
+    client, _ = cluster
+    address, wait = client.scheduler.address, runner.wait
+    with pytest.raises(ValueError, match="a worker lacks this version of gr-oqam"):
+        run_study("receivers", scheduler=address, **SWEEP)
+
+    def restart_first(*arguments):
+        until(lambda: client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
+        client.restart(wait_for_workers=False)
+        return wait(*arguments)
+
+    client.retire_workers(list(client.nthreads()), close_workers=True)
+    monkeypatch.setattr(runner, "wait", restart_first)
+    with pytest.warns(match="waiting"), pytest.raises(OSError, match="dropped the trials"):
+        run_study("receivers", scheduler=address, **SWEEP)
+
+
+@pytest.mark.parametrize("delay", [0.05, 0.3, 2])
+def test_ctrl_c_is_one_line_even_while_workers_start(tmp_path, delay):
+    psutil = pytest.importorskip("psutil")
+    command = [sys.executable, "-m", "gnuradio.oqam", "study", "two-stage-7", "--workers", "2"]
+    with subprocess.Popen(
+        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as study:
+        until(lambda: len(psutil.Process(study.pid).children()) >= 3)
+        time.sleep(delay)
+        os.killpg(study.pid, signal.SIGINT)  # As a terminal does.
+        lines = study.communicate(timeout=60)[1].splitlines()
+    (said,) = [line for line in lines if line.strip() and "trial" not in line]
+    assert study.returncode == 130 and said.endswith("the same command resumes this run")

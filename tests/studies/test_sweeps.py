@@ -64,7 +64,7 @@ def test_a_channel_file_replaces_the_profile(tmp_path):
 )
 def test_examples(path):
     planned = plan(path, {"trials": 1})
-    study, settings, _ = planned
+    study, settings, *_ = planned
     rows = execute(planned, workers=1, say=print).rows
     assert len(rows) == len(settings[study.axis]) * len(settings[study.curves])
     assert all(np.isfinite(row.value) for row in rows)

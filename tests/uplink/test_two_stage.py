@@ -133,3 +133,19 @@ def test_only_the_single_tap_saturates_as_antennas_grow():
         return figure(512, 20, method) - figure(128, 20, method)
 
     assert gain("single_tap") < 1 and gain("two_stage") > 5.5
+
+
+def test_the_first_stages_length_is_the_limit_in_a_long_channel():
+    wf = oqam.Waveform(128)
+    draws = [oqam.draw_channel(16, 8, "etu", fractional=False, seed=seed) for seed in range(3)]
+    usual, more_taps, first_stage, longer = (
+        sinr(wf, draws, **options)
+        for options in (
+            {"method": "two_stage"},
+            {"method": "two_stage", "taps": 9},
+            {"method": "high_rate"},
+            {"method": "two_stage", "length": 512, "taps": 9},
+        )
+    )
+    assert abs(usual - first_stage) < 0.1 and abs(usual - more_taps) < 0.1
+    assert usual < 35 and longer > 64

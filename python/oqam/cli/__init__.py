@@ -92,7 +92,7 @@ def _cause(error: BaseException) -> str:
     if isinstance(error, ImportError):
         return f"{error}; `oqam doctor` says how to mend the install"
     if isinstance(error, KeyboardInterrupt):
-        return "interrupted"
+        return str(error) or "interrupted"
     if isinstance(error, MemoryError):
         return "out of memory"
     if isinstance(error, OSError) and error.strerror:

@@ -16,7 +16,6 @@ from .console import print_json, say, show, table, warn
 
 # A longer table is left to the CSV file.
 _MOST_POINTS_SHOWN = 16
-_VERDICTS = {True: "holds", False: "does not hold", None: "not judged"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -67,13 +66,14 @@ def run(args: argparse.Namespace) -> int:
             tell=say,
         )
     except KeyboardInterrupt:
-        say("the same command resumes this run")
-        raise
+        raise KeyboardInterrupt("interrupted; the same command resumes this run") from None
     files = {"table": folder / TABLE, "plot": folder / PLOT, "record": folder / RECORD}
     if args.json:
-        claims, rows = (
-            [item._asdict() for item in part] for part in (results.claims, results.rows)
-        )
+        rows = [row._asdict() for row in results.rows]
+        claims = [
+            {**found._asdict(), "verdict": claim.verdict(found.holds)}
+            for claim, found in zip(planned.study.claims, results.claims, strict=True)
+        ]
         head = {"study": results.name, "seed": results.seed, "settings": results.settings}
         print_json({**head, **files, "claims": claims, "rows": rows})
     else:
@@ -111,7 +111,7 @@ def _report(study: Study, results: Results) -> None:
     show(study.title)
     for name, panel in study.panels.items():
         points = results.settings[study.axis_of(name)]
-        if len(points) > _MOST_POINTS_SHOWN:
+        if panel.hidden or len(points) > _MOST_POINTS_SHOWN:
             continue
         lines: dict[str, dict[str, str]] = {}
         for row in results.rows:
@@ -125,5 +125,8 @@ def _report(study: Study, results: Results) -> None:
             show(table(list(lines.values()), [(study.axis_of(name), "", None), *columns]))
     if study.note:
         show(f"\n{study.note}")
-    for claim in results.claims:
-        show(f"\nClaim: {claim.claim}\n  {_VERDICTS[claim.holds]}: {claim.figure}")
+    for claim, found in zip(study.claims, results.claims, strict=True):
+        source = f" ({claim.where}: {claim.paper})" if claim.where else ""
+        show(f"\nClaim: {claim.text}{source}\n  {claim.verdict(found.holds)}: {found.figure}")
+        if remark := claim.untestable or claim.assumption:
+            show(f"  {remark}")

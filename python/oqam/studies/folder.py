@@ -46,6 +46,13 @@ def stored(path: Path) -> Iterator[dict[str, Any]]:
         raise ValueError(f"{path}: {error}") from None
 
 
+def rows_in(record: Mapping[str, Any]) -> list[Row]:
+    return [
+        Row(**{**row, **{key: float(row[key]) for key in ("value", "low", "high")}})
+        for row in record["rows"]
+    ]
+
+
 def _cell(value: Any) -> Any:
     if isinstance(value, float) and math.isnan(value):
         return ""
@@ -90,16 +97,17 @@ class Folder:
                 "(--force)"
             )
 
-    def finished(self) -> list[Row] | None:
-        """The rows of this very run, if it is whole here and need not be repeated."""
+    def finished(self, repeated: Path | None) -> list[Row] | None:
+        """The rows of this very run, if it is whole here and need not be repeated.
+
+        A run that `repeated` this folder's own record is that run, whatever release made it.
+        """
         if self._overwrite or not all((self.path / n).is_file() for n in (TABLE, PLOT, RECORD)):
             return None
         with stored(self.path / RECORD) as content:
-            self._check_same(content)
-            return [
-                Row(**{**row, **{key: float(row[key]) for key in ("value", "low", "high")}})
-                for row in content["rows"]
-            ]
+            if not (repeated and repeated.samefile(self.path / RECORD)):
+                self._check_same(content)
+            return rows_in(content)
 
     def resume(self, jobs: list[Job]) -> None:
         """Checks that the results may be written, and restores the tallies of a broken run."""

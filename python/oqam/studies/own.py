@@ -16,6 +16,7 @@ from ..waveform import Waveform, map_bits, synthesize
 from ..waveform.mapping import bits_per_level
 from ..waveform.ofdm import ofdm_modulate
 from . import channels, scenes
+from .judging import Estimate
 from .results import Results
 from .signals import as_qam
 from .study import Claim, Curve, Panel, Settings, Study
@@ -96,7 +97,7 @@ def _spectrum_theory(s: Settings, distance: float) -> dict[str, float]:
 
 def _leakage(results: Results) -> tuple[str, bool]:
     ours, ofdm = (results.value(label, 2) for label in ("OQAM, PHYDYAS", _OFDM))
-    return f"{ours:.0f} dB, against {ofdm:.0f} dB", ours < ofdm - 40
+    return f"{ours:.0f} dB, against {ofdm:.0f} dB".replace("-", "−"), ours < ofdm - 40
 
 
 def _papr(s: Settings, thresholds: list[float], rng: np.random.Generator) -> dict[str, Any]:
@@ -140,7 +141,7 @@ def _packets(s: Settings, snr_db: float, rng: np.random.Generator) -> dict[str, 
 
 def _no_floor(results: Results) -> tuple[str, bool]:
     modes = results.settings["modes"]
-    figures = [f"{mode} at {_crossing(results, mode, 0.1):.0f} dB" for mode in modes]
+    figures = [f"{mode} at {Estimate(_crossing(results, mode, 0.1))} dB" for mode in modes]
     clean = all(results.curve(mode)[1][-1] == 0 for mode in modes)
     return (
         f"10 % are lost for {', '.join(figures)}; {'none' if clean else 'some'} at the top",

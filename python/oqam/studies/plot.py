@@ -4,6 +4,7 @@ import io
 import textwrap
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -110,6 +111,7 @@ def _legend(rows: Sequence[Row], styles: dict[str, Any]) -> tuple[list[Any], lis
 
 
 def figure_of(study: Study, results: Results) -> Any:
+    results = replace(results, rows=[r for r in results.rows if not study.panels[r.panel].hidden])
     used = {row.panel for row in results.rows} - {study.against}
     names = [name for name in study.panels if name in used]
     styles = {

@@ -23,7 +23,7 @@ class Row(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """A claim, and our figure for it. `holds` is None if the settings leave out what it needs."""
+    """A claim, and our figure for it. `holds` is None if this run cannot tell."""
 
     claim: str
     figure: str

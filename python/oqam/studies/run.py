@@ -4,7 +4,7 @@ import contextlib
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,8 +15,8 @@ from .._checks import choice, whole
 from .._output import PathLike
 from . import channels
 from .catalog import STUDIES
-from .folder import Folder
-from .results import Results, Verdict
+from .folder import RECORD, Folder
+from .results import Results, Row, Verdict
 from .runner import Job, Runner, jobs_of, rows_of
 from .settings import check_sweep, overridden
 from .study import Claim, Settings, Study
@@ -31,6 +31,7 @@ class Plan(NamedTuple):
     study: Study
     settings: dict[str, Any]
     seed: int
+    record: Path | None = None  # the earlier run that it repeats unchanged
 
 
 def is_file(source: PathLike) -> bool:
@@ -60,15 +61,24 @@ def plan(source: PathLike, given: Settings, size: str = "full") -> Plan:
     if settings.get("channels"):
         settings["channels"] = str(Path(settings["channels"]).expanduser().resolve())
         note += f" The channels of this run are from {Path(settings['channels']).name}."
-    return Plan(replace(study, title=settings["title"], note=note.strip()), settings, seed)
+    repeats = is_file(source) and Path(source).name == RECORD and not given and size == "full"
+    study = replace(study, title=settings["title"], note=note.strip())
+    return Plan(study, settings, seed, Path(source) if repeats else None)
 
 
 def _verdict(claim: Claim, results: Results) -> Verdict:
+    if claim.path_loss and not results.settings.get("channels"):
+        return Verdict(claim.text, "it needs channels with path loss, from a file", None)
     try:
         figure, holds = claim.check(results)
-    except (ValueError, LookupError) as error:
+    except (ValueError, LookupError, ArithmeticError) as error:
         return Verdict(claim.text, f"not measured with these settings ({error})", None)
-    return Verdict(claim.text, figure, bool(holds))
+    return Verdict(claim.text, figure, None if holds is None else bool(holds))
+
+
+def judged(planned: Plan, rows: Sequence[Row]) -> Results:
+    results = Results(planned.study.name, planned.settings, planned.seed, rows)
+    return replace(results, claims=[_verdict(claim, results) for claim in planned.study.claims])
 
 
 @contextlib.contextmanager
@@ -105,18 +115,14 @@ def execute(
     tell: Callable[[str], None] = lambda _: None,
 ) -> Results:
     """Runs, resumes or loads a plan. `say` gets warnings, and `tell` other news."""
-    study, settings, seed = planned
+    study, settings, seed, _ = planned
     checksum = channels.checksum(settings)
     request = {"study": study.name, "seed": seed, "settings": settings, **checksum}
     folder = None if output is None else Folder(output, request, overwrite)
 
-    def judged(rows: Any) -> Results:
-        results = Results(study.name, settings, seed, rows)
-        return replace(results, claims=[_verdict(claim, results) for claim in study.claims])
-
-    if folder and (rows := folder.finished()):
+    if folder and (rows := folder.finished(planned.record)):
         tell(f"{folder.path} already holds this run; --force repeats it")
-        return judged(rows)
+        return judged(planned, rows)
     jobs = jobs_of(study, {**settings, **checksum})
     if folder:
         folder.resume(jobs)
@@ -142,7 +148,7 @@ def execute(
             save()
     for warning in list(runner.warnings)[:3]:
         say(warning)
-    results = judged(rows_of(study, jobs))
+    results = judged(planned, rows_of(study, jobs))
     if folder:
         folder.save(study, results)
     return results

@@ -11,9 +11,10 @@ from .._checks import Array, numeric, real
 from ..mimo.weights import SAMPLE_POWER
 from ..waveform import Waveform
 from . import channels
+from .judging import Estimate, all_of, exceeds, points, pooled, widest
 from .known_channel import Burst
 from .results import Results
-from .study import Claim, Curve, Panel, Settings, Study, Sums
+from .study import Curve, Finding, Panel, Settings, Study, Sums, claim
 
 _FS = "frequency_spreading"
 _WIDTHS = 8, 16, 32
@@ -49,18 +50,16 @@ def _widths_theory(s: Settings, frequency: float) -> dict[Curve, float]:
     return {Curve("prototype's bound", str(m)): theory.sir_bound(Waveform(m)) for m in _WIDTHS}
 
 
-def _mean(r: Results, label: str, panel: str = "", theory: bool = False) -> float:
+def _mean(r: Results, label: str, panel: str = "") -> Estimate:
     """In dB, with the error power averaged over the band."""
-    values = r.curve(label, panel=panel, theory=theory)[1]
-    return float(-10 * np.log10(np.mean(10 ** (-values / 10))))
+    return pooled(points(r, label, panel).values())
 
 
-def _antennas_help(r: Results) -> tuple[str, bool]:
+@claim("More antennas raise the SIR, even at 350 kHz spacing", "IV, Fig. 2", "“significant”")
+def _antennas_help(r: Results) -> Finding:
     few, many = min(r.settings["antennas"]), max(r.settings["antennas"])
-    low, high = ([_mean(r, f"{n} antennas", str(m)) for m in _WIDTHS] for n in (few, many))
-    steps = ", ".join(f"{a:.1f} to {b:.1f}" for a, b in zip(low, high, strict=True))
-    figure = f"from {few} to {many} antennas, with 8, 16 and 32 subcarriers: {steps} dB"
-    return figure, high[0] > max(low[0] + 5, 30)
+    gain = _mean(r, f"{many} antennas", "8") - _mean(r, f"{few} antennas", "8")
+    return f"by {gain} dB from {few} to {many} antennas", exceeds(gain)
 
 
 def _structures_trial(s: Settings, frequencies: list[float], rng: np.random.Generator) -> Sums:
@@ -73,13 +72,14 @@ def _structures_trial(s: Settings, frequencies: list[float], rng: np.random.Gene
     return sums
 
 
-def _gains_30_db(r: Results) -> tuple[str, bool]:
+@claim("Spreading has a higher SIR than a single tap", "IV, Fig. 3", "by “higher than 30 dB”")
+def _gains_30_db(r: Results) -> Finding:
     gains = {
         n: _mean(r, f"spreading, {n} antennas") - _mean(r, f"single tap, {n} antennas")
         for n in r.settings["antennas"]
     }
-    figure = ", ".join(f"{gain:.1f} dB with {n}" for n, gain in gains.items()) + " antennas"
-    return figure, gains[max(gains)] > 30
+    figure = ", ".join(f"{gain} dB with {n}" for n, gain in gains.items()) + " antennas"
+    return figure, all_of(exceeds(gain, 30) for gain in gains.values())
 
 
 def _users_trial(s: Settings, frequencies: list[float], rng: np.random.Generator) -> Sums:
@@ -93,11 +93,15 @@ def _users_trial(s: Settings, frequencies: list[float], rng: np.random.Generator
     return dict(sums)
 
 
-def _theory_matches(r: Results) -> tuple[str, bool]:
+@claim("The SINR of (7) matches the simulation", "IV, Fig. 4", "“match perfectly”")
+def _theory_matches(r: Results) -> Finding:
     labels = [f"{n} antennas" for n in r.settings["antennas"]]
-    gap = max(abs(r.curve(c)[1] - r.curve(c, theory=True)[1]).max() for c in labels)
-    levels = ", ".join(f"{_mean(r, label):.1f} dB with {label}" for label in labels)
-    return f"within {gap:.2f} dB on every subcarrier; {levels}", gap < 0.5
+    gap, holds = widest(
+        sinr - points(r, label, theory=True)[x]
+        for label in labels
+        for x, sinr in points(r, label).items()
+    )
+    return f"largest gap on a subcarrier {gap:.2f} dB", holds
 
 
 _AXIS: dict[str, Any] = {"axis": "frequency", "x_label": "Normalized frequency", "together": True}
@@ -118,7 +122,7 @@ STUDIES = [
         tiny={"trials": 6, "antennas": [4, 64]},
         trial=_widths_trial,
         theory=_widths_theory,
-        claims=[Claim("More antennas raise the SIR, even at 350 kHz spacing", _antennas_help)],
+        claims=[_antennas_help],
         **_AXIS,
     ),
     Study(
@@ -136,7 +140,7 @@ STUDIES = [
         quick={"trials": 20},
         tiny={"trials": 6, "antennas": [64]},
         trial=_structures_trial,
-        claims=[Claim("Spreading gains more than 30 dB over a single tap", _gains_30_db)],
+        claims=[_gains_30_db],
         **_AXIS,
     ),
     Study(
@@ -155,7 +159,7 @@ STUDIES = [
         quick={"trials": 20},
         tiny={"trials": 10},
         trial=_users_trial,
-        claims=[Claim("(7) matches the simulation", _theory_matches)],
+        claims=[_theory_matches],
         **_AXIS,
     ),
 ]

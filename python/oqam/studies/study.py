@@ -43,17 +43,55 @@ class Panel(NamedTuple):
     title: str = ""
     limits: tuple[float | None, float | None] | None = None
     x_label: str = ""  # in place of the study's
+    hidden: bool = False  # only in the files, and neither drawn nor printed
+
+
+# For claims about two curves: their difference or ratio within each trial. Both see the same
+# channel realization, so its interval is far narrower than theirs.
+EXCESS, RATIO = "excess", "ratio"
+PAIRED = {
+    EXCESS: Panel("Difference", "linear", hidden=True),
+    RATIO: Panel("Ratio (dB)", hidden=True),
+}
+
+# Our figure in words, and whether it bears a claim out; None if it cannot tell.
+Finding = tuple[str, bool | None]
+REPRODUCED, ASSUMED = "reproduced", "reproduced under a stated assumption"
+NOT_REPRODUCED, NOT_TESTABLE = "not reproduced", "not testable"
 
 
 class Claim(NamedTuple):
-    """What a paper says. `check` gives our figure in words, and whether it bears the claim out.
-
-    `reproduced` is what `check` must find, at the full, quick and tiny sizes alike.
-    """
+    """What a paper says, or with no `where` a finding of our own. judging.py has the rule."""
 
     text: str
-    check: Callable[["Results"], tuple[str, bool]]
-    reproduced: bool = True
+    check: Callable[["Results"], Finding]
+    where: str = ""  # the paper's section and figure
+    paper: str = ""  # its value or its words
+    assumption: str = ""  # what we had to choose
+    untestable: str = ""  # why our figure cannot decide it
+    path_loss: bool = False  # whether it needs a channel file that has path loss
+
+    def verdict(self, holds: bool | None) -> str:
+        if self.untestable:
+            return NOT_TESTABLE
+        if holds is None:
+            return "not judged"
+        if not self.where:
+            return "holds" if holds else "does not hold"
+        return NOT_REPRODUCED if not holds else ASSUMED if self.assumption else REPRODUCED
+
+
+def claim(
+    text: str,
+    where: str = "",
+    paper: str = "",
+    *,
+    assumption: str = "",
+    untestable: str = "",
+    path_loss: bool = False,
+) -> Callable[[Callable[["Results"], Finding]], Claim]:
+    """Makes a `Claim` of its check."""
+    return lambda check: Claim(text, check, where, paper, assumption, untestable, path_loss)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,10 +1,11 @@
 """Where trials run: in this process, on local cores, or on a Dask cluster."""
 
 import contextlib
+import pickle
 import signal
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
-from functools import partial
+from concurrent.futures import CancelledError, Future
+from multiprocessing import resource_tracker
 from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
@@ -36,12 +37,23 @@ def _local(workers: int | None) -> Iterator[Pool]:
         with threadpool_limits(None):  # Puts back what the trials change.
             yield Pool(_at_once, lambda: 1)
         return
-    # Ctrl-C is for this process to handle. The timeout ends workers that outlive it.
-    executor = loky.ProcessPoolExecutor(
-        count, timeout=30, initializer=partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
-    )
+    # Left to the first worker, its start would undo the mask below.
+    resource_tracker.ensure_running()
+    # The timeout ends workers that outlive this process.
+    executor = loky.ProcessPoolExecutor(count, timeout=30)
+
+    def submit(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        # Ctrl-C is for this process to handle. Workers start in here, and inherit the mask, so it
+        # holds even while they import.
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            future: Future[Any] = executor.submit(function, *arguments)
+            return future
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
     try:
-        yield Pool(executor.submit, lambda: 2 * count)
+        yield Pool(submit, lambda: 2 * count)
     except loky.BrokenProcessPool as error:
         raise OSError(
             "a worker died, perhaps for lack of memory; run again to resume, with fewer workers"
@@ -53,6 +65,7 @@ def _local(workers: int | None) -> Iterator[Pool]:
 @contextlib.contextmanager
 def _cluster(address: str, say: Callable[[str], None]) -> Iterator[Pool]:
     try:
+        import cloudpickle
         import distributed
     except ImportError:
         raise ValueError("a scheduler needs Dask: pip install distributed") from None
@@ -73,11 +86,29 @@ def _cluster(address: str, say: Callable[[str], None]) -> Iterator[Pool]:
         waiting = not threads
         return 2 * max(threads, 1)
 
-    with client:
+    # Dask sends a local function by value. A scheduler unpickles each task, and so needs no gr-oqam
+    # for this one.
+    def call(task: bytes) -> object:
         try:
-            yield Pool(client.get_executor(pure=False).submit, room)
+            function, arguments = pickle.loads(task)
+        except (ImportError, AttributeError) as error:
+            raise ValueError(f"a worker lacks this version of gr-oqam: {error}") from None
+        return function(*arguments)
+
+    with client:
+        executor = client.get_executor(pure=False)
+        try:
+            yield Pool(lambda f, *given: executor.submit(call, cloudpickle.dumps((f, given))), room)
         except distributed.KilledWorker as error:
-            raise OSError("trials keep ending their workers, perhaps for lack of memory") from error
+            raise OSError(
+                "the same trials lost several workers in a row, for lack of memory or because the "
+                "cluster took them away; run again to resume"
+            ) from error
+        except CancelledError as error:
+            # A restart of the cluster does this, and so does a connection that broke and came back.
+            if client.status != "running":
+                raise lost from error
+            raise OSError(f"{address} dropped the trials; run again to resume") from error
         except Exception as error:
             if client.status != "running" or isinstance(error, distributed.comm.CommClosedError):
                 raise lost from error

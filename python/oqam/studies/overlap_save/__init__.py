@@ -1,9 +1,8 @@
 """Figures 2 to 7 of Hamdar et al., "Overlap-Save FBMC receivers for massive MIMO systems"."""
 
 from .. import channels
-from ..study import Claim, Panel, Study
+from ..study import PAIRED, Panel, Study
 from . import claims, trials
-from .trials import BLOCK, OFDM, OS, PER_BLOCK
 
 _COMMON = {
     "subcarriers": 512,
@@ -21,7 +20,7 @@ _COMMON = {
     "correlation": 0.5,
     **channels.SETTINGS,
 }
-_NOTE = "TR 38.901 TDL channels with correlated antennas stand in for the paper's QuaDRiGa."
+_NOTE = "The paper's channels were QuaDRiGa's. The default here is a TR 38.901 TDL profile."
 _BER = "Bit error rate"
 _EB_N0 = "Eb/N0 at one antenna (dB)"
 _BANDS = {key: value for key, value in _COMMON.items() if key != "users"} | {
@@ -32,7 +31,8 @@ _BANDS = {key: value for key, value in _COMMON.items() if key != "users"} | {
 }
 _BAND_PANELS = {
     "strong": Panel(_BER, "errors", "Stronger neighbours"),
-    "equal": Panel(_BER, "errors", "Neighbours as strong as the user"),
+    "equal": Panel(_BER, "errors", "Neighbours that send as much power as the user"),
+    **PAIRED,
 }
 
 STUDIES = [
@@ -53,13 +53,12 @@ STUDIES = [
         together=True,
         theory=trials.timing_theory,
         claims=[
-            Claim(
-                "Timing offsets up to half a symbol leave overlap-save's SIR as it is",
-                claims.unmoved,
-            ),
-            Claim("That SIR is 37.22 dB", claims.table_level, reproduced=False),
-            Claim("The block receiver's SIR is constant up to 12 %", claims.block_plateau, False),
-            Claim("The block receiver has about 10 dB at 44 %", claims.block_example),
+            claims.unmoved,
+            claims.seven_taps,
+            claims.table_level,
+            claims.block_plateau,
+            claims.block_example,
+            claims.ofdm_needs_timing,
         ],
         note=_NOTE,
     ),
@@ -71,6 +70,7 @@ STUDIES = [
         panels={
             "few": Panel(_BER, "errors", "Base array"),
             "many": Panel(_BER, "errors", "Four times the antennas"),
+            **PAIRED,
         },
         settings=_COMMON
         | {
@@ -85,12 +85,7 @@ STUDIES = [
         tiny={"eb_n0_db": [-14, 10], "antennas": 16, "trials": 2},
         trial=trials.asynchronous_trial,
         together=True,
-        claims=[
-            Claim(
-                "Unsynchronised users give OFDM a floor, and overlap-save no loss",
-                claims.ofdm_floor,
-            )
-        ],
+        claims=[claims.asynchrony_is_free, claims.ofdm_floor],
         note=_NOTE,
     ),
     Study(
@@ -105,20 +100,7 @@ STUDIES = [
         tiny={"offsets": [0.05, 0.1], "antennas": 16, "trials": 2},
         trial=trials.frequency_trial,
         theory=trials.frequency_theory,
-        claims=[
-            Claim(
-                "Overlap-save bears an offset better than OFDM", lambda r: claims.lead(OS, OFDM, r)
-            ),
-            Claim(
-                "It bears one better than the block receiver (one phase for each block)",
-                lambda r: claims.lead(OS, PER_BLOCK, r),
-            ),
-            Claim(
-                "It bears one better than the block receiver (one phase for each half-symbol)",
-                lambda r: claims.lead(OS, BLOCK, r),
-                reproduced=False,
-            ),
-        ],
+        claims=[claims.cfo_beside_ofdm, claims.cfo_beside_block],
         note=_NOTE,
     ),
     Study(
@@ -131,6 +113,7 @@ STUDIES = [
             "profile": Panel("SINR (dB)", title="TDL or file"),
             "exponential, no noise": Panel("SIR (dB)", title="Exponential profile, no noise"),
             "profile, no noise": Panel("SIR (dB)", title="TDL or file, no noise"),
+            **PAIRED,
         },
         settings=_COMMON
         | {
@@ -145,16 +128,7 @@ STUDIES = [
         trial=trials.antennas_trial,
         theory=trials.saturation_theory,
         log_x=True,
-        claims=[
-            Claim(
-                "Overlap-save saturates 16.2 dB or more above a single tap", claims.saturation_gain
-            ),
-            Claim(
-                "Its level falls 2.1 dB in a realistic channel, and 1.1 dB with another upsampling",
-                claims.saturation_moves,
-                reproduced=False,
-            ),
-        ],
+        claims=[claims.saturation_gain, claims.saturation_falls, claims.upsampling_matters],
         note=f"Lines are the levels for infinitely many antennas. {_NOTE}",
     ),
     Study(
@@ -168,17 +142,7 @@ STUDIES = [
         tiny={"eb_n0_db": [2], "guards": [4], "half_symbols": 28, "trials": 4},
         trial=trials.interferers_trial,
         together=True,
-        claims=[
-            Claim(
-                "With 4 guards OFDM has the highest floor (stronger neighbours)",
-                lambda r: claims.floors("strong", r),
-            ),
-            Claim(
-                "With 4 guards OFDM has the highest floor (neighbours as strong as the user)",
-                lambda r: claims.floors("equal", r),
-                reproduced=False,
-            ),
-        ],
+        claims=[claims.floors],
         note=_NOTE,
     ),
     Study(
@@ -192,12 +156,7 @@ STUDIES = [
         tiny={"guards": [4, 6], "half_symbols": 28, "trials": 3},
         trial=trials.guards_trial,
         together=True,
-        claims=[
-            Claim(
-                "4 guards are enough for overlap-save, and 6 not for OFDM (stronger neighbours)",
-                claims.enough_guards,
-            )
-        ],
+        claims=[claims.four_guards_suffice, claims.ofdm_needs_more_guards],
         note=_NOTE,
     ),
 ]

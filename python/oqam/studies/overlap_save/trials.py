@@ -33,11 +33,13 @@ from ..signals import (
     staggered,
     through,
 )
-from ..study import Curve, Settings, Sums
+from ..study import EXCESS, RATIO, Curve, Settings, Sums
 
 OS, BLOCK, OFDM = "overlap-save", "overlap-save block", "OFDM"
 PER_BLOCK = "block, one phase for all of it"
+FIVE_TAPS, END_TO_END = "overlap-save, 5 filter taps", "blocks sent end to end, 5 filter taps"
 SMALL_FFT, PHYDYAS, NPR1 = "overlap-save, upsampling 2", "single tap, PHYDYAS", "single tap, NPR1"
+_ALONE = "alone"
 
 
 def _waveform(s: Settings, prototype: str = "npr1") -> Waveform:
@@ -54,8 +56,8 @@ def _options(s: Settings, label: str) -> dict[str, Any]:
     """For the block receiver, of which plain overlap-save is the case of one half-symbol."""
     return {
         "upsampling": 2 if label == SMALL_FFT else s["upsampling"],
-        "filter_taps": s["filter_taps"],
-        "block_symbols": s["block_symbols"] if label in (BLOCK, PER_BLOCK) else 1,
+        "filter_taps": 5 if label in (FIVE_TAPS, END_TO_END) else s["filter_taps"],
+        "block_symbols": s["block_symbols"] if label in (BLOCK, PER_BLOCK, END_TO_END) else 1,
     }
 
 
@@ -105,7 +107,11 @@ def timing_trial(s: Settings, percents: list[float], rng: Generator) -> Sums:
     h = np.pad(_channel(s, rng, s["antennas"], s["users"]), ((0, 0), (0, 0), (room, room)))
     (a, judged), timing = _symbols(s, wf, rng, s["users"]), _mean_timing(h)
     sums: Sums = {}
-    for label in OS, BLOCK, OFDM:
+    for label in OS, BLOCK, OFDM, FIVE_TAPS, END_TO_END:
+        if label == END_TO_END:
+            # One block, and a half-symbol's pause either side, so that no pulse overlaps it.
+            judged = slice(judged.start, judged.start + s["block_symbols"])
+            a[:, [judged.start - 1, judged.stop]] = 0
         y = through(h, _send(s, label, wf, a))
         # OFDM is on time when its FFT starts in the middle of the prefix.
         start = timing - s["prefix"] // 2 * (label == OFDM)
@@ -119,7 +125,7 @@ def timing_theory(s: Settings, percent: float) -> dict[str, float]:
     wf, late = _waveform(s), _samples(s, percent)
     return {
         label: overlap_save_block_sir(wf, timing_offset=late, **_options(s, label))
-        for label in (OS, BLOCK)
+        for label in (OS, BLOCK, FIVE_TAPS)
     }
 
 
@@ -191,6 +197,12 @@ def asynchronous_trial(s: Settings, levels: list[float], rng: Generator) -> Sums
                 )
                 counts = _counts(s, label, wf, a[:, judged], clean, unit, levels)
                 sums[Curve(f"{label}, {timing}", panel)] = counts
+        aligned, late, ofdm = (
+            sums[Curve(name, panel)]
+            for name in (f"{OS}, synchronous", f"{OS}, asynchronous", f"{OFDM}, asynchronous")
+        )
+        sums[Curve(f"asynchronous over synchronous, {panel}", RATIO)] = late[0], aligned[0]
+        sums[Curve(f"OFDM less overlap-save, {panel}", EXCESS)] = ofdm[0] - late[0], late[1]
     return sums
 
 
@@ -201,7 +213,8 @@ def _exponential(s: Settings) -> Array:
 
 
 def antennas_trial(s: Settings, antennas: int, rng: Generator) -> Sums:
-    users, powers, sums = s["users"], _exponential(s), {}
+    users, powers = s["users"], _exponential(s)
+    sums: Sums = {}
     realistic = _channel(s, rng, antennas, users)
     white = rng.standard_normal((*realistic.shape[:2], 2 * len(powers))).view(complex)
     noise_var = SAMPLE_POWER / 10 ** (s["snr_db"] / 10)
@@ -216,6 +229,8 @@ def antennas_trial(s: Settings, antennas: int, rng: Generator) -> Sums:
                 if label != OFDM or part is noisy:
                     error = _receive(s, label, wf, part, h, a.shape[1]) - a
                     sums[Curve(label, where)] = 1, _power(wf, error[:, judged])
+    small, usual = (sums[Curve(label, "profile, no noise")][1] for label in (SMALL_FFT, OS))
+    sums[Curve("upsampling 4 over 2", RATIO)] = small, usual
     return sums
 
 
@@ -235,7 +250,7 @@ def saturation_theory(s: Settings, _: int) -> dict[Curve, float]:
 def _neighbours(
     s: Settings, guards: list[int], levels: list[float], rng: Generator
 ) -> Iterator[tuple[str, str, int, tuple[Array, Array]]]:
-    """Panel, receiver, guard and `_counts` for a band between two unsynchronised others."""
+    """Panel, receiver, guard and `_counts` for a band alone, and between two others."""
     wf, h = _waveform(s), _channel(s, rng, s["antennas"], 3)
     own, others = h[:, :1], delayed(h[:, 1:], rng.integers(0, wf.subcarriers + s["prefix"], 2))
     a, judged = _symbols(s, wf, rng, 3)
@@ -247,6 +262,7 @@ def _neighbours(
             _receive(s, label, wf, part, own, a.shape[1])[:, judged]
             for part in (y, noise(rng, y.shape))
         )
+        yield _ALONE, label, 0, _counts(s, label, wf, a[:1, judged], clean, unit, levels)
         for guard in guards:
             shift = len(wf.active) + whole("guards", guard, 0, wf.subcarriers)
             sides = np.array([np.roll(a[1], shift, -1), np.roll(a[2], -shift, -1)])
@@ -258,10 +274,17 @@ def _neighbours(
 
 
 def interferers_trial(s: Settings, levels: list[float], rng: Generator) -> Sums:
-    return {
+    sums: Sums = {
         Curve(f"{label}, {guard} guards", panel): counts
         for panel, label, guard, counts in _neighbours(s, s["guards"], levels, rng)
+        if panel != _ALONE
     }
+    for guard in s["guards"]:
+        ofdm, bits = sums[Curve(f"{OFDM}, {guard} guards", "equal")]
+        for label in OS, BLOCK:
+            own = sums[Curve(f"{label}, {guard} guards", "equal")][0]
+            sums[Curve(f"OFDM less {label}, {guard} guards", EXCESS)] = ofdm - own, bits
+    return sums
 
 
 def guards_trial(s: Settings, guards: list[int], rng: Generator) -> Sums:
@@ -269,4 +292,11 @@ def guards_trial(s: Settings, guards: list[int], rng: Generator) -> Sums:
     for panel, label, _, counts in _neighbours(s, guards, s["eb_n0_db"], rng):
         for level, pair in zip(s["eb_n0_db"], np.transpose(counts), strict=True):
             points.setdefault(Curve(f"{label}, {level:g} dB", panel), []).append(pair)
-    return {curve: tuple(np.transpose(pairs)) for curve, pairs in points.items()}
+    sums: Sums = {curve: tuple(np.transpose(pairs)) for curve, pairs in points.items()}
+    for level in (f"{level:g} dB" for level in s["eb_n0_db"]):
+        for label in OS, BLOCK:
+            errors = sums[Curve(f"{label}, {level}", "equal")][0]
+            sums[Curve(f"{label} over its most guards, {level}", RATIO)] = errors, errors[-1]
+        (errors, bits), (alone, _) = (sums[Curve(f"{OFDM}, {level}", p)] for p in ("equal", _ALONE))
+        sums[Curve(f"OFDM less no neighbours, {level}", EXCESS)] = errors - alone, bits
+    return {curve: pair for curve, pair in sums.items() if curve.panel != _ALONE}

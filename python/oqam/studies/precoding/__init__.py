@@ -1,10 +1,8 @@
 """Figures 2 to 4 of Qi et al., "Downlink Precoding for Cell-free FBMC/OQAM Systems With
 Asynchronous Reception"."""
 
-from typing import Any
-
 from .. import channels
-from ..study import Claim, Panel, Study
+from ..study import PAIRED, Panel, Study
 from . import claims, trials
 from .trials import LOSSES
 
@@ -24,19 +22,12 @@ _COMMON = {
 _NOTE = "OFDM has the prefix that gives each set of positions its greatest rate."
 
 
-def _for_both(text: str, check: Any) -> list[Claim]:
-    return [
-        Claim(f"{text} (equal gains)", lambda r: check(r, "equal")),
-        Claim(f"{text} (three-slope path loss)", lambda r: check(r, "three-slope")),
-    ]
-
-
 def _rate_panels(*combiners: str) -> dict[str, Panel]:
     return {
         f"{combiner}, {loss}": Panel("Rate (bit/s/Hz)", "linear", f"{combiner.upper()}, {words}")
         for combiner in combiners
         for loss, words in LOSSES.items()
-    }
+    } | PAIRED
 
 
 STUDIES = [
@@ -46,14 +37,16 @@ STUDIES = [
         axis="snr_db",
         x_label="SNR ρ (dB)",
         panels=_rate_panels("zf", "mrc"),
-        settings=_COMMON | {"snr_db": [-20, -10, 0, 10, 20], "spacing_khz": 30.0, "trials": 10},
+        settings=_COMMON | {"snr_db": [-20, -10, 0, 10, 20], "spacing_khz": 30.0, "trials": 30},
         quick={"trials": 3},
         tiny={"snr_db": [0, 20], "half_symbols": 12, "trials": 1},
         trial=trials.snr_trial,
         together=True,
         claims=[
-            *_for_both("Multiple interpolation has the highest rate, at 20 dB", claims.best_rate),
-            Claim("The printed closed form matches simulation", claims.printed_matches, False),
+            claims.printed_matches,
+            claims.beats_conventional,
+            claims.beats_ofdm,
+            claims.corrected_matches,
         ],
         note=_NOTE,
     ),
@@ -63,13 +56,11 @@ STUDIES = [
         axis="spacing_khz",
         x_label="Subcarrier spacing (kHz)",
         panels=_rate_panels("zf"),
-        settings=_COMMON | {"spacing_khz": [15, 30, 60, 120], "snr_db": 10.0, "trials": 8},
+        settings=_COMMON | {"spacing_khz": [15, 30, 60, 120], "snr_db": 10.0, "trials": 30},
         quick={"spacing_khz": [15, 60, 120], "trials": 3},
         tiny={"spacing_khz": [15, 120], "half_symbols": 12, "trials": 1},
         trial=trials.spacing_trial,
-        claims=_for_both(
-            "Multiple interpolation stays ahead at wide spacing", claims.holds_its_rate
-        ),
+        claims=[claims.holds_its_rate],
         note=_NOTE,
     ),
     Study(
@@ -79,20 +70,21 @@ STUDIES = [
         x_label="Eb/N0 at a user (dB)",
         panels={
             loss: Panel("Bit error rate", "errors", LOSSES[loss].capitalize()) for loss in LOSSES
-        },
+        }
+        | PAIRED,
         settings=_COMMON
         | {
             "eb_n0_db": [2, 6, 10, 14, 18, 22, 26],
             "modulations": ["16qam", "64qam"],
             "spacing_khz": 30.0,
             "half_symbols": 24,
-            "trials": 10,
+            "trials": 150,
         },
         quick={"trials": 3},
-        tiny={"eb_n0_db": [14], "modulations": ["64qam"], "trials": 2},
+        tiny={"eb_n0_db": [10], "modulations": ["64qam"], "trials": 2},
         trial=trials.errors_trial,
         together=True,
-        claims=_for_both("Multiple interpolation has the fewest errors", claims.fewest_errors),
+        claims=[claims.fewest_errors],
         note=_NOTE,
     ),
 ]

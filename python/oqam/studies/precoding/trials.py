@@ -20,10 +20,11 @@ from ...waveform.mapping import demap
 from ...waveform.settings import Waveform
 from .. import channels
 from ..signals import as_qam, bit_errors, delayed, noise_at, random_symbols, staggered, through
-from ..study import Curve, Settings, Sums
+from ..study import EXCESS, Curve, Settings, Sums
 
 PROPOSED, CONVENTIONAL, OFDM = "multiple interpolation", "conventional multi-tap", "OFDM"
 PRINTED = "(13) and (14) as printed"
+POWERS_ADDED = "(13) on the drawn channels"
 LOSSES = {"three-slope": "three-slope path loss", "equal": "equal gains"}
 # Half-symbols at each end that lack neighbours, and so some interference.
 _EDGE = 4
@@ -40,17 +41,20 @@ class _Cell:
     profile: Array
 
     def heard(self, x: Array) -> Array:
-        parts = [
-            through(delayed(h, late[:, None]), own)
-            for h, late, own in zip(self.h, self.offsets, x, strict=True)
-        ]
-        return np.asarray(sum(part[:, : x.shape[-1]] for part in parts))
+        """What the users hear of each access point, (aps, users, samples)."""
+        return np.array(
+            [
+                through(delayed(h, late[:, None]), own)[:, : x.shape[-1]]
+                for h, late, own in zip(self.h, self.offsets, x, strict=True)
+            ]
+        )
 
     def fbmc(self, a: Array, **options: Any) -> Array:
+        """Each access point's part of the users' estimates."""
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "offsets and channel delays")
             x, lead = precode(self.wf, a, self.h, self.offsets, "multiple_interpolation", **options)
-        return analyze(self.wf, self.heard(x)[:, lead:], a.shape[1])
+        return analyze(self.wf, self.heard(x)[..., lead:], a.shape[1])
 
     def ofdm(self, a: Array, prefix: int, combiner: str) -> Array:
         with warnings.catch_warnings():
@@ -58,7 +62,7 @@ class _Cell:
             x, _ = ofdm_precode(self.wf, as_qam(a), self.h, self.offsets, prefix, combiner=combiner)
         # Users do not equalize: each takes its own samples as they are.
         plain = np.eye(len(a))[..., None]
-        return staggered(ofdm_receive(self.wf, self.heard(x), plain, None, prefix, delays=0))
+        return staggered(ofdm_receive(self.wf, self.heard(x).sum(0), plain, None, prefix, delays=0))
 
     def closed_form(self, function: Any, noise_var: Any, **options: Any) -> Any:
         scene = self.wf, self.profile, self.offsets, self.h.shape[2]
@@ -96,10 +100,18 @@ def _symbols(s: Settings, cell: _Cell, rng: Generator, modulation: str = "qpsk")
 
 
 def _measured_rate(got: Array, a: Array, noise_var: Any) -> Array:
-    """The mean of log2(1 + SINR), from each subcarrier's own gain and interference."""
-    products = (got * a)[:, _EDGE:-_EDGE].astype(float)
-    rest = products.var(axis=1, ddof=1).ravel() + np.asarray(noise_var)[..., None] / 2
-    return np.asarray(np.log2(1 + products.mean(axis=1).ravel() ** 2 / rest).mean(axis=-1))
+    """The mean of log2(1 + SINR), from each subcarrier's own gain and interference.
+
+    If `got` has a part for each access point, their powers are added, as in (13).
+    """
+    products = (
+        (got * a)[..., _EDGE:-_EDGE, :]
+        .astype(float)
+        .reshape(-1, len(a), a.shape[1] - 2 * _EDGE, a.shape[2])
+    )
+    rest = products.var(axis=2, ddof=1).sum(axis=0).ravel() + np.asarray(noise_var)[..., None] / 2
+    wanted = np.sum(products.mean(axis=2) ** 2, axis=0).ravel()
+    return np.asarray(np.log2(1 + wanted / rest).mean(axis=-1))
 
 
 def _rates(
@@ -110,7 +122,9 @@ def _rates(
     rates = {}
     for label, options in _precoders(s).items():
         got = cell.fbmc(a, combiner=combiner, **options)
-        rates[Curve(label, panel)] = _measured_rate(got, a, noises)
+        rates[Curve(label, panel)] = _measured_rate(got.sum(0), a, noises)
+        if label == PROPOSED:
+            powers_added = _measured_rate(got, a, noises)
         forms = {label: "physical"} | ({PRINTED: "paper"} if label == PROPOSED else {})
         for name, form in forms.items() if not s["channels"] else ():
             line = cell.closed_form(downlink_rate, noises, combiner=combiner, form=form, **options)
@@ -126,7 +140,15 @@ def _rates(
     )
     if not s["channels"]:
         rates[Curve(OFDM, panel, True)] = np.array([line.mean() for line, _ in best])
-    return rates
+
+    ours = rates[Curve(PROPOSED, panel)]
+    gaps = {f"{PROPOSED} less {c}": ours - rates[Curve(c, panel)] for c in (CONVENTIONAL, OFDM)}
+    if not s["channels"]:
+        printed = rates[Curve(PRINTED, panel, True)]
+        gaps[f"{PROPOSED} less its theory"] = ours - rates[Curve(PROPOSED, panel, True)]
+        gaps[f"{PROPOSED} less {PRINTED}"] = ours - printed
+        gaps[f"{POWERS_ADDED} less {PRINTED}"] = powers_added - printed
+    return rates | {Curve(f"{name}, {panel}", EXCESS): gap for name, gap in gaps.items()}
 
 
 def snr_trial(s: Settings, snrs_db: list[float], rng: Generator) -> Sums:
@@ -155,7 +177,7 @@ def errors_trial(s: Settings, levels: list[float], rng: Generator) -> Sums:
             heard = {prefix: cell.ofdm(a, prefix, "zf") for prefix in set(prefixes)}
             points = {OFDM: [(heard[prefix], prefix / wf.subcarriers) for prefix in prefixes]}
             for label, options in _precoders(s).items():
-                points[label] = [(cell.fbmc(a, **options), 0.0)] * len(levels)
+                points[label] = [(cell.fbmc(a, **options).sum(0), 0.0)] * len(levels)
             bits = demap(wf, a[:, _EDGE:-_EDGE], modulation)
             # Both demodulators pass half of a sample's noise to each real estimate.
             white = rng.standard_normal(a.shape, np.float32) * 0.5**0.5
@@ -166,4 +188,11 @@ def errors_trial(s: Settings, levels: list[float], rng: Generator) -> Sums:
                     errors.append(bit_errors(wf, got[:, _EDGE:-_EDGE], bits, modulation))
                 counts = np.array(errors), np.full(len(levels), bits.size)
                 sums[Curve(f"{label}, {modulation}", loss)] = counts
+            ours, total = sums[Curve(f"{PROPOSED}, {modulation}", loss)]
+            for label in CONVENTIONAL, OFDM:
+                excess = sums[Curve(f"{label}, {modulation}", loss)][0] - ours
+                sums[Curve(f"{label} less {PROPOSED}, {modulation}, {loss}", EXCESS)] = (
+                    excess,
+                    total,
+                )
     return sums

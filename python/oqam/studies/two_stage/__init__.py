@@ -3,9 +3,9 @@ FBMC/OQAM-based Massive MIMO Systems". γ is symbol power over noise power.
 """
 
 from .. import channels
-from ..study import Claim, Panel, Study
+from ..study import PAIRED, Panel, Study
 from . import claims, trials
-from .trials import ESTIMATED, KNOWN, PROFILES
+from .trials import ESTIMATED, KNOWN, PROFILES, STRONG_PILOTS
 
 _SHARED = {"subcarriers": 256, "sample_rate": 7.68e6, "half_symbols": 12, **channels.SETTINGS}
 
@@ -33,12 +33,7 @@ def _against_snr(figure: int, antennas: int, draws: int) -> Study:
         trial=trials.snr_trial,
         theory=trials.snr_theory,
         together=True,
-        claims=[
-            Claim(
-                "With 5 taps, two-stage approaches the SIR bound as γ grows", claims.nears_the_bound
-            ),
-            Claim("The other schemes stop far lower", claims.others_stop_far_lower),
-        ],
+        claims=[claims.nears_the_bound, claims.others_stop_lower],
     )
 
 
@@ -50,7 +45,8 @@ def _mse(figure: int, antennas: int, draws: int) -> Study:
         x_label="γ, dB",
         panels={
             KNOWN: Panel("MSE", "log", "Known channel"),
-            ESTIMATED: Panel("MSE", "log", "Estimated as in (21)"),
+            ESTIMATED: Panel("MSE", "log", "Estimated: pilots of symbol power"),
+            STRONG_PILOTS: Panel("MSE", "log", "Estimated: pilots of sample power"),
         },
         settings={
             "gamma_db": [0, 10, 20, 30, 40, 50],
@@ -66,15 +62,7 @@ def _mse(figure: int, antennas: int, draws: int) -> Study:
         tiny={"trials": 2, "half_symbols": 8, "gamma_db": [10, 40]},
         trial=trials.mse_trial,
         theory=trials.mse_theory,
-        claims=[
-            Claim(
-                "Two-stage beats the other schemes and nearly equals CP-OFDM",
-                claims.as_good_as_ofdm,
-            ),
-            Claim(
-                "An estimated channel costs about 1.8 dB", claims.estimation_costs, reproduced=False
-            ),
-        ],
+        claims=[claims.lowest_mse, claims.as_good_as_ofdm, claims.estimation_costs],
     )
 
 
@@ -84,19 +72,14 @@ STUDIES = [
         title="SIR against the number of low-rate taps, one user",
         axis="taps",
         x_label="Low-rate taps",
-        panels=_panels("SIR, dB"),
-        settings={"taps": list(range(1, 10)), "antennas": 16, "trials": 40, **_SHARED},
+        panels=_panels("SIR, dB") | PAIRED,
+        settings={"taps": list(range(1, 10)), "antennas": 16, "trials": 100, **_SHARED},
         quick={"trials": 10},
-        tiny={"trials": 4, "taps": [3, 5]},
+        tiny={"trials": 4, "taps": [5, 9]},
         trial=trials.taps_trial,
         theory=trials.bound_theory,
         together=True,
-        claims=[
-            Claim(
-                "With 5 taps, D₁ = M/4 and M/8 reach the high-rate SIR, and M/2 does not",
-                claims.five_taps_suffice,
-            )
-        ],
+        claims=[claims.five_taps_saturate, claims.low_rate_loses_nothing],
     ),
     Study(
         name="two-stage-6",
@@ -110,13 +93,7 @@ STUDIES = [
         tiny={"trials": 8, "antennas": [64], "gamma_db": [30]},
         trial=trials.criteria_trial,
         theory=trials.criteria_theory,
-        claims=[
-            Claim("(17) matches the simulation, with our appendices", claims.corrected_matches),
-            Claim(
-                "(17) matches the simulation, as printed", claims.printed_matches, reproduced=False
-            ),
-            Claim("ZF and MMSE perform alike", claims.criteria_agree),
-        ],
+        claims=[claims.printed_matches, claims.criteria_agree, claims.corrected_matches],
     ),
     Study(
         name="two-stage-7",
@@ -129,18 +106,14 @@ STUDIES = [
             "antennas": [16, 32, 64, 128, 256, 512, 1024],
             "gamma_db": 10,
             "users": 8,
-            "trials": 3,
+            "trials": 32,
             **_SHARED,
         },
         quick={"trials": 2, "antennas": [16, 64, 256]},
         tiny={"trials": 1, "antennas": [256]},
         trial=trials.antennas_trial,
         theory=trials.antennas_theory,
-        claims=[
-            Claim("A single tap saturates; two-stage keeps growing", claims.single_tap_saturates),
-            Claim("Two-stage with 3 taps beats the other schemes with 5", claims.three_taps_win),
-            Claim("The channel model hardly affects two-stage", claims.profile_is_no_matter),
-        ],
+        claims=[claims.single_tap_saturates, claims.three_taps_win, claims.profile_is_no_matter],
     ),
     _against_snr(8, 16, 150),
     _against_snr(9, 64, 50),

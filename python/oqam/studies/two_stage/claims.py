@@ -1,100 +1,180 @@
-"""The two-stage paper's claims. Each check gives our figure in words, and whether it holds."""
+"""The two-stage paper's claims."""
 
-import numpy as np
-
+from ..judging import (
+    Estimate,
+    all_of,
+    close,
+    decibels,
+    equals,
+    exceeds,
+    last,
+    points,
+    pooled,
+    widest,
+)
 from ..results import Results
-from .trials import BOUND, ESTIMATED, KNOWN, MSE_SCHEMES, OURS, PROFILES, SCHEMES, SHORT, SINGLE
+from ..study import RATIO, Finding, claim
+from .trials import (
+    BOUND,
+    CEILING,
+    ESTIMATED,
+    KNOWN,
+    MSE_SCHEMES,
+    OURS,
+    PROFILES,
+    SCHEMES,
+    SHORT,
+    SINGLE,
+    STRONG_PILOTS,
+)
 
 _BASELINES = [label for label in SCHEMES if label not in (SHORT, OURS)]
 
 
-def five_taps_suffice(r: Results) -> tuple[str, bool]:
-    def loss(label: str) -> float:
-        return max(r.value("high rate", 5, panel=p) - r.value(label, 5, panel=p) for p in PROFILES)
-
-    two, four, eight = (loss(f"D₁ = M/{part}") for part in (2, 4, 8))
-    figure = f"at worst {four:.1f} dB below it with M/4, {eight:.1f} with M/8, {two:.1f} with M/2"
-    return figure, max(four, eight) < 1.5 and two > 10
-
-
-def _gaps(r: Results, first: str, second: str, as_theory: bool) -> list[float]:
-    """How far apart two of figure 6's curves are at each point; infinite where one is missing."""
-    values = {(row.panel, row.curve, row.x, row.kind): row.value for row in r.rows}
-    kind = "theory" if as_theory else "simulation"
+def _taps_gaps(r: Results, parts: tuple[int, ...], taps: int) -> list[Estimate]:
     return [
-        abs(value - values.get((panel, curve.replace(first, second), x, kind), np.inf))
-        for (panel, curve, x, own), value in values.items()
-        if curve.startswith(first) and own == "simulation"
+        points(r, f"M/{part} under high rate, {p}", RATIO)[taps] for part in parts for p in PROFILES
     ]
 
 
-def corrected_matches(r: Results) -> tuple[str, bool]:
-    r.curve(f"ZF, γ = {r.settings['gamma_db'][0]:g} dB", panel="etu", theory=True)
-    gap = max(_gaps(r, "ZF", "ZF", True))
-    return f"within {gap:.2f} dB at every point", gap < 0.5
+@claim("The SIR saturates from 5 low-rate taps on", "V-A, Fig. 5", "“tends to a saturation level”")
+def five_taps_saturate(r: Results) -> Finding:
+    def rise(*parts: int) -> tuple[Estimate, bool | None]:
+        pairs = zip(_taps_gaps(r, parts, 5), _taps_gaps(r, parts, 9), strict=True)
+        return widest(five - nine for five, nine in pairs)
+
+    (fine, holds), (coarse, holds_too) = rise(4, 8), rise(2)
+    figure = f"9 taps add at most {fine} dB with D₁ = M/4 or M/8, and {coarse} dB with M/2"
+    return figure, all_of([holds, holds_too])
 
 
-def printed_matches(r: Results) -> tuple[str, bool]:
-    corrected_matches(r)
-    gaps = np.array(_gaps(r, "ZF", "as printed", True))
-    lost, worst = np.isinf(gaps).sum(), gaps[np.isfinite(gaps)].max()
-    figure = f"up to {worst:.1f} dB off; a negative error power at {lost} of {len(gaps)} points"
-    return figure, worst < 0.5 and not lost
+@claim(
+    "With D₁ = M/4 or M/8, the low-rate equalizer has the SIR of the high-rate one",
+    "V-A, Fig. 5",
+    "“almost the same”",
+)
+def low_rate_loses_nothing(r: Results) -> Finding:
+    gap, holds = widest(_taps_gaps(r, (4, 8), 5))
+    return f"largest gap {gap:.2f} dB, with 5 taps", holds
 
 
-def criteria_agree(r: Results) -> tuple[str, bool]:
-    gap = max(_gaps(r, "ZF", "MMSE", False))
-    return f"within {gap:.2f} dB", gap < 0.5
+def _figure_6(r: Results, other: str, theory: bool) -> tuple[list[Estimate], int]:
+    """ZF less another curve at each point, and how many points the other lacks."""
+    gaps, lacking = [], 0
+    for panel in PROFILES:
+        for gamma in r.settings["gamma_db"]:
+            label = f"{other}, γ = {gamma:g} dB"
+            has = any((row.panel, row.curve) == (panel, label) for row in r.rows)
+            theirs = points(r, label, panel, theory) if has else {}
+            ours = points(r, f"ZF, γ = {gamma:g} dB", panel)
+            gaps += [ours[x] - theirs[x] for x in theirs]
+            lacking += len(ours) - len(theirs)
+    return gaps, lacking
 
 
-def _last(r: Results, label: str, panel: str = "etu", theory: bool = False) -> float:
-    return float(r.curve(label, panel=panel, theory=theory)[1][-1])
+@claim("The SINR of (17) matches the simulation on every profile", "V-A, Fig. 6", "“match”")
+def printed_matches(r: Results) -> Finding:
+    gaps, lacking = _figure_6(r, "as printed", True)
+    gap, holds = widest(gaps)
+    figure = f"a negative error power at {lacking} of {len(gaps) + lacking} points; elsewhere the "
+    return figure + f"largest gap is {gap} dB", all_of([holds, not lacking])
 
 
-def single_tap_saturates(r: Results) -> tuple[str, bool]:
-    ours, single = _last(r, OURS), _last(r, SINGLE)
-    ceiling = _last(r, "single tap's ceiling", theory=True)
-    figure = (
-        f"ETU, {r.settings['antennas'][-1]} antennas: single tap {single:.1f} dB under a ceiling "
-        f"of {ceiling:.1f}; two-stage {ours:.1f}"
+@claim("With our own appendices, (17) of the two-stage paper matches the simulation")
+def corrected_matches(r: Results) -> Finding:
+    gap, holds = widest(_figure_6(r, "ZF", True)[0])
+    return f"largest gap {gap:.2f} dB", holds
+
+
+@claim("ZF and MMSE perform alike", "V-A, Fig. 6", "“almost the same”")
+def criteria_agree(r: Results) -> Finding:
+    gap, holds = widest(_figure_6(r, "MMSE", False)[0])
+    return f"largest gap {gap:.2f} dB", holds
+
+
+def _all_users(r: Results, label: str, theory: bool = False) -> Estimate:
+    """At the last point."""
+    return pooled(last(r, label, panel, theory) for panel in PROFILES)
+
+
+@claim(
+    "With more antennas a single tap saturates, and two-stage goes on rising",
+    "V-B, Fig. 7",
+    "“tends to be limited”",
+)
+def single_tap_saturates(r: Results) -> Finding:
+    single, ours, ceiling = _all_users(r, SINGLE), _all_users(r, OURS), _all_users(r, CEILING, True)
+    figure = f"at {r.settings['antennas'][-1]} antennas {single} dB under a ceiling of {ceiling}; "
+    holds = all_of([close(single - ceiling), exceeds(ours - ceiling)])
+    return figure + f"two-stage {ours} dB", holds
+
+
+@claim("Two-stage with 3 taps beats the other schemes with 5", "V-B, Fig. 7", "“outperforms”")
+def three_taps_win(r: Results) -> Finding:
+    best = max(_BASELINES, key=lambda label: _all_users(r, label).value)
+    lead = _all_users(r, SHORT) - _all_users(r, best)
+    figure = f"{lead:.2f} dB above the best of them, at {r.settings['antennas'][-1]} antennas"
+    return figure, exceeds(lead)
+
+
+@claim("The channel model hardly affects two-stage", "V-B, Fig. 7", "“no obvious impact”")
+def profile_is_no_matter(r: Results) -> Finding:
+    curves = [points(r, OURS, panel) for panel in PROFILES]
+    gap, holds = widest(max(c[x] for c in curves) - min(c[x] for c in curves) for x in curves[0])
+    return f"largest gap between profiles {gap:.2f} dB", holds
+
+
+@claim(
+    "As γ grows, two-stage with 5 taps nears the SIR bound (19)", "V-B, Figs. 8, 9", "“approaches”"
+)
+def nears_the_bound(r: Results) -> Finding:
+    gap = _all_users(r, BOUND, True) - _all_users(r, OURS)
+    return f"{r.settings['antennas']} antennas: gap {gap} dB", close(gap)
+
+
+@claim("As γ grows, the other schemes stop lower", "V-B, Figs. 8, 9", "“much lower values”")
+def others_stop_lower(r: Results) -> Finding:
+    lead = _all_users(r, OURS) - max(_all_users(r, label) for label in _BASELINES)
+    return f"{r.settings['antennas']} antennas: the best is {lead} dB lower", exceeds(lead)
+
+
+def _mse(r: Results, label: str, gamma_db: float, panel: str = KNOWN) -> Estimate:
+    return decibels(points(r, label, panel)[gamma_db])
+
+
+@claim(
+    "At high γ two-stage has the lowest MSE of the FBMC schemes", "V-C, Figs. 10, 11", "“better”"
+)
+def lowest_mse(r: Results) -> Finding:
+    top = r.settings["gamma_db"][-1]
+    lead = min(_mse(r, label, top) for label in MSE_SCHEMES[:-1]) - _mse(r, OURS, top)
+    return f"{r.settings['antennas']} antennas: by {lead} dB at γ = {top:g} dB", exceeds(lead)
+
+
+@claim(
+    "Two-stage has the MSE of CP-OFDM",
+    "V-C, Figs. 10, 11",
+    "“nearly … the same”",
+    assumption="γ goes up to 30 dB. Our copy of the paper lacks the axes.",
+)
+def as_good_as_ofdm(r: Results) -> Finding:
+    gaps = {x: _mse(r, OURS, x) - _mse(r, "CP-OFDM", x) for x in r.settings["gamma_db"]}
+    gap, holds = widest(own for x, own in gaps.items() if x <= 30)
+    figure = f"{r.settings['antennas']} antennas: largest gap {gap} dB, but {gaps[40]} at γ = 40 dB"
+    return figure, holds
+
+
+@claim(
+    "Estimated CSI has a cost at low γ",
+    "V-C, Figs. 10, 11",
+    "“about 1.8 dB”",
+    assumption="The P_s of the pilots in (21) is the sample power, twice the symbol power.",
+)
+def estimation_costs(r: Results) -> Finding:
+    loss, literal = (
+        _mse(r, OURS, 10, panel) - _mse(r, OURS, 10) for panel in (STRONG_PILOTS, ESTIMATED)
     )
-    return figure, single < ceiling + 0.3 and ours > ceiling + 3
-
-
-def three_taps_win(r: Results) -> tuple[str, bool]:
-    best = max(_BASELINES, key=lambda label: _last(r, label))
-    lead = _last(r, SHORT) - _last(r, best)
-    return f"ETU, {r.settings['antennas'][-1]} antennas: {lead:.1f} dB above {best}", lead > 0
-
-
-def profile_is_no_matter(r: Results) -> tuple[str, bool]:
-    spread = np.ptp([_last(r, OURS, name) for name in PROFILES])
-    return f"the four profiles within {spread:.1f} dB", spread < 1
-
-
-def nears_the_bound(r: Results) -> tuple[str, bool]:
-    ours, bound = [_last(r, OURS, p) for p in PROFILES], _last(r, BOUND, theory=True)
-    figure = f"{min(ours):.1f} to {max(ours):.1f} dB over the profiles; the bound is {bound:.1f}"
-    return figure, min(ours) > bound - (2 if r.settings["antennas"] >= 64 else 6)
-
-
-def others_stop_far_lower(r: Results) -> tuple[str, bool]:
-    ours, best = _last(r, OURS), max(_last(r, label) for label in _BASELINES)
-    return f"ETU: the best of them {best:.1f} dB, two-stage {ours:.1f}", ours > best + 10
-
-
-def _mse_db(r: Results, label: str, gamma_db: float, panel: str = KNOWN) -> float:
-    return float(10 * np.log10(r.value(label, gamma_db, panel=panel)))
-
-
-def as_good_as_ofdm(r: Results) -> tuple[str, bool]:
-    ours = _mse_db(r, OURS, 40)
-    loss = ours - _mse_db(r, "CP-OFDM", 40)
-    lead = min(_mse_db(r, label, 40) for label in MSE_SCHEMES[:-1]) - ours
-    figure = f"at γ = 40 dB, {loss:.1f} dB from CP-OFDM and {lead:.1f} dB ahead of the next scheme"
-    return figure, loss < 2 and lead > 3
-
-
-def estimation_costs(r: Results) -> tuple[str, bool]:
-    loss = _mse_db(r, OURS, 10, ESTIMATED) - _mse_db(r, OURS, 10)
-    return f"{loss:.1f} dB at γ = 10 dB", abs(loss - 1.8) < 0.5
+    figure = (
+        f"{r.settings['antennas']} antennas: {loss:.2f} dB, or {literal:.2f} without the assumption"
+    )
+    return figure, equals(loss, "1.8", about=True)

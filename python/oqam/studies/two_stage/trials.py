@@ -12,7 +12,7 @@ from ...waveform.ofdm import ofdm_modulate
 from .. import channels
 from ..known_channel import Burst
 from ..signals import as_qam, noise, through
-from ..study import Curve, Settings, Sums
+from ..study import RATIO, Curve, Settings, Sums
 
 PROFILES = {"eva": "EVA", "etu": "ETU", "ped-a": "Ped A", "ped-b": "Ped B"}
 SINGLE, OURS, SHORT = "single tap", "two-stage, 5 taps", "two-stage, 3 taps"
@@ -27,7 +27,8 @@ SCHEMES: dict[str, dict[str, Any]] = {
 }
 BOUND = "prototype's bound (19)"
 MSE_SCHEMES = [SINGLE, "single tap and PDP, 5 taps", "multi-tap, 5 taps", OURS]
-KNOWN, ESTIMATED = "known", "estimated"
+KNOWN, ESTIMATED, STRONG_PILOTS = "known", "estimated", "estimated, strong pilots"
+CEILING = "single tap's ceiling"
 
 
 def _noise_var(gamma_db: float) -> float:
@@ -67,11 +68,13 @@ def taps_trial(s: Settings, taps: list[int], rng: np.random.Generator) -> Sums:
     sums: Sums = {}
     for name in PROFILES:
         burst = _burst(s, s["antennas"], [name], rng)
+        high = burst.error(method="high_rate").mean()
         for part in 2, 4, 8:
             options = {"method": "two_stage", "decimation": s["subcarriers"] // part}
             errors = [burst.error(taps=count, **options).mean() for count in taps]
             sums[Curve(f"D₁ = M/{part}", name)] = 1, errors
-        sums[Curve("high rate", name)] = 1, burst.error(method="high_rate").mean()
+            sums[Curve(f"M/{part} under high rate, {name}", RATIO)] = errors, high
+        sums[Curve("high rate", name)] = 1, high
     return sums
 
 
@@ -124,7 +127,7 @@ def _two_stage_line(s: Settings, antennas: int, gamma_db: float) -> dict[Curve, 
 
 def antennas_theory(s: Settings, antennas: int) -> dict[Curve, float]:
     ceiling = theory.single_tap_ceiling(Waveform(s["subcarriers"]), _powers(s, _names(s)))
-    return _lines(s, "single tap's ceiling", ceiling) | _two_stage_line(s, antennas, s["gamma_db"])
+    return _lines(s, CEILING, ceiling) | _two_stage_line(s, antennas, s["gamma_db"])
 
 
 def snr_trial(s: Settings, gammas: list[float], rng: np.random.Generator) -> Sums:
@@ -150,7 +153,9 @@ def mse_trial(s: Settings, gamma_db: float, rng: np.random.Generator) -> Sums:
     y = through(h, ofdm_modulate(wf, qam, prefix))
     y += noise_var**0.5 * noise(rng, y.shape)
     sums: Sums = {}
-    for panel, told in (KNOWN, h), (ESTIMATED, estimate):
+    # Pilots of the sample power have twice the energy.
+    better = theory.imperfect_channel(wf, h, noise_var, pilots=2 * s["pilots"], seed=rng)
+    for panel, told in (KNOWN, h), (ESTIMATED, estimate), (STRONG_PILOTS, better):
         for label in MSE_SCHEMES:
             error = burst.error(noise_var, told, **_options(s, label))
             sums[Curve(label, panel)] = error.mean(), 1
@@ -163,5 +168,9 @@ def mse_theory(s: Settings, gamma_db: float) -> dict[Curve, float]:
     size = s["antennas"], s["users"], _noise_var(gamma_db)
     return {
         Curve("CP-OFDM", panel): 1 / theory.zero_forcing_sinr(*size, pilots=pilots)
-        for panel, pilots in ((KNOWN, None), (ESTIMATED, s["pilots"]))
+        for panel, pilots in (
+            (KNOWN, None),
+            (ESTIMATED, s["pilots"]),
+            (STRONG_PILOTS, 2 * s["pilots"]),
+        )
     }
