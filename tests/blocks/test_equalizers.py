@@ -62,6 +62,7 @@ def test_every_method_gives_what_receive_gives(method, chunk, vector):
     assert got[:2].shape == symbols.shape
     assert np.allclose(got[:2], symbols, atol=1e-5)
     assert np.allclose(got[2:], variance[:, None])
+    assert np.mean((got[1, :80] - A[1]) ** 2) < 0.1
 
 
 @pytest.mark.parametrize(
@@ -189,6 +190,7 @@ def test_the_soft_demapper_takes_the_variance():
     run(graph)
     a, variance = oqam.receive(WF, Y, H, noise_var=0.1, return_variance=True)
     assert np.allclose(items(outputs), oqam.demap_soft(WF, a, "qpsk", variance[:, None]), rtol=1e-3)
+    assert np.mean((items(outputs)[:, : A[0].size] < 0) != oqam.demap(WF, A, "qpsk")) < 0.01
 
 
 def over_the_air(air, rows=400, chunk=10**7):

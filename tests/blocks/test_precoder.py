@@ -7,7 +7,7 @@ from gnuradio import oqam
 from gnuradio.oqam.downlink import precode
 from gnuradio.oqam.downlink.methods import METHODS
 
-from support.downlink import random_scene
+from support.downlink import random_scene, received
 from support.flowgraph import Sink, pmt, post, run, send, source, through, wire
 
 WF = oqam.Waveform(32)
@@ -48,6 +48,8 @@ def test_every_method_gives_what_precode_gives(method):
     block = oqam.precoder(WF, 4, 2, H, (0, 2), vector=True, **options)
     np.testing.assert_allclose(through(block, A, shape=(4,))[0].T, wanted, atol=1e-5)
     assert block.lead == 64
+    heard = received(WF, got[None], 64, H[None], [(0, 2)], A.shape[1])
+    assert np.mean(np.sign(heard) != np.sign(A)) < 0.01
 
 
 def test_a_message_takes_over_at_its_sample_and_tags_cross():

@@ -4,7 +4,7 @@ from gnuradio.oqam import Waveform, analyze
 from gnuradio.oqam.downlink import precode
 from gnuradio.oqam.downlink.methods import METHODS
 
-from support.downlink import error_db, heard, random_scene
+from support.downlink import error_db, heard, random_scene, received
 
 WF = Waveform(32)
 A, H, OFFSETS = random_scene(WF, latest=1)
@@ -57,7 +57,10 @@ def test_offsets_out_of_reach_are_warned_of(method):
 @pytest.mark.parametrize("combiner", ["rzf", "mrc"])
 @pytest.mark.parametrize("method", METHODS)
 def test_other_combiners_take_more_users_than_antennas(method, combiner):
-    assert np.isfinite(precode(WF, A, H[:, :, :1], OFFSETS, method, combiner=combiner)[0]).all()
+    x, lead = precode(WF, A, H[:, :, :1], OFFSETS, method, combiner=combiner)
+    # The users cannot be separated, but each gets its own symbols, far beyond chance.
+    got = received(WF, x, lead, H[:, :, :1], OFFSETS, A.shape[1])
+    assert np.all(np.mean(got * A, axis=(1, 2)) > 5 * got.std(axis=(1, 2)) / A[0].size ** 0.5)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -11,22 +11,27 @@ from gnuradio.oqam.downlink import methods as downlink
 from gnuradio.oqam.uplink import methods as uplink
 
 from support import literal
+from support.downlink import received
+from support.uplink import scene
 
 WF = oqam.Waveform(128)
 
 
 @pytest.mark.parametrize("method", uplink.METHODS)
-def test_receivers(rng, method):
-    y, h = literal.complex_noise(rng, 6, 9000), oqam.draw_channel(6, 3, "epa", seed=1)
+def test_receivers(method):
+    h = oqam.draw_channel(6, 3, "epa", fractional=False, seed=1)
+    sent, y = scene(WF, h, 130)
     alone = oqam.receive(WF, y, h, method=method)
+    assert literal.error_db(alone[:, :130], sent) < -20
     with using(3):
         assert np.array_equal(oqam.receive(WF, y, h, method=method), alone)
 
 
 @pytest.mark.parametrize("method", downlink.METHODS)
 def test_precoders(rng, method):
-    symbols, h = rng.standard_normal((3, 90, 128)), oqam.draw_channel(3, 6, "epa", seed=1)
-    alone = oqam.precode(WF, symbols, h[None], method=method)[0]
+    symbols, h = rng.standard_normal((3, 90, 128)), oqam.draw_channel(3, 6, "epa", fractional=False)
+    alone, lead = oqam.precode(WF, symbols, h[None], method=method)
+    assert literal.error_db(received(WF, alone, lead, h[None], [[0] * 3], 90), symbols) < -20
     with using(3):
         assert np.array_equal(oqam.precode(WF, symbols, h[None], method=method)[0], alone)
 

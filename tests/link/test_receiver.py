@@ -74,9 +74,10 @@ def test_loses_at_most_1_db_to_the_true_channel(antennas, users, snr_db):
 def test_the_header_tells_the_mode_and_the_clock_is_tracked(rng, modulation, rate):
     link = oqam.Link(modulation=modulation, rate=rate)
     packets = random_packets(link, 2, 2, rng)
-    y, _ = through(signals(link, packets), 4, snr_db=30, clock_offsets=[5, -5])
-    receptions = receive_all(LINK, y, 2)
+    y, _ = through(signals(link, packets), 4, snr_db=30, clock_offsets=[20, -20])
+    receptions = receive_all(LINK, y, 2, cancel=False)
     assert delivered(receptions) == sent(packets)
+    assert min(r.sinr_db for r in receptions) > 25
     assert [r.offset for r in receptions] == [0, 0, link.capacity, link.capacity]
 
 

@@ -68,3 +68,6 @@ def test_examples(path):
     rows = execute(planned, workers=1, say=print).rows
     assert len(rows) == len(settings[study.axis]) * len(settings[study.curves])
     assert all(np.isfinite(row.value) for row in rows)
+    # At its best point each sweep shows a link that works.
+    values = [row.value for row in rows]
+    assert max(values) > 15 if study.panels[rows[0].panel].scale == "db" else min(values) < 0.01

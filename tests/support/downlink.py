@@ -1,6 +1,7 @@
 """Cell-free scenes, what their users hear, and the precoders' equations as they are written."""
 
 import numpy as np
+from gnuradio.oqam import analyze
 from gnuradio.oqam.channel import Channel
 from gnuradio.oqam.channel.geometry import Geometry
 from scipy.signal import fftconvolve
@@ -31,6 +32,11 @@ def heard(x, h, offsets):
         for u, offset in enumerate(own):
             y[u, offset : offset + length] += parts[u]
     return y
+
+
+def received(wf, x, lead, h, offsets, n):
+    """Each user's n half-symbols."""
+    return analyze(wf, heard(x, np.asarray(h), np.asarray(offsets))[:, lead:], n)
 
 
 def error_db(got, wanted):

@@ -50,15 +50,17 @@ def test_two_users_with_the_same_channel(method):
 
 
 def test_path_loss_changes_nothing(method):
-    assert errors(method, channel() * 10**-4.5) == pytest.approx(
-        errors(method, channel()), rel=0.01
-    )
+    usual = errors(method, channel())
+    assert usual.max() < 0.01
+    assert errors(method, channel() * 10**-4.5) == pytest.approx(usual, rel=0.01)
 
 
 def test_a_channel_longer_than_a_symbol(method):
     h = oqam.draw_channel(32, 2, "veh-b", fractional=False)
     assert h.shape[-1] > 2 * WF.subcarriers
-    assert errors(method, h).max() < (1e-5 if method == "fast_convolution" else 2)
+    # Silence would have the error power 1. The late paths hold a tenth of the power, and a method
+    # that cannot reach them must still get the rest.
+    assert errors(method, h).max() < (1e-5 if method == "fast_convolution" else 0.25)
 
 
 def test_nan_and_wrong_shapes_are_refused(method):
@@ -87,7 +89,7 @@ def test_each_user_may_have_its_own_delay_and_frequency(method):
     taps, delays = channel(), [0, 37, 90]
     h = np.stack([np.pad(taps[:, u], ((0, 0), (d, 90 - d))) for u, d in enumerate(delays)], 1)
     apart = sinr(WF, [h], method=method, delays=delays, frequency_offsets=[0.02, -0.01, 0])
-    assert apart > min(sinr(WF, [taps], method=method) - 1, 28)
+    assert apart > np.clip(sinr(WF, [taps], method=method) - 1, 20, 28)
 
 
 @pytest.mark.parametrize("prototype", ["phydyas", "npr1"])
@@ -105,4 +107,4 @@ def test_a_wide_frequency_offset_costs_no_subcarrier(method):
     results = [
         sinr(wf, [h], method=method, frequency_offsets=offsets) for offsets in (0, [6, -6, 1])
     ]
-    assert results[1] > min(results[0] - 3, 35)
+    assert results[1] > np.clip(results[0] - 3, 20, 35)

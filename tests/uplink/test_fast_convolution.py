@@ -20,7 +20,8 @@ def test_zero_forcing_reaches_its_closed_form():
 
 def test_mmse_beats_zero_forcing_in_noise():
     channels = [paper_channel(9, 0)]
-    assert sinr(WF, channels, noise_var=2) > sinr(WF, channels, noise_var=2, combiner="zf") + 3
+    zero_forcing = sinr(WF, channels, noise_var=2, combiner="zf")
+    assert sinr(WF, channels, noise_var=2) > max(zero_forcing + 3, 3)
 
 
 @pytest.mark.parametrize("noise_var", [0, 0.3])

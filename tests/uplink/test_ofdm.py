@@ -66,6 +66,7 @@ def test_one_noise_power_is_one_sinr_for_both_waveforms(rng):
     s, y = ofdm_scene(rng, WF, h, 40, 20, 0.1)
     got = -literal.error_db(ofdm_receive(WF, y, h, 40, 20, 0.1), s)
     assert got == pytest.approx(sinr(WF, [h], noise_var=0.1), abs=0.1)
+    assert got == pytest.approx(10 * np.log10(2 * (16 - 8) / 0.1), abs=1)
     assert np.mean(abs(ofdm_modulate(WF, s, 20)) ** 2) == pytest.approx(2, rel=0.01)
 
 

@@ -32,7 +32,7 @@ def joined(stretches):
 @pytest.mark.parametrize("wf", [WF, oqam.Waveform(32, cmt=True), oqam.Waveform(32, "npr1")])
 @pytest.mark.parametrize("method", METHODS)
 def test_each_side_of_a_switch_is_what_its_channel_alone_gives(method, wf):
-    y = scene(wf, SECOND, 150, offsets=ASIDE["frequency_offsets"])[1]
+    sent, y = scene(wf, SECOND, 150, offsets=ASIDE["frequency_offsets"])
     old = oqam.receive(wf, y, FIRST, method=method)
     new = oqam.receive(wf, y, SECOND, method=method, **ASIDE)
     results = []
@@ -42,6 +42,7 @@ def test_each_side_of_a_switch_is_what_its_channel_alone_gives(method, wf):
         it.schedule(checked_problem(wf, FIRST), 0)
         results.append(joined(feed(it, y, chunk) + it.flush()))
     assert results[0].shape == new.shape
+    assert np.mean((results[0][:, 91:150] - sent[:, 91:]) ** 2) < 0.1
     assert np.allclose(*results, atol=1e-5)
     assert np.allclose(results[0][:, :91], old[:, :91], atol=1e-5)
     # A receiver that works in blocks cuts them elsewhere, which moves its own small errors.
