@@ -9,6 +9,16 @@ if(NOT SKBUILD AND NOT Python_EXECUTABLE)
   endif()
 endif()
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+# The arrays' interface builds without GNU Radio, but not beside one that the blocks cannot use.
+execute_process(COMMAND "${Python_EXECUTABLE}" -c [[
+import runpy, sys
+from gnuradio import gr
+print(runpy.run_path(sys.argv[1])["refusal"](gr.version()) or "")
+]] "${PROJECT_SOURCE_DIR}/python/oqam/_gnuradio.py"
+  OUTPUT_VARIABLE refusal OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+if(refusal)
+  message(FATAL_ERROR "${refusal}")
+endif()
 find_package(pybind11 2.10 CONFIG REQUIRED)
 
 find_package(Threads REQUIRED)

@@ -23,6 +23,7 @@
 - Link:
   - oqam_packet_transmitter
   - oqam_packet_receiver
+  - oqam_link_monitor
 - Downlink:
   - oqam_precoder
   - oqam_access_point

@@ -19,6 +19,11 @@ parameters:
     label: Address
     dtype: string
     default: tcp://127.0.0.1:5600
+-   id: keys
+    label: Keys Folder
+    dtype: string
+    default: ''
+    hide: ${ 'none' if keys else 'part' }
 -   id: frames
     label: Frames a Cycle
     dtype: int
@@ -134,6 +139,7 @@ templates:
             ${antennas},
             ${users},
             address=${address},
+            keys=${keys} or None,
             frames=${frames},
             gap=${gap},
         % if calibrate == 'air':
@@ -163,6 +169,7 @@ documentation: |-
     The input's samples count the clock that all access points share, from 0 or from the time in an rx_time tag.
 
     Address: that of the Fronthaul Sink.
+    Keys Folder: holds the ZeroMQ certificates access_point.key_secret and centre.key, if the centre has keys.
     Frames a Cycle, Gap: a cycle is the uplink slot, the gap to turn around, and the downlink frames. They must be the same at the centre, the access points and the users.
     Calibrate, Over the air: before the flowgraph starts, each channel of Radio, an OQAM Radio that receives on TX/RX, sends a probe to the others. A USRP needs this at every start, since its phases change.
     Calibration: a file from oqam.Calibration.save, and this access point's row in it. Without one, the radio's chains are taken as reciprocal.

@@ -15,6 +15,11 @@ parameters:
     label: Address
     dtype: string
     default: tcp://127.0.0.1:5600
+-   id: keys
+    label: Keys Folder
+    dtype: string
+    default: ''
+    hide: ${ 'none' if keys else 'part' }
 -   id: source
     label: Input
     dtype: enum
@@ -75,6 +80,7 @@ templates:
             ${link},
             ${users},
             address=${address},
+            keys=${keys} or None,
             source='${source}',
             queue=${queue},
             frames=${frames},
@@ -87,7 +93,8 @@ templates:
 documentation: |-
     The centre of a cell-free downlink. It gives each user's packets their frames, and publishes them over ZeroMQ to every OQAM Access Point. It never waits for one. See docs/fronthaul.md.
 
-    Address: where to bind. The fronthaul has no encryption or authentication, so open it only to a network of your own.
+    Address: where to bind.
+    Keys Folder: holds the ZeroMQ certificates centre.key_secret and, for each access point that may join, NAME.key. Without it the fronthaul has no encryption or authentication.
     Input, Queue: as in the Packet Transmitter.
     Frames a Cycle, Gap: a cycle is the uplink slot, the gap to turn around, and the downlink frames. They must be the same at the centre, the access points and the users.
     Clock: a function that returns the access points' time in seconds; None is the host's clock. For a simulated access point with the ID ap in this flowgraph, use lambda: self.ap.time with a Lead Time of 0.

@@ -125,6 +125,9 @@ outputs:
 -   id: reports
     domain: message
     optional: true
+-   id: channels
+    domain: message
+    optional: true
 
 asserts:
 - ${ isinstance(link, oqam.Link) }

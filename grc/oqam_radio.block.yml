@@ -51,6 +51,11 @@ parameters:
     dtype: string
     default: ''
     hide: ${ 'none' if subdev else 'part' }
+-   id: lead_in
+    label: Lead-in (s)
+    dtype: real
+    default: '0'
+    hide: ${ 'none' if lead_in else 'part' }
 -   id: args
     label: Device Arguments
     dtype: string
@@ -62,7 +67,7 @@ parameters:
 value: >-
     ${ oqam.Radio(model, addresses or 'unset', channels, sample_rate, frequency or 1e9,
     max(gain or 0, 0), receive_gain=max(receive_gain or 0, 0), clock=clock, antenna=antenna,
-    subdev=subdev, args=args) }
+    subdev=subdev, args=args, lead_in=lead_in) }
 
 asserts:
 - ${ frequency is not None }
@@ -83,6 +88,7 @@ templates:
             antenna=${antenna},
             subdev=${subdev},
             args=${args},
+            lead_in=${lead_in},
         )
 
 documentation: |-
@@ -94,8 +100,9 @@ documentation: |-
     Receive Gain: for the source, where it differs from the sink's. None uses Gain.
     Clock: several boards need a shared 10 MHz and PPS, and so do users that send at the same time.
     Receive Port: TDD needs TX/RX, the port that sends.
-    Front Ends: UHD's subdevice specification for each board. Empty is A:0 B:0 for an X310, and A:0 A:1 B:0 B:1 for an N310.
+    Front Ends: UHD's subdevice specification for each board. Empty is A:0 B:0 for an X310, and A:0 A:1 B:0 B:1 for an N310. Two TwinRX are A:0 A:1 B:0 B:1, at a rate that divides 200 MHz.
+    Lead-in: zeros before each burst, for an older UBX whose amplifier is slow to switch on.
 
-    These settings cannot change while the flowgraph runs. The source and the sink each have a Gain that can.
+    These settings cannot change while the flowgraph runs. The source and the sink each have a gain and a frequency that can.
 
 file_format: 1

@@ -28,6 +28,11 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if gain is None else 'none' }
+-   id: frequency
+    label: Live Frequency (Hz)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if frequency is None else 'none' }
 -   id: vector
     label: Ports
     dtype: bool
@@ -62,8 +67,12 @@ templates:
         % if str(gain) != 'None':
         self.${id}.set_gain(${gain})
         % endif
+        % if str(frequency) != 'None':
+        self.${id}.set_frequency(${frequency})
+        % endif
     callbacks:
     - set_gain(${gain})
+    - set_frequency(${frequency})
 
 documentation: |-
     Transmits timed bursts on the channels of an OQAM Radio. A burst goes to the radio whole, and one with a peak above 0.7 is scaled down. Late bursts and underruns are reported in the console. This has not run on hardware. See docs/usrp.md.
@@ -71,6 +80,6 @@ documentation: |-
     Bursts, On a time grid: for OQAM Packet Transmitter, with the link's frame_length as the Grid. Each frame begins at a multiple of it on the radio's clock, so users whose radios share a PPS send in step.
     Bursts, As tagged: for OQAM Access Point and OQAM Sounding Source, with their Output set to Timed bursts.
     Lead: how long before its time a burst goes to the radio. Raise it if bursts are late.
-    Live Gain: replaces the radio's gain, and may follow a slider. It changes the channels' phases, so leave it at None after a calibration.
+    Live Gain, Live Frequency: replace the radio's, and may follow a slider. They change the channels' phases, so leave them at None after a calibration.
 
 file_format: 1

@@ -17,6 +17,11 @@ parameters:
     dtype: raw
     default: None
     hide: ${ 'part' if gain is None else 'none' }
+-   id: frequency
+    label: Live Frequency (Hz)
+    dtype: raw
+    default: None
+    hide: ${ 'part' if frequency is None else 'none' }
 -   id: vector
     label: Ports
     dtype: bool
@@ -47,8 +52,12 @@ templates:
         % if str(gain) != 'None':
         self.${id}.set_gain(${gain})
         % endif
+        % if str(frequency) != 'None':
+        self.${id}.set_frequency(${frequency})
+        % endif
     callbacks:
     - set_gain(${gain})
+    - set_frequency(${frequency})
 
 documentation: |-
     Receives on the channels of an OQAM Radio, in step. It checks the lock and the sample rate, sets the radio's time once, and tunes all channels at one moment. This has not run on hardware. See docs/usrp.md.
@@ -56,6 +65,6 @@ documentation: |-
     Overflows and clipping are reported in the console. The first sample after an overflow has an rx_time tag, at which OQAM Packet Receiver starts afresh.
 
     Samples: ends after so many of each channel. None never ends.
-    Live Gain: replaces the radio's gain, and may follow a slider. It changes the channels' phases, so leave it at None after a calibration.
+    Live Gain, Live Frequency: replace the radio's, and may follow a slider. They change the channels' phases, so leave them at None after a calibration.
 
 file_format: 1

@@ -229,3 +229,61 @@ def test_users_decode_every_byte_though_one_process_is_killed(tmp_path, capsys):
     assert statuses == [-signal.SIGKILL, 0, 0]
     before = int(capsys.readouterr().out.split("after ")[1].split()[0])
     assert 30_000 <= before < 45_000
+
+
+@pytest.mark.parametrize("when", ["noon", 5, (1, 2, 3), (1, float("nan")), ("1", "2"), (-1, 0.0)])
+def test_a_malformed_time_tag_is_dropped(centre, capfd, when):
+    data = [record(CYCLE, 2, entry(b"kept"), final=True)]
+    _, sink = serve(centre, data, uplink(2), [(100, "rx_time", when)])
+    assert decoded(sink.items().T, 0) == [b"kept"]
+    assert "dropped an rx_time tag" in "".join(capfd.readouterr())
+
+
+def test_a_message_that_is_too_long_is_not_taken_in_and_it_joins_again(centre):
+    point = oqam.access_point(
+        LINK, 3, 2, address=centre.last_endpoint.decode(), vector=True, **TDD, wait=60
+    )
+    assert centre.recv() == b"\1"
+    centre.send(record(CYCLE, 0, entry(b"hidden")) + bytes(2**18))
+    sink = Sink(shape=(3,))
+    graph = wire(point, [source(uplink(1).T)], [sink])
+    graph.start()
+    while centre.recv() != b"\1":
+        pass
+    centre.send(record(CYCLE, 1, entry(b"after"), final=True))
+    finish(graph)
+    assert decoded(sink.items().T, 0) == [b"after"]
+
+
+@pytest.mark.parametrize("joiner", ["known", "unknown", "keyless"])
+def test_with_keys_only_known_access_points_are_served(tmp_path, sockets, joiner):
+    from zmq.auth import create_certificates
+
+    for name in "centre", "access_point":
+        create_certificates(tmp_path, name)
+    block = oqam.fronthaul_sink(
+        LINK, address=FREE, keys=tmp_path, source="bytes", clock=lambda: 0, lead_time=0, **TDD
+    )
+    if joiner == "unknown":
+        create_certificates(tmp_path, "access_point")
+    keys = None if joiner == "keyless" else tmp_path
+    point = oqam.access_point(LINK, 3, 2, address=block.address, keys=keys, vector=True, **TDD)
+    sink = Sink(shape=(3,))
+    graph = wire(point, [source(uplink(1).T)], [sink])
+    graph.connect(blocks.vector_source_b(list(b"secret")), block)
+    graph.start()
+    finish(graph)
+    assert decoded(sink.items().T, 0) == [b"secret"] * (joiner == "known")
+
+
+def test_bad_keys_are_named_and_an_open_address_is_warned_of(tmp_path, capfd, monkeypatch):
+    with pytest.raises(ValueError, match=r"lack .*centre\.key_secret"):
+        oqam.fronthaul_sink(LINK, address=FREE, keys=tmp_path)
+    (tmp_path / "centre.key_secret").write_text("no key")
+    with pytest.raises(ValueError, match="not a ZeroMQ certificate"):
+        oqam.fronthaul_sink(LINK, address=FREE, keys=tmp_path)
+    oqam.fronthaul_sink(LINK, address=FREE)
+    assert "no keys" not in "".join(capfd.readouterr())
+    monkeypatch.setattr(zmq.Socket, "connect", lambda *_: None)  # Nothing leaves this machine.
+    oqam.access_point(LINK, 3, 2, address="tcp://192.0.2.1:5600")
+    assert "has no keys" in "".join(capfd.readouterr())

@@ -65,7 +65,9 @@ def surround(block, rng):
     return graph
 
 
-@pytest.mark.parametrize("name", [name for name in BLOCKS if name != "packet_file_sink"])
+@pytest.mark.parametrize(
+    "name", [name for name in BLOCKS if name not in ("packet_file_sink", "link_monitor")]
+)
 def test_a_block_goes_on_after_a_lock_and_a_restart(name, rng, tmp_path, capfd):
     block, _kept = make(name, tmp_path)
     graph, engine = surround(block, rng), block._engine

@@ -309,7 +309,7 @@ def test_every_block_has_a_definition_a_place_and_a_flowgraph():
     here = {block["id"] for graph in graphs(Path()) for block in graph["blocks"]}
     # The rest need the stand-in for a USRP, with which the radio tests run these examples.
     radio = [yaml.safe_load(path.read_text()) for path in EXAMPLES.glob("usrp_*.grc")]
-    assert ids - here == RADIO
+    assert ids - here == RADIO | {"oqam_link_monitor"}
     assert ids - here <= {block["id"] for graph in radio for block in graph["blocks"]}
     assert all(len(definition(key[5:])["documentation"]) > 100 for key in ids)
 

@@ -2,6 +2,7 @@ import _thread
 import json
 import os
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from gnuradio.oqam.files import RecordingReader
 from gnuradio.oqam.link import Link
 from gnuradio.oqam.link.frame.settings import guarded_waveform
 
+from support.flowgraph import until
 from support.usrp import PLAY_DELAY, stand_in
 
 X310 = "--model x310 --address rx --frequency 2.4e9 --gain 20"
@@ -185,3 +187,51 @@ def test_a_silent_radio_is_given_up(oqam, usrp, monkeypatch):
     monkeypatch.setattr(usrp, "hear", lambda chains, *_: np.zeros((len(chains), 0), np.complex64))
     assert "no samples came" in oqam(f"radio record {X310} --seconds 1 -o x", 2).err
     assert os.listdir() == []
+
+
+@pytest.mark.parametrize("ppm", [-5, 5])
+def test_two_radios_with_no_shared_clock(oqam, usrp, random_files, ppm):
+    """The first recipe of docs/usrp.md, at the top of the band."""
+    sent, usrp.ppm["tx"] = random_files(20_000), ppm
+    oqam(f"radio tx 0 {SENDER} --frequency 5.8e9")
+    usrp.play(usrp.sent(5.8e9), 5.8e9)
+    result = oqam(
+        f"radio rx {X310} --frequency 5.8e9 --channels 1 --seconds 0.1 -o out --json"
+    ).json
+    assert delivered(1) == sent
+    assert result["users"][0]["frequency_offset_hz"] == pytest.approx(5800 * ppm, abs=20)
+
+
+def test_check_tunes_as_the_blocks_do(oqam, usrp):
+    (row,) = oqam(f"radio check {X310} --channels 1 --frequency 2.45e9 --json").json["channels"]
+    assert row["frequency"] == 2.45e9 and abs(row["remainder"]) == pytest.approx(4400, abs=100)
+
+
+@pytest.mark.parametrize(
+    ("sender", "change", "words"),
+    [
+        ("", lambda x: 0 * x, "no signal, only noise"),
+        ("", lambda x: 1e4 * x.real * np.roll(x, 5000), "clipped"),
+        ("", lambda x: x * np.exp(2j * np.pi * 120e3 / 7.68e6 * np.arange(x.size)), "+120.0 kHz"),
+        ("--subcarriers 128", lambda x: x, "other link settings: 128 subcarriers"),
+    ],
+)
+def test_when_nothing_decodes_it_says_why(oqam, usrp, random_files, sender, change, words):
+    random_files(9000)
+    play(oqam, usrp, f"0 {sender}")
+    usrp.play(change(usrp.played))
+    assert words in oqam(f"radio rx {X310} --seconds 0.02 -o out", 1).err
+
+
+def test_ctrl_c_ends_tx_while_its_pipe_stalls(oqam, usrp):
+    os.mkfifo("pipe")
+    end = os.open("pipe", os.O_RDWR)
+    os.write(end, bytes(3 * LINK.capacity))
+
+    def interrupt():
+        until(lambda: usrp.bursts)
+        _thread.interrupt_main()
+
+    threading.Thread(target=interrupt).start()
+    assert "interrupted" in oqam(f"radio tx pipe {SENDER}", 130).err
+    os.close(end)

@@ -1,7 +1,11 @@
 """The code that GRC generates from the radio examples moves files through the stand-in."""
 
+import os
 import runpy
+import subprocess
+import sys
 import time
+from pathlib import Path
 
 import pytest
 from gnuradio import oqam
@@ -12,7 +16,8 @@ from support.usrp import run_script, usrp  # noqa: F401
 
 # ruff: noqa: F811
 
-NAMES = sorted(path.stem for path in EXAMPLES.glob("usrp_*.grc"))
+DISPLAYS = ["usrp_n310_receiver", "usrp_x310_receiver"]
+NAMES = sorted({path.stem for path in EXAMPLES.glob("usrp_*.grc")} - set(DISPLAYS))
 GIVEN = {"address": "a", "frequency": 2.4e9, "gain": 20}
 
 
@@ -55,15 +60,26 @@ def test_a_file_crosses_and_an_overflow_shows(usrp, scripts, tmp_path, rng, capf
     assert status(scripts, f"usrp_{model}_transmitter", file=tmp_path / "sent") == 0
     usrp.play(usrp.sent())
     options = {"address": "b", "seconds": 0.02}
-    assert status(scripts, f"usrp_{model}_receiver", folder=tmp_path / "a", **options) == 0
+    assert status(scripts, "usrp_headless_receiver", folder=tmp_path / "a", **options) == 0
     assert (tmp_path / "a/user0.bin").read_bytes() == sent
-    assert {board.name for board in usrp.boards.values()} == {model.upper()}
+    assert usrp.boards["a"].name == model.upper()
 
     usrp.overflow(40_000, 20_000)
-    assert status(scripts, f"usrp_{model}_receiver", folder=tmp_path / "b", **options) == 1
+    assert status(scripts, "usrp_headless_receiver", folder=tmp_path / "b", **options) == 1
     assert "1 overflows, 2 packets lost" in capfd.readouterr().out
     kept, size = (tmp_path / "b/user0.bin.partial").read_bytes(), oqam.Link().capacity
     assert kept == sent[:size] + bytes(2 * size) + sent[3 * size :]
+
+
+@pytest.mark.parametrize("name", DISPLAYS)
+def test_a_receiver_with_a_display(scripts, tmp_path, name):
+    pytest.importorskip("gnuradio.qtgui")
+    here = Path(__file__).parent
+    path = os.pathsep.join(filter(None, [str(here.parent), os.environ.get("PYTHONPATH")]))
+    environment = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(tmp_path), "PYTHONPATH": path}
+    command = [sys.executable, here / "display.py", scripts, name, tmp_path]
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
 
 
 def test_gains_follow_a_variable(usrp, scripts, tmp_path):

@@ -32,7 +32,7 @@ def compile_flowgraphs(folder, *paths):
     return scripts
 
 
-def instantiate(folder, name, **parameters):
+def instantiate(folder, name, /, **parameters):
     """The top block of a compiled flowgraph, not yet started."""
     spec = importlib.util.spec_from_file_location(name, Path(folder, f"{name}.py"))
     module = importlib.util.module_from_spec(spec)

@@ -3,18 +3,23 @@
     from support.usrp import usrp        # a fixture; or `with stand_in() as usrp:`
 
 Every call is checked against the installed library's signatures, and noted in `usrp.calls`. Any
-address is a radio of the type that the device arguments name. It rounds rates, draws each channel's
-phase at every tuning, adds DC and noise, clips to 16 bits, and drops late bursts. All antennas hear
-each other through reciprocal paths, at a level that suits gains of 20 dB.
+address is a radio of the type that the device arguments name. It rounds rates, tunes an X310 in the
+steps of a UBX, draws each channel's phase at every tuning, adds DC and noise, clips to 16 bits, and
+drops late packets. All antennas hear each other through reciprocal paths, at a level that suits
+gains of 20 dB. Where it follows UHD or gr-uhd in a detail, a comment names their source file.
 
 Time is simulated. A running source moves it on, no faster than real time while a sink runs too.
-With no source running, the product's sleeps move it on at once.
+With no source running, the product's sleeps move it on at once. It waits for a slow flowgraph.
 
-    usrp.sent()          (channels, n): what has been on the air, silences included
+    usrp.sent()          (channels, n): what has been on the air around 2.4 GHz, silences included
     usrp.play(x)         has every later stream hear x (transmitters, n), soon after it begins
     usrp.overflow(at)    loses samples once a stream has given `at` of them
     usrp.faults          a set of "absent", "reference", "pps", "gps", "lo", "master clock"
     usrp.events          what befalls the next bursts, in turn: None, "underflow", "time_error"
+                         or "half late"
+    usrp.ppm[address]    how fast that radio's carrier and samples are sent, against all receivers
+    usrp.twinrx          the addresses of X310s that have two TwinRX
+    usrp.harm            what would have crashed or spoilt a real radio; it fails the test
 """
 
 import contextlib
@@ -35,6 +40,8 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
+from scipy.signal import resample_poly
 
 from .signatures import bind
 
@@ -44,9 +51,11 @@ uhd = pytest.importorskip("gnuradio.uhd")
 
 EPOCH = 1_800_000_000
 DC, NOISE, PLAY_DELAY = 0.01 - 0.02j, 1e-3, 1000
+CARRIER, PACKET = 2.4e9, 1996
 _REAL = {"rx": uhd.usrp_source, "tx": uhd.usrp_sink}
 # Master clocks, the first being the default; channels a board; the highest gain.
 _FAMILIES = {"x300": ([200e6, 184.32e6], 2, 31.5), "n3xx": ([125e6, 122.88e6, 153.6e6], 4, 65.0)}
+_OPENING = "RuntimeError: Failure to create rfnoc_graph."
 
 
 def _exact(when):
@@ -64,18 +73,19 @@ class Air:
         self.rng = np.random.default_rng(0)
         self.calls, self.bursts, self.faults, self.events = [], [], set(), []
         self.boards, self.running, self.gaps, self.kept = {}, set(), {}, []
-        self.feeders = weakref.WeakSet()
+        self.feeders, self.streamers = weakref.WeakSet(), weakref.WeakValueDictionary()
+        self.ppm, self.twinrx, self.harm, self.reads = {}, set(), [], []
         self.played, self.t = np.zeros((0, 0)), 100.3
         self.noise = (self.rng.normal(size=(2**17, 2)) @ [NOISE, 1j * NOISE]).astype(np.complex64)
 
-    def play(self, samples):
-        self.played = np.atleast_2d(samples)
+    def play(self, samples, carrier=CARRIER):
+        self.played, self.carrier = np.atleast_2d(samples), carrier
 
     def overflow(self, at, lost=None):
         """By default 50 ms are lost."""
         self.gaps[at] = lost
 
-    def sent(self):
+    def sent(self, carrier=CARRIER):
         """Rows are in the order of address and channel."""
         antennas = sorted({antenna for burst in self.bursts for antenna in burst.antennas})
         first = min((burst.start for burst in self.bursts), default=0)
@@ -83,7 +93,9 @@ class Air:
         x = np.zeros((len(antennas), end - first), np.complex64)
         for burst in self.bursts:
             rows, at = [antennas.index(a) for a in burst.antennas], burst.start - first
-            x[rows, at : at + burst.samples.shape[1]] = burst.samples
+            x[rows, at : at + burst.samples.shape[1]] = burst.samples * _wave(
+                burst.frequency - carrier, burst.rate, burst.start, burst.samples.shape[1]
+            )
         return x
 
     def called(self, name):
@@ -113,7 +125,7 @@ class Air:
         """Whether samples are on their way to a sink. Time waits for those."""
         # Python cannot see how full a buffer is, so this asks the block that writes to it.
         return any(
-            feeder._usrp in self.running
+            feeder._usrp.block in self.running
             and feeder._engine.nitems_written(0) > feeder._usrp.nitems_read(0)
             for feeder in list(self.feeders)
         )
@@ -129,7 +141,8 @@ class Air:
         """Samples from `first` on. The stream began at `origin`."""
         y = np.zeros((len(chains), n), np.complex64)
         played = [
-            (("played", i, ""), x, origin + PLAY_DELAY, None) for i, x in enumerate(self.played)
+            (("played", i, ""), x, origin + PLAY_DELAY, self.carrier)
+            for i, x in enumerate(self.played)
         ]
         live = [
             (antenna, x * turn, burst.start, burst.frequency)
@@ -139,7 +152,10 @@ class Air:
         ]
         for row, chain in zip(y, chains, strict=True):
             for antenna, x, start, frequency in played + live:
-                if frequency in (None, chain.frequency):
+                if abs(offset := frequency - chain.frequency) < chain.rate / 2:
+                    lo, hi = max(first - start - 30, 0), max(first + n - start, 0)
+                    x, start = x[lo:hi], start + lo
+                    x = x * _wave(offset, chain.rate, start, len(x))
                     for delay, tap in enumerate(self.path(antenna, chain.antenna), 20):
                         at = start + delay - first
                         part = x[max(-at, 0) : max(n - at, 0)]
@@ -152,6 +168,14 @@ class Air:
         return _sixteen_bits(y)
 
 
+def _wave(hertz, rate, first, n):
+    """Oscillators run on between bursts."""
+    if not hertz:
+        return np.complex64(1)
+    turns = float(Fraction(hertz) / Fraction(rate) * first % 1) + hertz / rate * np.arange(n)
+    return np.exp(2j * np.pi * turns).astype(np.complex64)
+
+
 def _sixteen_bits(x):
     return (np.clip(np.rint(x.view(np.float32) * 32767), -32767, 32767) / 32767).view(np.complex64)
 
@@ -160,6 +184,13 @@ class _Chain:
     def __init__(self, board, number):
         self.board, self.number = board, number
         self.port, self.gain, self.frequency, self.turn, self.rate = "TX/RX", 0.0, 1e9, 1, 1e6
+
+    def tune(self, request):
+        """A UBX's synthesizer has a modulus of 4095 (max287x.hpp). The FPGA shifts the rest."""
+        self.frequency = wanted = min(max(request.target_freq, 10e6), 6e9)
+        if self.board.name == "X310" and request.dsp_freq_policy == request.POLICY_MANUAL:
+            step = self.board.dboard_clock / 4095
+            self.frequency = round(wanted / step) * step + request.dsp_freq
 
     @property
     def antenna(self):
@@ -171,12 +202,19 @@ class _Chain:
 
 
 class _Board:
-    def __init__(self, air, address, family, clock):
+    def __init__(self, air, address, family, clock, dboard_clock):
         clocks, count, self.top_gain = _FAMILIES[family]
         if clock not in (None, *clocks):
             raise RuntimeError(f"RuntimeError: invalid master clock rate {clock}")
         self.address, self.name = address, {"x300": "X310", "n3xx": "N310"}[family]
         self.master_clock = clocks[0] if "master clock" in air.faults else clock or clocks[0]
+        self.twinrx = address in air.twinrx
+        if self.twinrx and self.master_clock != 200e6:  # twinrx.dox
+            raise RuntimeError(_OPENING)
+        count *= 1 + self.twinrx
+        # An integer divides the clock chip's VCO (x300_clock_ctrl.cpp, db_ubx.cpp).
+        vco = 2400e6 if self.master_clock == 200e6 else 2580.48e6
+        self.dboard_clock = vco / math.ceil(vco / (dboard_clock or self.master_clock / 4))
         self.clock_source = self.time_source = "internal"
         self.offset = Fraction(air.rng.random())  # its time, less the air's
         self.chains = {side: [_Chain(self, n) for n in range(count)] for side in ("rx", "tx")}
@@ -193,16 +231,20 @@ class _Device:
         if "absent" in air.faults:
             raise RuntimeError("LookupError: KeyError: No devices found for ----->\nDevice Address")
         clock = float(args["master_clock_rate"]) if "master_clock_rate" in args else None
+        # Whatever fails while a radio opens, only this is raised (rfnoc_graph.cpp).
+        if args.get("clock_source", "internal") != "internal" and {"reference", "pps"} & air.faults:
+            raise RuntimeError(_OPENING)
         for address in addresses:
             if address not in air.boards:
-                air.boards[address] = _Board(air, address, args["type"], clock)
+                own = float(args.get("dboard_clock_rate", 0))
+                air.boards[address] = _Board(air, address, args["type"], clock, own)
         self.air, self.boards = air, [air.boards[address] for address in addresses]
         for board in self.boards:
             board.clock_source = args.get("clock_source", board.clock_source)
             board.time_source = args.get("time_source", board.time_source)
         chains = [chain for board in self.boards for chain in board.chains[side]]
         self.chains = chains if channels is None else [chains[n] for n in channels]
-        self.start_time = None
+        self.start_time, self.polled, self.one_packet = None, False, True
 
     def _each(self, mboard):
         return self.boards if mboard == uhd.ALL_MBOARDS else [self.boards[mboard]]
@@ -218,10 +260,19 @@ class _Device:
 
     def set_clock_source(self, source, mboard=0):
         for board in self._each(mboard):
+            # x300_mb_controller.cpp
+            if board.name == "X310" and source == board.clock_source != "internal":
+                self.air.harm.append("choosing the clock again reset the synchronised DACs")
+            if source != "internal" and "reference" in self.air.faults:
+                raise RuntimeError(
+                    f"RuntimeError: Reference Clock PLL failed to lock to {source} source."
+                )
             board.clock_source = source
 
     def set_time_source(self, source, mboard=0):
         for board in self._each(mboard):
+            if board.name == "N310" and source != "internal" and "pps" in self.air.faults:
+                raise RuntimeError("RuntimeError: Error during RPC call: Failed to capture PPS.")
             board.time_source = source
 
     def get_clock_source(self, mboard):
@@ -255,7 +306,9 @@ class _Device:
 
     def set_time_unknown_pps(self, time_spec):
         if "pps" in self.air.faults:
-            raise RuntimeError("RuntimeError: Board 0 may not be getting a PPS signal!")
+            raise RuntimeError(
+                "RuntimeError: Board 0 may not be getting a PPS signal!\nNo PPS detected"
+            )
         self.air.t = int(self.air.t) + 2.0
         for board in self.boards:
             own = self.air.rng.random() if board.time_source == "internal" else 0
@@ -269,7 +322,7 @@ class _Device:
 
     def set_subdev_spec(self, spec, mboard=0):
         known = {"X310": "A:0 B:0", "N310": "A:0 A:1 B:0 B:1"}[self.boards[0].name]
-        if str(spec) != known:
+        if str(spec) != ("A:0 A:1 B:0 B:1" if self.boards[0].twinrx else known):
             raise RuntimeError(f"ValueError: invalid subdevice specification {spec}")
 
     def set_samp_rate(self, rate, chan=uhd.ALL_MBOARDS):
@@ -281,6 +334,8 @@ class _Device:
 
     def get_antennas(self, chan=0):
         chain = self.chains[chan]
+        if chain.board.twinrx:
+            return ["RX1", "RX2"]
         return ["TX/RX", "RX2"] if chain in chain.board.chains["rx"] else ["TX/RX"]
 
     def set_antenna(self, ant, chan=0):
@@ -302,7 +357,7 @@ class _Device:
 
     def set_center_freq(self, request, chan=0):
         chain = self.chains[chan]
-        chain.frequency = min(max(float(request), 10e6), 6e9)
+        chain.tune(request if hasattr(request, "target_freq") else uhd.tune_request(request))
         chain.turn = np.exp(2j * np.pi * self.air.rng.random())
         return uhd.tune_result()
 
@@ -320,7 +375,13 @@ class _Device:
         self.start_time = _exact(time)
 
     def set_stream_args(self, stream_args):
-        pass
+        if self.polled:  # usrp_sink_impl.cc
+            self.air.harm.append("a sink's streamer was freed under its message thread")
+        for chain in self.chains:
+            self.air.streamers.pop(chain, None)
+
+    def set_recv_timeout(self, timeout, one_packet=True):
+        self.one_packet = one_packet
 
     def _sample(self, seconds):
         """The air's sample at a time of this device."""
@@ -375,6 +436,11 @@ class _Block(gr.sync_block):
         air.kept.append(self)  # GNU Radio would not keep a Python block alive.
 
     def start(self):
+        # A channel can have one streamer, which lasts as long as its block.
+        for chain in self.device.chains:
+            if self.air.streamers.setdefault(chain, self.handle()) is not self.handle():
+                self.air.harm.append("two streamers on one channel")
+        self.device.polled = self.side == "tx"
         self.air.running.add(self)
         return True
 
@@ -383,7 +449,24 @@ class _Block(gr.sync_block):
         return True
 
 
+class _Handle:
+    """What the product holds of a block. It ends when the real block would."""
+
+    def __init__(self, kind, *args, **kwargs):
+        self.block = kind(*args, **kwargs)
+        self.block.handle = weakref.ref(self)
+
+    def __getattr__(self, name):
+        return getattr(self.block, name)
+
+
 class _Source(_Block):
+    sleep_ms = 250  # block.h
+
+    def set_blkd_input_timer_value(self, milliseconds):
+        self.sleep_ms = milliseconds
+        self.gateway.set_blkd_input_timer_value(milliseconds)
+
     def set_min_output_buffer(self, port, items):
         """Stays small, so that a slow flowgraph slows the time, and is never late."""
         self.gateway.set_min_output_buffer(port, min(items, 2**15))
@@ -392,7 +475,9 @@ class _Source(_Block):
         self.device._begin()
         self.fresh, self.began = True, (time.monotonic(), self.air.t)
         self.reached = self.air.t
-        self.set_blkd_input_timer_value(1)
+        # The read before a timed start is empty, and the radio's buffer does not outlast the sleep.
+        if self.sleep_ms > 50:
+            self.device.gaps[PACKET] = None
         return super().start()
 
     def work(self, inputs, outputs):
@@ -405,6 +490,7 @@ class _Source(_Block):
             limit = min(limit, self.began[1] + time.monotonic() - self.began[0])
             self.began = time.monotonic(), max(limit, self.reached)
         n = min(len(outputs[0]), math.floor(limit * device.rate) - device.position)
+        n = min(n, PACKET) if device.one_packet else n
         if n <= 0 or device.missed:
             self.reached = max(self.reached, limit)
             return 0
@@ -422,6 +508,7 @@ class _Source(_Block):
         for output, row in zip(outputs, y, strict=True):
             output[: len(row)] = row
         self.reached = device.position / device.rate
+        air.reads.append(y.shape[1])
         return y.shape[1]
 
 
@@ -434,15 +521,17 @@ class _Sink(_Block):
         self.key, self.left = self.given.get("tsb_tag_name"), 0
         assert self.key, "the stand-in sends only bursts that have a length tag"
 
-    def report(self, code):
+    def report(self, code, time):
+        seconds, fraction = divmod(time, 1)
+        when = pmt.cons(pmt.from_long(seconds), pmt.from_double(float(fraction)))
         for channel in range(len(self.device.chains)):
-            fields = pmt.to_pmt({"channel": channel})
+            fields = pmt.dict_add(pmt.make_dict(), pmt.intern("time_spec"), when)
+            fields = pmt.dict_add(fields, pmt.intern("channel"), pmt.from_uint64(channel))
             fields = pmt.dict_add(fields, pmt.intern("event_code"), pmt.list1(pmt.intern(code)))
             message = pmt.cons(pmt.intern("uhd_async_msg"), fields)
             self.message_port_pub(pmt.intern("async_msgs"), message)
 
     def work(self, inputs, outputs):
-        air, chains = self.air, self.device.chains
         if not self.left:
             tags = {str(t.key): pmt.to_python(t.value) for t in self.get_tags_in_window(0, 0, 1)}
             if self.key not in tags or "tx_time" not in tags:
@@ -453,24 +542,47 @@ class _Sink(_Block):
         self.pieces.append(np.array([samples[:n] for samples in inputs]))
         self.left -= n
         if not self.left:
-            event = air.events.pop(0) if air.events else None
-            if self.time < _exact(self.device.get_time_now()):
-                event = "time_error"
-            if event != "time_error":
-                burst = types.SimpleNamespace(
-                    time=self.time,
-                    start=self.device._sample(self.time),
-                    samples=_sixteen_bits(np.hstack(self.pieces)),
-                    pieces=len(self.pieces),
-                    antennas=[chain.antenna for chain in chains],
-                    turns=[chain.response for chain in chains],
-                    frequency=chains[0].frequency,
-                )
-                if event == "underflow":
-                    burst.samples[:, burst.samples.shape[1] // 2 :] = 0
-                air.bursts.append(burst)
-            self.report(event or "burst_ack")
+            self.send(_sixteen_bits(np.hstack(self.pieces)))
         return n
+
+    def send(self, samples):
+        """Every packet has a time. A late one is reported and dropped, and the next is tried
+        (radio_tx_core.v)."""
+        air, chains, n = self.air, self.device.chains, samples.shape[1]
+        event, rate = air.events.pop(0) if air.events else None, Fraction(chains[0].rate)
+        lost = slice(0, max(math.ceil((_exact(self.device.get_time_now()) - self.time) * rate), 0))
+        lost = {"time_error": slice(0, n), "half late": slice(0, n // 2)}.get(event, lost)
+        if event == "underflow":
+            lost = slice(n // 2, n)
+            self.report(event, self.time + lost.start / rate)
+        found = self.time + max(lost.stop - 1, 0) / rate
+        for first in range(lost.start, min(lost.stop, n), PACKET):
+            samples[:, first : first + PACKET if event != "half late" else lost.stop] = 0
+            self.report("time_error", found)
+        if lost.stop < n:
+            self.report("burst_ack", self.time + n / rate)
+        if lost.start or lost.stop < n:
+            start, fast = (
+                self.device._sample(self.time),
+                air.ppm.get(chains[0].board.address, 0) * 1e-6,
+            )
+            if fast:
+                start, part = divmod(start / (1 + fast), 1)
+                fine = CubicSpline(
+                    np.arange(8 * n) / 8, resample_poly(samples, 8, 1, axis=1), axis=1
+                )
+                start, samples = int(start), fine((np.arange(n - 1) - part) * (1 + fast))
+            burst = types.SimpleNamespace(
+                time=self.time,
+                start=start,
+                rate=chains[0].rate,
+                samples=samples,
+                pieces=len(self.pieces),
+                antennas=[chain.antenna for chain in chains],
+                turns=[chain.response for chain in chains],
+                frequency=chains[0].frequency * (1 + fast),
+            )
+            air.bursts.append(burst)
 
 
 _READ_DOCS = """
@@ -538,7 +650,7 @@ class _Streamer:
             setattr(self, name, _checked(air, name, doc, getattr(self, name)))
 
     def get_max_num_samps(self):
-        return 1996
+        return PACKET
 
     def get_num_channels(self):
         return len(self._device.chains)
@@ -610,6 +722,7 @@ def _uhd_module(air):
     vars(module.types).update(
         TimeSpec=uhd.time_spec,
         TuneRequest=uhd.tune_request,
+        TuneRequestPolicy=types.SimpleNamespace(manual=uhd.tune_request.POLICY_MANUAL),
         StreamCMD=StreamCMD,
         RXMetadata=RXMetadata,
     )
@@ -624,12 +737,17 @@ def _uhd_module(air):
 
 
 @contextlib.contextmanager
-def stand_in():
-    """Puts the stand-in in place of gr-uhd's blocks and of the module `uhd`. Gives the `Air`."""
-    from gnuradio.oqam.radio import device, sink
+def stand_in(waits=True):
+    """Puts the stand-in in place of gr-uhd's blocks and of the module `uhd`. Gives the `Air`.
+
+    Without `waits`, the radio's time runs on however slow the flowgraph is.
+    """
+    from gnuradio.oqam.radio import device, meter, sink
 
     air = Air()
-    wake_in = sink.usrp_array_sink._wake_in
+    wake_in, start = sink.usrp_array_sink._wake_in, sink.usrp_array_sink._start
+    # A source that never drops, and has little room, holds the time back.
+    patient = {"backlog": lambda _: 2**15, "RESERVE": 0} if waits else {"RESERVE": meter.RESERVE}
 
     def wake_in_simulated_time(block, seconds):
         # In steps, so that the flowgraph can be stopped meanwhile.
@@ -644,16 +762,20 @@ def stand_in():
         with (
             mock.patch.multiple(
                 uhd,
-                usrp_source=functools.partial(_Source, air, "rx"),
-                usrp_sink=functools.partial(_Sink, air, "tx"),
+                usrp_source=functools.partial(_Handle, _Source, air, "rx"),
+                usrp_sink=functools.partial(_Handle, _Sink, air, "tx"),
                 find=None,
                 find_devices=None,
             ),
             mock.patch.multiple(device, time=air, _OPEN=weakref.WeakValueDictionary()),
-            mock.patch.object(sink.usrp_array_sink, "_start", lambda it: air.feeders.add(it)),
+            mock.patch.object(
+                sink.usrp_array_sink, "_start", lambda it: air.feeders.add(it) or start(it)
+            ),
+            mock.patch.multiple(meter, **patient),
             mock.patch.object(sink.usrp_array_sink, "_wake_in", wake_in_simulated_time),
         ):
             yield air
+        assert not air.harm
     finally:
         for name in names:
             del sys.modules[name]

@@ -21,6 +21,7 @@ BLOCKS: dict[str, str] = {
     "sounding_source": "sounding",
     "packet_transmitter": "transmitter",
     "packet_receiver": "receiver",
+    "link_monitor": "link_monitor",
     "packet_file_sink": "file_sink",
     "sigmf_source": "recording",
     "sigmf_sink": "recording",

@@ -3,7 +3,6 @@
 import os
 import time
 from collections.abc import Sequence
-from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -19,9 +18,9 @@ from ..link.tdd.access_point import AccessPoint
 from ..link.tdd.cycle import FRAMES, GAP, Cycle
 from ..link.tdd.fronthaul import Schedule
 from .base import Block
-from .fronthaul import ADDRESS, subscriber
+from .fronthaul_sockets import ADDRESS, Subscriber
 from .ports import Ports
-from .stream import TIME_KEY
+from .time_tags import TIME_KEY, sample_at, time_tag
 
 
 class access_point(Block):
@@ -32,6 +31,7 @@ class access_point(Block):
 
     Args:
         address: Of the `fronthaul_sink`.
+        keys: A folder with the ZeroMQ certificates `access_point.key_secret` and `centre.key`.
         frames, gap: A cycle has the uplink slot, `gap` samples to turn around, and `frames` frames.
         calibration: This access point's part, or the whole network's with `index` to pick it. A
             `Calibration` or the path of one.
@@ -56,6 +56,7 @@ class access_point(Block):
         users: int,
         *,
         address: str = ADDRESS,
+        keys: PathLike | None = None,
         frames: int = FRAMES,
         gap: int = GAP,
         calibration: Calibration | PathLike | None = None,
@@ -74,7 +75,7 @@ class access_point(Block):
         coefficients(antennas * cycle.frames * cycle.frame_length, f"a cycle of {frames} frames")
         self._wait, self._bursts = real("wait", wait, 0, 3600), bursts
         ports = Ports(int(antennas), vector=vector)
-        super().__init__(ports, ports, feed=subscriber(address), in_step=True)
+        super().__init__(ports, ports, feed=Subscriber(address, keys), in_step=True)
         self._schedule = Schedule(cycle, partial(self._drop, "fronthaul data"))
         self._slot = np.zeros((ports.streams, cycle.slot_length), np.complex64)
         # Input samples so far, the shared clock at the next, and how many of them fill the slot.
@@ -125,8 +126,14 @@ class access_point(Block):
         for tag in self._input_tags(0, n, TIME_KEY):
             if tag.at:
                 n = min(n, tag.at)
-            elif (now := sample_at(pmt.to_python(tag.value), rate)) != self._now:
-                self._now, self._filled = now, 0
+            elif n:
+                try:
+                    now = sample_at(tag.value, rate)
+                except ValueError as error:
+                    self._drop("an rx_time tag", error)
+                    continue
+                if now != self._now:
+                    self._now, self._filled = now, 0
         return n
 
     def _frames(self) -> range:
@@ -168,8 +175,7 @@ class access_point(Block):
     def _send(self, burst: Array, sample: int) -> None:
         if self._bursts:
             first, ports = self._emitted, range(self._outputs.count)
-            seconds, fraction = divmod(sample / Fraction(self._cycle.link.sample_rate), 1)
-            when = pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(float(fraction)))
+            when = time_tag(sample, self._cycle.link.sample_rate)
             for offset, key, value in (
                 (first, "tx_sob", pmt.PMT_T),
                 (first, "tx_time", when),
@@ -195,10 +201,3 @@ def _own_part(calibration: Calibration | PathLike | None, index: int | None) -> 
             f"the calibration is of {len(calibration.gains)} access points: say which with `index`"
         )
     return calibration[index or 0]
-
-
-def sample_at(when: Any, rate: float) -> int:
-    """Exact, since a float cannot count the samples since 1970."""
-    if not (isinstance(when, tuple) and len(when) == 2):
-        raise ValueError(f"a time tag must hold whole seconds and a fraction, not {when!r}")
-    return round((Fraction(when[0]) + Fraction(when[1])) * Fraction(rate))

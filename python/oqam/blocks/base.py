@@ -8,6 +8,7 @@ import pmt
 from gnuradio import gr
 
 from .._checks import Array
+from .._throttle import worth_saying
 from .engine import Engine, Handler
 from .lifetime import live_with_graph
 from .ports import NO_PORTS, Ports
@@ -150,8 +151,7 @@ class Block(gr.hier_block2):
 
     def _drop(self, what: str, why: object) -> None:
         self._dropped += 1
-        # A flood of bad input must not flood the log.
-        if self._dropped <= 10 or self._dropped.bit_count() == 1:
+        if worth_saying(self._dropped):
             self._log.warn(f"dropped {what} ({self._dropped} so far): {why}")
 
     def _offer(self, port: str) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 
 from .._checks import Array, real
 from .._threads import using
+from .._throttle import worth_saying
 from .ports import Ports
 from .stream import StreamBlock
 
@@ -46,7 +47,7 @@ class ChannelFollower(StreamBlock):
             self._wait = None
             self._wake()
         self._late += bool(late)
-        if late and self._late.bit_count() == 1:
+        if late and worth_saying(self._late):
             self._log.warn(
                 f"the channel for sample {sample} came {late} half-symbol(s) late, and holds from "
                 f"now on ({self._late} late so far)"

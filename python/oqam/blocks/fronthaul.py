@@ -1,42 +1,22 @@
-"""The centre's end of the fronthaul, and the ZeroMQ blocks of both ends."""
+"""The centre's end of the fronthaul."""
 
 import math
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
-from gnuradio import zeromq
 
 from .._checks import Array, real, whole
+from .._output import PathLike
 from ..link import Link
 from ..link.frame.settings import MAX_LINK_USERS
 from ..link.tdd.cycle import FRAMES, GAP, Cycle
 from ..link.tdd.fronthaul import Codec, Record
+from .fronthaul_sockets import ADDRESS, Publisher
 from .packet_queues import PacketQueues
 from .ports import Ports
 
-ADDRESS = "tcp://127.0.0.1:5600"
-# The messages that ZeroMQ queues for one access point. Beyond that, it alone loses them.
-_QUEUE = 1000
 _POLL_MS = 10
-
-
-def _socket(make: Any, address: str) -> Any:
-    if not (isinstance(address, str) and address.startswith(("tcp://", "ipc://"))):
-        raise ValueError(f"address must be like {ADDRESS!r} or 'ipc://PATH', not {address!r}")
-    try:
-        # With tags on, GNU Radio would deserialize PMTs from the socket.
-        return make(1, 1, address, timeout=_POLL_MS, pass_tags=False, hwm=_QUEUE)
-    except RuntimeError as error:
-        raise OSError(f"cannot use the fronthaul address {address}: {error}") from None
-
-
-def subscriber(address: str) -> Any:
-    source = _socket(zeromq.sub_source, address)
-    # After an empty poll the scheduler would let it sleep for longer than a record's lead.
-    source.set_blkd_input_timer_value(1)
-    return source
 
 
 class fronthaul_sink(PacketQueues):
@@ -46,6 +26,8 @@ class fronthaul_sink(PacketQueues):
 
     Args:
         address: Where to bind. A port of * takes a free one.
+        keys: A folder with the ZeroMQ certificate `centre.key_secret`, and a `NAME.key` for each
+            access point that may join. The fronthaul is then encrypted and authenticated.
         source, queue: As in `packet_transmitter`.
         frames, gap: The TDD cycle, as at the access points.
         clock: Returns the time on the access points' clock, in seconds. By default the host's.
@@ -63,6 +45,7 @@ class fronthaul_sink(PacketQueues):
         users: int = 1,
         *,
         address: str = ADDRESS,
+        keys: PathLike | None = None,
         source: str = "pdus",
         queue: int = 1024,
         frames: int = FRAMES,
@@ -78,10 +61,10 @@ class fronthaul_sink(PacketQueues):
         self._clock, self._codec = clock or time.time, Codec(cycle)
         self._lead = round(real("lead_time", lead_time, 0, 60) * link.sample_rate)
         self._settle = real("settle", settle, 0, 3600)
-        publisher = _socket(zeromq.pub_sink, address)
+        self._publisher = publisher = Publisher(address, keys)
         outputs = Ports(1, np.uint8)
         super().__init__(link, users, outputs, source=source, queue=queue, drain=publisher)
-        self.address: str = publisher.last_endpoint()
+        self.address: str = publisher.address
         self.packets = [0] * users
         self._frame, self._opens = 0, math.inf
 

@@ -12,6 +12,12 @@ from collections.abc import Callable
 
 from gnuradio import gr
 
+from .._gnuradio import refusal
+
+# Every block imports this module.
+if _reason := refusal(gr.version()):
+    raise ImportError(_reason)
+
 # Our blocks, and the hierarchical blocks that hold any, by GNU Radio's number for each.
 _FRAGILE: weakref.WeakValueDictionary[int, gr.hier_block2] = weakref.WeakValueDictionary()
 

@@ -2,9 +2,11 @@
 
 import struct
 
+import numpy as np
 import pmt
 
 from ..link import Reception
+from ..mimo.response import frequency_response
 
 _FROM_HEADER = ("modulation", "rate", "length", "evm")
 _MEASURED = ("start", "sinr_db", "frequency_offset", "power_db", "interference_db")
@@ -32,6 +34,17 @@ def measurements(reception: Reception) -> pmt.pmt_base:
         make = _MAKERS.get(type(value), pmt.to_pmt)
         metadata = pmt.dict_add(metadata, pmt.intern(name), make(value))
     return metadata
+
+
+def channel_response(reception: Reception, subcarriers: int) -> pmt.pmt_base:
+    """A PMT dictionary with each subcarrier's mean gain over the antennas, lowest frequency
+    first.
+    """
+    power = np.mean(abs(frequency_response(reception.channel[None], subcarriers)[0]) ** 2, axis=0)
+    levels = 10 * np.log10(np.fft.fftshift(power) + 1e-10)
+    message = pmt.dict_add(pmt.make_dict(), pmt.intern("user"), pmt.from_long(reception.user))
+    vector = pmt.init_f32vector(subcarriers, levels.tolist())
+    return pmt.dict_add(message, pmt.intern("response_db"), vector)
 
 
 def make_pdu(metadata: pmt.pmt_base, payload: bytes) -> pmt.pmt_base:

@@ -1,6 +1,7 @@
 """The packet receiver as a block."""
 
 import math
+import threading
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -10,17 +11,22 @@ import numpy as np
 from .._checks import Array, whole
 from ..link import Link, Receiver, Reception
 from ..link.frame.settings import MAX_LINK_USERS
-from .pdus import make_pdu, measurements
+from ..link.receiver.diagnosis import Evidence
+from .pdus import channel_response, make_pdu, measurements
 from .ports import NO_PORTS, Ports
 from .stream import StreamBlock
+
+# Seconds of samples without a packet, after which the log says why.
+_PATIENCE = 3
 
 
 class packet_receiver(StreamBlock):
     """`Receiver` on streams: antennas in, packets out.
 
     The message output `pdus` gives each good packet, with its measurements as metadata. `reports`
-    gives the measurements alone, for damaged packets too. An `rx_time` tag marks dropped samples,
-    and ends the frame before it.
+    gives the measurements alone, for damaged packets too, and `channels` the estimated channel's
+    response. An `rx_time` tag marks dropped samples,
+    and ends the frame before it. If 3 s of samples bring no packet, the log says why.
 
     Args:
         method, options: The equalizer and its options, `combiner`, `cancel`, `threads` and
@@ -69,16 +75,41 @@ class packet_receiver(StreamBlock):
         self.packets, self.damaged = [0] * users, [0] * users
         self._round: dict[int, Reception] = {}
         self._samples = 0
+        self._evidence, self._evidence_lock = Evidence(link), threading.Lock()
+        self._search, self._explained = options.get("max_frequency_offset"), False
         self._offer("pdus")
         self._offer("reports")
+        self._offer("channels")
 
     @property
     def lost(self) -> list[int]:
         return list(self._receiver.lost.values())
 
+    def diagnosis(self) -> str | None:
+        """Why no packet has arrived, in a sentence; None if one has. It may take a second."""
+        if any(self.packets):
+            return None
+        users = range(self._first_user, self._first_user + len(self.packets))
+        with self._evidence_lock:
+            return self._evidence.reason(users, self._search)
+
+    def _gather_evidence(self, array: Array) -> None:
+        if self._evidence_lock.acquire(blocking=False):  # A radio cannot wait for a diagnosis.
+            self._evidence.add(array)
+            self._evidence_lock.release()
+        if self._samples > _PATIENCE * self._link.sample_rate and not self._explained:
+            self._explained = True
+            threading.Thread(target=self._explain).start()
+
+    def _explain(self) -> None:
+        if reason := self.diagnosis():
+            self._log.warn(f"no packet in {_PATIENCE} s: {reason}")
+
     def _process(self, array: Array) -> None:
         self._hand_on(self._receiver.process(array))
         self._samples += array.shape[1]
+        if not any(self.packets):
+            self._gather_evidence(array)
         # By then every frame that could join the round has been reported.
         self._close_round(before=self._samples - 3 * self._link.frame_length)
 
@@ -93,10 +124,13 @@ class packet_receiver(StreamBlock):
         for reception in receptions:
             if reception.packet is None:
                 self.damaged[reception.user - self._first_user] += 1
+                self._evidence.note(reception)
             else:
                 self.packets[reception.user - self._first_user] += 1
                 self._publish("pdus", partial(_pdu, reception, reception.packet.payload))
             self._publish("reports", partial(measurements, reception))
+            subcarriers = self._link.waveform.subcarriers
+            self._publish("channels", partial(channel_response, reception, subcarriers))
             if self._callback:
                 self._callback(reception)
             if self._outputs.count:

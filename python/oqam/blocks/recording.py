@@ -13,7 +13,8 @@ from ..files import RecordingReader, RecordingWriter
 from ..link.frame.settings import Link, frame_layout
 from .base import Block
 from .ports import Ports
-from .stream import TIME_KEY, StreamBlock
+from .stream import StreamBlock
+from .time_tags import TIME_KEY
 
 
 class sigmf_source(Block):

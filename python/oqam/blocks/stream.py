@@ -7,9 +7,7 @@ import pmt
 from .._checks import Array
 from .base import Block
 from .ports import NO_PORTS, Ports
-
-# A USRP puts this tag on the first sample of a stream, and on the first after any that it dropped.
-TIME_KEY = pmt.intern("rx_time")
+from .time_tags import TIME_KEY
 
 
 class StreamBlock(Block):

@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _kernels
+from .._gnuradio import refusal
 from .._version import __version__
 from .console import print_json, show
 from .launchers import TREE, installed_blocks, is_launcher
@@ -146,6 +147,8 @@ def _gnu_radio() -> Finding:
         if "numpy" in text.lower():
             remedy = f"GNU Radio was built for another NumPy; remove the one in {np.__path__[0]}"
         return Finding("GNU Radio", "fault", f"this Python cannot load it: {text}", remedy)
+    if reason := refusal(text):
+        return Finding("GNU Radio", "fault", reason, "install GNU Radio 3.10")
     if text.lstrip("v").split(".")[:2] != ["3", "10"]:
         return Finding("GNU Radio", "note", f"{text}; gr-oqam is for 3.10", "install 3.10")
     return Finding("GNU Radio", "ok", text)

@@ -32,6 +32,7 @@ _CHANNEL_COLUMNS: list[Column] = [
     ("port", "antenna", None),
     ("rate S/s", "sample_rate", 0),
     ("frequency Hz", "frequency", 0),
+    ("remainder Hz", "remainder", 0),
     ("gain dB", "gain", 1),
     ("LO", "lo_locked", None),
     ("power dBFS", "power_db", 1),
@@ -110,7 +111,9 @@ def _add_radio(parser: argparse.ArgumentParser, transmits: bool) -> None:
     add("--clock", choices=CLOCKS, default="internal", help="10 MHz and PPS (default internal)")
     if transmits:
         parser.set_defaults(antenna=None)
+        add("--lead-in", type=float, metavar="SECONDS", help="zeros before each burst (default 0)")
     else:
+        parser.set_defaults(lead_in=None)
         add("--antenna", metavar="PORT", help="RX2 or TX/RX (default RX2)")
     add("--subdev", metavar="SPEC", help="each board's front ends, if not the model's usual ones")
     add("--device-args", default="", metavar="TEXT", help="more arguments for UHD")
@@ -129,7 +132,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _radio(args: argparse.Namespace, usual_channels: int | None = None) -> Radio:
     def make(channels: Any) -> Radio:
-        own = options.given(args, "clock", "antenna", "subdev")
+        own = options.given(args, "clock", "antenna", "subdev", "lead_in")
         tuning = args.sample_rate, args.frequency, args.gain
         return Radio(args.model, args.address, channels, *tuning, args=args.device_args, **own)
 
@@ -208,10 +211,12 @@ def _rx(args: argparse.Namespace) -> int:
     with Delivery(args, link, users, args.users, 2**32 if samples is None else samples) as delivery:
         from .radio_flowgraphs import receive
 
-        facts = receive(radio, link, users, method, delivery, samples)
+        facts, reason = receive(radio, link, users, method, delivery, samples)
+    if facts["lost"] > facts["samples"] / 2:
+        reason = "the host is too slow, and lost much of the stream: lower the rate or the channels"
     silence = (
-        f"no packet was received in {count(facts['samples'], 'sample')}; check the frequency, the "
-        "gain and the link flags, and the levels with `oqam radio check`"
+        f"no packet was received in {count(facts['samples'], 'sample')}; {reason}; "
+        "`oqam radio check` shows the levels"
     )
     return delivery.conclude(facts | {"receiver": method}, _capture_warnings(radio, facts), silence)
 
@@ -241,7 +246,7 @@ def _tx(args: argparse.Namespace) -> int:
     with contextlib.closing(Sender(link, args.files, args.first_user, args.repeat)) as sender:
         from .radio_flowgraphs import send
 
-        facts = send(radio, link, sender.frames(), lead)
+        facts = send(radio, link, sender, lead)
     problems = []
     if facts["late"]:
         problems.append(f"{count(facts['late'], 'frame')} came late, and went unsent; raise --lead")

@@ -4,15 +4,14 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-import pmt
 from gnuradio import gr
 
 from .._checks import Array
-from ..blocks.access_point import sample_at
 from ..blocks.base import Block
 from ..blocks.ports import Ports
 from ..blocks.receiver import packet_receiver
-from ..blocks.stream import TIME_KEY, StreamBlock
+from ..blocks.stream import StreamBlock
+from ..blocks.time_tags import TIME_KEY, sample_at
 from ..files import RecordingWriter
 from ..link import Link
 from ..radio.presets import Radio
@@ -20,6 +19,7 @@ from ..radio.sink import usrp_array_sink
 from ..radio.source import usrp_array_source
 from .console import log_to_stderr, progress
 from .delivery import Delivery
+from .sender import Sender
 
 # Looks at a flowgraph in a second, and seconds without a sample after which a radio is given up.
 _LOOKS, _PATIENCE = 20, 10
@@ -49,7 +49,7 @@ class _Recorder(StreamBlock):
     def _process(self, array: Array) -> None:
         # With `gaps`, a tag falls on a chunk's first sample.
         for tag in self._input_tags(0, 1, TIME_KEY)[:1]:
-            now = sample_at(pmt.to_python(tag.value), self._sample_rate)
+            now = sample_at(tag.value, self._sample_rate)
             if self._next is not None:
                 self._writer.skip(max(now - self._next, 0))
             self._next = now
@@ -58,8 +58,13 @@ class _Recorder(StreamBlock):
             self._next += array.shape[1]
 
 
-def _run(chain: Sequence[Any], enough: Callable[[], bool]) -> None:
-    """Runs the blocks in a row until they end, one fails, or there is `enough`."""
+def _run(
+    chain: Sequence[Any], enough: Callable[[], bool], unblock: Callable[[], None] = lambda: None
+) -> None:
+    """Runs the blocks in a row until they end, one fails, or there is `enough`.
+
+    `unblock` ends any wait of a block's own, which would keep the flowgraph from stopping.
+    """
     graph = gr.top_block()
     graph.connect(*chain)
     ended = threading.Event()
@@ -76,6 +81,7 @@ def _run(chain: Sequence[Any], enough: Callable[[], bool]) -> None:
                 block.check()
     finally:
         graph.stop()
+        unblock()
         ended.wait()
     for block in chain:
         block.check()
@@ -125,15 +131,17 @@ def receive(
     method: dict[str, Any],
     delivery: Delivery,
     samples: int | None,
-) -> dict[str, Any]:
+) -> tuple[dict[str, Any], str | None]:
+    """Also says why, if no packet arrived."""
     receiver = packet_receiver(
         link, len(radio.channels), users, vector=True, callback=delivery.add, **method
     )
-    return _capture(radio, samples, receiver, lambda: delivery.complete(len(radio.channels)))
+    facts = _capture(radio, samples, receiver, lambda: delivery.complete(len(radio.channels)))
+    return facts, receiver.diagnosis()
 
 
 @log_to_stderr()
-def send(radio: Radio, link: Link, frames: Iterator[Array], lead: float) -> dict[str, Any]:
+def send(radio: Radio, link: Link, sender: Sender, lead: float) -> dict[str, Any]:
     sink = usrp_array_sink(radio, grid=link.frame_length, lead=lead, vector=True)
-    _run([_Frames(len(radio.channels), frames), sink], lambda: False)
+    _run([_Frames(len(radio.channels), sender.frames()), sink], lambda: False, sender.cancel)
     return {"frames": sink.bursts, "late": sink.late, "underruns": sink.underruns}

@@ -1,9 +1,13 @@
 """Users' files as frames, for `oqam tx` and `oqam radio tx`."""
 
 import contextlib
+import io
 import itertools
 import os
+import select
 import stat
+import sys
+import threading
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -14,6 +18,26 @@ from ..files import file_packets
 from ..link import transmit
 from ..link.frame.settings import MAX_LINK_USERS, Link
 from .console import progress
+
+
+class _Input(io.FileIO):
+    """A file, or for "-" standard input, whose reads can be given up while a pipe stalls."""
+
+    def __init__(self, name: str, cancelled: threading.Event) -> None:
+        super().__init__(os.dup(sys.stdin.fileno()) if name == "-" else name)
+        self._cancelled = cancelled
+
+    def read(self, size: int | None = -1) -> bytes:
+        """All `size` bytes, or fewer at the end."""
+        data = b""
+        while len(data) < (size or 0):
+            if self._cancelled.is_set():
+                raise InterruptedError("the input was given up")
+            if select.select([self], [], [], 0.1)[0]:
+                if not (part := super().read((size or 0) - len(data))):
+                    break
+                data += part
+        return data
 
 
 class Sender:
@@ -33,8 +57,12 @@ class Sender:
             {"user": user, "file": name, "bytes": 0, "packets": 0}
             for user, name in enumerate(names, first_user)
         ]
+        if list(names).count("-") > 1:
+            raise ValueError("only one user can send standard input")
+        cancelled = threading.Event()
+        self.cancel = cancelled.set
         with contextlib.ExitStack() as stack:
-            self._files = [stack.enter_context(open(name, "rb")) for name in names]
+            self._files = [stack.enter_context(_Input(name, cancelled)) for name in names]
             if repeat > 1 and not all(file.seekable() for file in self._files):
                 raise ValueError("--repeat needs files that can be read again, not pipes")
             stats = [os.fstat(file.fileno()) for file in self._files]

@@ -10,8 +10,9 @@ from gnuradio import blocks, gr
 from .._checks import Array, whole
 from ..downlink.calibration import Calibration, calibrate
 from ..waveform.settings import Waveform, require_waveform
-from .device import Device, device_of, stream_args
+from .device import Device, device_of
 from .presets import FULL_SCALE, TRANSMIT_PORT, Radio
+from .remainder import shifted
 from .sink import burst_tags
 from .source import usrp_array_source
 
@@ -60,22 +61,26 @@ def _round(device: Device, radio: Radio, probe: Array) -> Array:
     """What each channel hears of each, as (receivers, senders, samples)."""
     rate, total = radio.sample_rate, len(radio.channels)
     device.block(radio, transmit=False)
-    device.block(radio, transmit=True).set_stream_args(stream_args(radio.channels))
+    device.block(radio, transmit=True)
+    device.free_transmitters()
     # A sink for each: one that sent zeros on the other channels would switch their receivers off.
     senders = [device.bare_block([channel], transmit=True) for channel in radio.channels]
     for sender in senders:
         sender.set_samp_rate(rate)
-    pause = round(_PAUSE * rate)
+    zeros = round(radio.lead_in * rate)
+    pause = round(_PAUSE * rate) + zeros
     step, second = pause + len(probe), int(device.now() + _LEAD) + 1
     source = usrp_array_source(radio, samples=total * step, start=second, vector=True)
     graph, store = gr.top_block(), blocks.vector_sink_c(total)
     graph.connect(source, store)
     for index, sender in enumerate(senders):
-        start = round(second * rate) + index * step + pause
+        start = round(second * rate) + index * step + pause - zeros
+        burst = np.pad(probe, (zeros, 0)).astype(np.complex64)[None]
+        (burst,) = shifted(burst, [-device.remainders[True][index]], start, rate)
         tags = [
-            gr.python_to_tag((0, *tag, pmt.PMT_F)) for tag in burst_tags(start, len(probe), rate)
+            gr.python_to_tag((0, *tag, pmt.PMT_F)) for tag in burst_tags(start, len(burst), rate)
         ]
-        graph.connect(blocks.vector_source_c(probe.tolist(), False, 1, tags), sender)
+        graph.connect(blocks.vector_source_c(burst.tolist(), False, 1, tags), sender)
     graph.start()
     try:
         deadline = time.monotonic() + 10 + total * step / rate
@@ -91,6 +96,7 @@ def _round(device: Device, radio: Radio, probe: Array) -> Array:
         raise OSError(f"the USRP at {device.name} lost samples during the calibration; try again")
     heard = samples.reshape(total, step, total).transpose(2, 0, 1)[..., pause:]
     heard[range(total), range(total)] = 0  # A sender hears only its own leakage.
-    if max(np.abs(heard.real).max(), np.abs(heard.imag).max()) >= FULL_SCALE:
+    # The source has turned the samples, so a clipped one may have any phase.
+    if np.abs(heard).max() >= 0.95 * FULL_SCALE:
         raise ValueError("the calibration's probes clip at the other antennas: lower a gain")
     return heard

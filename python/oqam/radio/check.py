@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import uhd
 
-from .presets import COMMAND_LEAD, FULL_SCALE, TUNING_ERROR, Radio
+from .advice import OPENING, clock_fault, clock_trouble, in_words
+from .presets import COMMAND_LEAD, FULL_SCALE, TUNING_ERROR, Radio, device_args, receive_port
 
 _CHUNK = 2**16
 
@@ -20,10 +21,12 @@ def check(radio: Radio, samples: int) -> dict[str, Any]:
     """Rows for the `boards` and the `channels`, and the `problems` in words."""
     problems: list[str] = []
     try:
-        usrp = uhd.usrp.MultiUSRP(radio.device_args)
+        usrp, unexplained = _open(radio)
         boards = [_board(usrp, radio, board, problems) for board in range(len(radio.addresses))]
+        if unexplained and not problems:
+            raise unexplained
         # Boards stream together only if they share a time.
-        in_step = len(boards) == 1 or all(board["pps"] for board in boards)
+        in_step = len(boards) == 1 or all(b["pps"] and b["ref_locked"] for b in boards)
         if in_step and len(boards) > 1:
             usrp.set_time_unknown_pps(uhd.types.TimeSpec(0.0))
         _tune(usrp, radio, timed=in_step)
@@ -32,9 +35,36 @@ def check(radio: Radio, samples: int) -> dict[str, Any]:
         if in_step:
             heard = _listen(usrp, radio, samples, channels, problems)
     except (RuntimeError, LookupError) as error:
-        name, words = ", ".join(radio.addresses), " ".join(str(error).split())
-        raise OSError(f"cannot use the USRP at {name}: {words}") from None
+        raise in_words(error, ", ".join(radio.addresses), radio.clock) from None
     return {"boards": boards, "channels": channels, **heard, "problems": problems}
+
+
+def _open(radio: Radio) -> tuple[Any, RuntimeError | None]:
+    """The radio, and the error if it opened only on its own clock."""
+    try:
+        return uhd.usrp.MultiUSRP(radio.device_args), None
+    except RuntimeError as error:
+        if radio.clock == "internal" or not (OPENING in str(error) or clock_fault(error)):
+            raise
+        return uhd.usrp.MultiUSRP(device_args(radio, "internal")), error
+
+
+def _select(usrp: Any, clock: str, board: int) -> set[str]:
+    """Chooses the sources that differ, as the blocks do. Returns the faults that UHD raised."""
+    faults = set()
+    for current, choose in (
+        (usrp.get_clock_source, usrp.set_clock_source),
+        (usrp.get_time_source, usrp.set_time_source),
+    ):
+        try:
+            if current(board) != clock:
+                choose(clock, board)
+        except RuntimeError as error:
+            if not (fault := clock_fault(error)):
+                raise
+            faults.add(fault)
+            choose("internal", board)  # So that the other tests can run.
+    return faults
 
 
 def _within(seconds: float, condition: Callable[[], bool]) -> bool:
@@ -47,8 +77,7 @@ def _within(seconds: float, condition: Callable[[], bool]) -> bool:
 
 def _board(usrp: Any, radio: Radio, board: int, problems: list[str]) -> dict[str, Any]:
     address = radio.addresses[board]
-    usrp.set_clock_source(radio.clock, board)
-    usrp.set_time_source(radio.clock, board)
+    faults = _select(usrp, radio.clock, board)
     usrp.set_rx_subdev_spec(uhd.usrp.SubdevSpec(radio.subdev), board)
 
     def locks(sensor: str) -> bool | None:
@@ -70,28 +99,28 @@ def _board(usrp: Any, radio: Radio, board: int, problems: list[str]) -> dict[str
     if radio.clock != "internal":
         last = pulse()
         row["pps"] = _within(1.5, lambda: pulse() != last)
-    cabled = radio.clock == "external"
-    troubles = {
-        "ref_locked": "is not locked to 10 MHz" + ": check the cable at REF IN" * cabled,
-        "gps_locked": "has no GPS fix: check its antenna, and give it some minutes",
-        "pps": "gets no PPS" + ": check the cable at PPS IN" * cabled,
-    }
-    problems += [f"{address} {words}" for key, words in troubles.items() if row[key] is False]
+    row |= dict.fromkeys(faults, False)
+    problems += [
+        f"{address} {clock_trouble(key, radio.clock)}"
+        for key in ("ref_locked", "gps_locked", "pps")
+        if row[key] is False
+    ]
     return row
 
 
 def _tune(usrp: Any, radio: Radio, timed: bool) -> None:
     for channel in radio.channels:
-        if radio.antenna not in (ports := usrp.get_rx_antennas(channel)):
-            raise ValueError(f"the radio has no port {radio.antenna!r}, only {', '.join(ports)}")
-        usrp.set_rx_antenna(radio.antenna, channel)
+        usrp.set_rx_antenna(receive_port(radio, channel, usrp.get_rx_antennas(channel)), channel)
         usrp.set_rx_rate(radio.sample_rate, channel)
         usrp.set_rx_gain(radio.receive_gain, channel)
+    # As the blocks tune: with no shift in the FPGA.
+    request = uhd.types.TuneRequest(radio.frequency)
+    request.dsp_freq, request.dsp_freq_policy = 0.0, uhd.types.TuneRequestPolicy.manual
     if timed:
         usrp.set_command_time(_soon(usrp))
     try:
         for channel in radio.channels:
-            usrp.set_rx_freq(uhd.types.TuneRequest(radio.frequency), channel)
+            usrp.set_rx_freq(request, channel)
     finally:
         usrp.clear_command_time()
     time.sleep(COMMAND_LEAD + 0.01)
@@ -111,7 +140,7 @@ def _channel(usrp: Any, radio: Radio, channel: int, problems: list[str]) -> dict
         "frequency": usrp.get_rx_freq(channel),
         "gain": usrp.get_rx_gain(channel),
         "gain_range": [span.start(), span.stop()],
-        **dict.fromkeys(["lo_locked", "power_db", "peak_db", "dc_db", "clipped"]),
+        **dict.fromkeys(["remainder", "lo_locked", "power_db", "peak_db", "dc_db", "clipped"]),
     }
     if "lo_locked" in usrp.get_rx_sensor_names(channel):
         row["lo_locked"] = _within(1, lambda: usrp.get_rx_sensor("lo_locked", channel).to_bool())
@@ -121,6 +150,8 @@ def _channel(usrp: Any, radio: Radio, channel: int, problems: list[str]) -> dict
         troubles.append("runs at {:.10g} MS/s in place of {:.10g}".format(*rates))
     if abs(row["frequency"] - radio.frequency) > TUNING_ERROR:
         troubles.append(f"cannot tune nearer than {row['frequency'] / 1e6:.10g} MHz")
+    else:  # The blocks remove what the synthesizer's steps leave.
+        row.update(remainder=row["frequency"] - radio.frequency, frequency=radio.frequency)
     if not span.start() <= radio.receive_gain <= span.stop():
         troubles.append(f"has gains only from {span.start():g} to {span.stop():g} dB")
     if row["lo_locked"] is False:

@@ -6,13 +6,13 @@ import time
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 from gnuradio import gr, uhd
 
 from .._checks import real
-from .presets import COMMAND_LEAD, TRANSMIT_PORT, TUNING_ERROR, Radio
+from .advice import OPENING, clock_trouble, in_words
+from .presets import COMMAND_LEAD, TRANSMIT_PORT, TUNING_ERROR, Radio, device_args, receive_port
 
 # With a length tag named, gr-uhd's sink does not key the transmitter before the first burst.
 LENGTH_TAG = "tx_length"
@@ -25,12 +25,6 @@ def sleep(seconds: float) -> None:
     time.sleep(max(seconds, 0))
 
 
-def split_time(sample: int, rate: float) -> tuple[int, float]:
-    """Whole seconds and a fraction, since one float cannot count the samples since 1970."""
-    seconds, fraction = divmod(sample / Fraction(rate), 1)
-    return seconds, float(fraction)
-
-
 def device_of(radio: Radio) -> "Device":
     """The one `Device` at these addresses, which a source and a sink share."""
     if not isinstance(radio, Radio):
@@ -38,7 +32,8 @@ def device_of(radio: Radio) -> "Device":
 
     def clash() -> bool:
         return any(
-            set(addresses) & set(radio.addresses) and device.args != radio.device_args
+            set(addresses) & set(radio.addresses)
+            and device.identity != device_args(radio, radio.clock, any_carrier=True)
             for addresses, device in _OPEN.items()
         )
 
@@ -57,12 +52,22 @@ class Device:
 
     Every tuning changes the channels' phases. So a later flowgraph with the same settings gets the
     same blocks untouched, and a calibration made before it still holds.
+
+    Attributes:
+        settings, remainders: By whether the side transmits: its `Radio`, and the hertz by which
+            each channel's oscillator lies above the carrier.
+        sink_has_run: Whether the sink holds its channels, as it does from its first start on.
     """
 
     def __init__(self, radio: Radio) -> None:
         self.args, self.name = radio.device_args, ", ".join(radio.addresses)
+        self.identity = device_args(radio, radio.clock, any_carrier=True)
         self._boards, self._clock = radio.addresses, radio.clock
-        self._blocks: dict[bool, tuple[Radio, Any]] = {}
+        self.settings: dict[bool, Radio] = {}
+        self.remainders: dict[bool, list[float]] = {}
+        self.sink_has_run = False
+        self._blocks: dict[bool, tuple[Sequence[int], Any]] = {}
+        # A source that never streams. It keeps the radio open while others come and go.
         self._timekeeper: Any = None
 
     def now(self) -> float:
@@ -71,20 +76,53 @@ class Device:
 
     def block(self, radio: Radio, *, transmit: bool) -> Any:
         """The gr-uhd sink or source, ready to stream."""
-        settings, usrp = self._blocks.get(transmit, (None, None))
-        if settings != radio:
-            self._blocks.pop(transmit, None)
-            with self.errors():
-                if usrp is not None:  # Frees its streamer, since a channel can have only one.
-                    usrp.set_stream_args(stream_args(settings.channels if settings else ()))
+        with self.errors():
+            if self._timekeeper is None:
+                self._timekeeper = self._open(radio)
+            if transmit in self._blocks and self._blocks[transmit][0] != radio.channels:
+                self._release(transmit)
+            if transmit not in self._blocks:
                 usrp = self.bare_block(radio.channels, transmit=transmit)
-                if self._timekeeper is None:
-                    self._lock(usrp)
-                    self._set_time(usrp)
-                self._timekeeper = usrp
+                self._blocks[transmit] = radio.channels, usrp
+            usrp = self._blocks[transmit][1]
+            if self.settings.get(transmit) != radio:
                 self._configure(usrp, radio, transmit)
-                self._tune(usrp, radio)
-            self._blocks[transmit] = radio, usrp
+                self._tune(usrp, radio, transmit)
+        return usrp
+
+    def free_transmitters(self) -> None:
+        """Lets other sinks take the channels. Their tuning stays."""
+        if self.sink_has_run:
+            self._release(True)
+
+    def _release(self, transmit: bool) -> None:
+        """Frees a block's streamer, since a channel can have only one."""
+        channels, usrp = self._blocks.pop(transmit)
+        if not transmit:
+            usrp.set_stream_args(stream_args(channels))
+        elif self.sink_has_run:
+            # A sink's message thread uses the streamer, so only the sink's end frees it safely.
+            alive = weakref.ref(usrp)
+            del usrp
+            gc.collect()
+            if (usrp := alive()) is not None:
+                self._blocks[True] = channels, usrp
+                raise ValueError(
+                    f"an earlier flowgraph's sink still holds the transmitters at {self.name}; "
+                    "delete that flowgraph and its usrp_array_sink first"
+                )
+            self.sink_has_run = False
+
+    def _open(self, radio: Radio) -> Any:
+        try:
+            usrp = self.bare_block([0], transmit=False)
+        except RuntimeError as error:
+            if OPENING in str(error) and self._clock != "internal":
+                # On its own clock the radio opens, and can then tell which cable is at fault.
+                self._lock(uhd.usrp_source(device_args(radio, "internal"), stream_args([0])))
+            raise
+        self._lock(usrp)
+        self._set_time(usrp)
         return usrp
 
     def bare_block(self, channels: Sequence[int], *, transmit: bool) -> Any:
@@ -99,33 +137,31 @@ class Device:
         try:
             yield
         except (RuntimeError, LookupError) as error:
-            words = " ".join(str(error).split())
-            raise OSError(f"cannot use the USRP at {self.name}: {words}") from None
+            raise in_words(error, self.name, self._clock) from None
 
     def _lock(self, usrp: Any) -> None:
-        for board in range(len(self._boards)):
-            usrp.set_clock_source(self._clock, board)
-            usrp.set_time_source(self._clock, board)
-        needs = {
-            "internal": {},
-            "external": {"ref_locked": "is not locked to 10 MHz: check the cable at REF IN"},
-            "gpsdo": {
-                "gps_locked": "has no GPS fix: check its antenna, and give it some minutes",
-                "ref_locked": "is not locked to its GPSDO",
-            },
-        }[self._clock]
+        sensors = {"external": ["ref_locked"], "gpsdo": ["gps_locked", "ref_locked"]}
         for board, address in enumerate(self._boards):
-            for sensor, trouble in needs.items():
+            try:
+                # Choosing an X310's clock anew resets its DACs, which UHD has synchronised by now.
+                if usrp.get_clock_source(board) != self._clock:
+                    usrp.set_clock_source(self._clock, board)
+                if usrp.get_time_source(board) != self._clock:
+                    usrp.set_time_source(self._clock, board)
+            except RuntimeError as error:
+                raise in_words(error, address, self._clock) from None
+            for sensor in sensors.get(self._clock, []):
                 if not _within(5, _reads_true(usrp.get_mboard_sensor, sensor, board)):
-                    raise OSError(f"the USRP at {address} {trouble}")
+                    raise OSError(f"the USRP at {address} {clock_trouble(sensor, self._clock)}")
+        for board in range(len(self._boards)) if self._clock != "internal" else ():
+            self._await_pps(usrp, board)
 
     def _set_time(self, usrp: Any) -> None:
         """To Unix time, so that hosts which share only a PPS agree on which second it is."""
         if self._clock == "internal":
             usrp.set_time_now(uhd.time_spec(time.time()), 0)
             return
-        for board in range(len(self._boards)):
-            self._await_pps(usrp, board)
+        # `_lock` has just seen a pulse.
         if self._clock == "gpsdo":
             second = usrp.get_mboard_sensor("gps_time", 0).to_int()
         else:
@@ -146,11 +182,10 @@ class Device:
     def _await_pps(self, usrp: Any, board: int) -> None:
         last = usrp.get_time_last_pps(board).get_real_secs()
         if not _within(1.5, lambda: usrp.get_time_last_pps(board).get_real_secs() != last):
-            raise OSError(
-                f"the USRP at {self._boards[board]} gets no PPS: check the cable at PPS IN"
-            )
+            raise OSError(f"the USRP at {self._boards[board]} {clock_trouble('pps', self._clock)}")
 
     def _configure(self, usrp: Any, radio: Radio, transmit: bool) -> None:
+        self.settings.pop(transmit, None)
         for board in range(len(self._boards)):
             usrp.set_subdev_spec(radio.subdev, board)
         usrp.set_samp_rate(radio.sample_rate)
@@ -160,15 +195,14 @@ class Device:
                 f"{radio.sample_rate / 1e6:.10g}, from a master clock of "
                 f"{usrp.get_clock_rate() / 1e6:g} MHz"
             )
-        port = TRANSMIT_PORT if transmit else radio.antenna
-        for channel in range(len(radio.channels)):
-            if port not in (ports := usrp.get_antennas(channel)):
-                raise ValueError(f"the radio has no port {port!r}, only {', '.join(ports)}")
+        for channel, number in enumerate(radio.channels):
+            ports = usrp.get_antennas(channel)
+            port = TRANSMIT_PORT if transmit else receive_port(radio, number, ports)
             usrp.set_antenna(port, channel)
         set_gain(usrp, len(radio.channels), radio.gain if transmit else radio.receive_gain)
 
-    def _tune(self, usrp: Any, radio: Radio) -> None:
-        # No digital shift: its phase would start anew with every burst, and spoil a calibration.
+    def _tune(self, usrp: Any, radio: Radio, transmit: bool) -> None:
+        # No shift in the FPGA: remainder.py says why.
         request = uhd.tune_request(
             radio.frequency, dsp_freq=0.0, dsp_freq_policy=uhd.tune_request.POLICY_MANUAL
         )
@@ -180,8 +214,9 @@ class Device:
         finally:
             usrp.clear_command_time(uhd.ALL_MBOARDS)
         sleep(when + 0.01 - self.now())
-        for channel, number in enumerate(radio.channels):
-            if abs((got := usrp.get_center_freq(channel)) - radio.frequency) > TUNING_ERROR:
+        tuned = [usrp.get_center_freq(channel) for channel in range(len(radio.channels))]
+        for channel, (number, got) in enumerate(zip(radio.channels, tuned, strict=True)):
+            if abs(got - radio.frequency) > TUNING_ERROR:
                 raise ValueError(
                     f"channel {number} cannot tune to {radio.frequency / 1e6:.10g} MHz; "
                     f"the nearest is {got / 1e6:.10g} MHz"
@@ -190,13 +225,28 @@ class Device:
                 1, _reads_true(usrp.get_sensor, "lo_locked", channel)
             ):
                 raise OSError(f"the oscillator of channel {number} at {self.name} does not lock")
+        self.remainders[transmit] = [got - radio.frequency for got in tuned]
+        self.settings[transmit] = radio
 
     def set_gain(self, gain: float, *, transmit: bool) -> None:
-        radio, usrp = self._blocks[transmit]
+        radio = self.settings[transmit]
         with self.errors():
-            set_gain(usrp, len(radio.channels), gain)
-        changed: dict[str, Any] = {"gain" if transmit else "receive_gain": gain}
-        self._blocks[transmit] = replace(radio, **changed), usrp
+            set_gain(self._blocks[transmit][1], len(radio.channels), gain)
+        self.settings[transmit] = (
+            replace(radio, gain=gain) if transmit else replace(radio, receive_gain=gain)
+        )
+
+    def set_frequency(self, frequency: float, *, transmit: bool) -> None:
+        """A carrier that is refused leaves the last one."""
+        radio, usrp = self.settings[transmit], self._blocks[transmit][1]
+        wanted = replace(radio, frequency=frequency)
+        if wanted != radio:
+            with self.errors():
+                try:
+                    self._tune(usrp, wanted, transmit)
+                except ValueError:
+                    self._tune(usrp, radio, transmit)
+                    raise
 
 
 def stream_args(channels: Sequence[int]) -> Any:

@@ -8,13 +8,16 @@ import numpy as np
 import pmt
 
 from .._checks import MAX_COEFFICIENTS, Array, real, whole
-from ..blocks.access_point import sample_at
+from .._throttle import worth_saying
 from ..blocks.base import Block
 from ..blocks.ports import Ports
 from ..blocks.sounding import GRID_TAG
+from ..blocks.time_tags import sample_at, time_tag
 from ..link.frame.transmitter import PEAK
-from .device import LENGTH_TAG, device_of, sleep, split_time
+from .device import LENGTH_TAG, device_of, sleep
 from .presets import Radio
+from .remainder import shifted
+from .reports import LATE, UNDERRUN, Reports
 
 # Samples of each channel between this block and the radio. A burst of half that goes in one piece.
 _BUFFER = 2**21
@@ -24,14 +27,19 @@ _TAIL = 32
 _HORIZON = 60
 # Seconds before a burst is due at which the block wakes. It cannot be stopped while it then waits.
 _NEAR = 0.1
-_UNDERRUN = "underrun", "the radio ran out of samples inside a burst; lower the rate or the load"
-_TROUBLE = {
-    "time_error": ("late", "a burst missed its time and was dropped; raise `lead` or the TDD gap"),
-    "underflow": _UNDERRUN,
-    "underflow_in_packet": _UNDERRUN,
-    "seq_error": ("packet loss", "samples were lost on the way to the radio; check the network"),
+_LOSS = "packet loss"
+_ADVICE = {
+    LATE: "a burst missed its time and was dropped; raise `lead` or the TDD gap",
+    UNDERRUN: "the radio ran out of samples inside a burst; lower the rate or the load",
+    _LOSS: "samples were lost on the way to the radio; check the network",
 }
-_TROUBLE["seq_error_in_burst"] = _TROUBLE["seq_error"]
+_KINDS = {
+    "time_error": LATE,
+    "underflow": UNDERRUN,
+    "underflow_in_packet": UNDERRUN,
+    "seq_error": _LOSS,
+    "seq_error_in_burst": _LOSS,
+}
 
 
 class usrp_array_sink(Block):
@@ -52,8 +60,8 @@ class usrp_array_sink(Block):
 
     Attributes:
         bursts: How many have gone to the radio.
-        late: Bursts that missed their time, and were dropped.
-        underruns: How often the radio ran out of samples inside a burst.
+        late: Bursts that missed their time, and were dropped wholly or in part.
+        underruns: Bursts inside which the radio ran out of samples.
     """
 
     def __init__(
@@ -63,7 +71,7 @@ class usrp_array_sink(Block):
         channels, self._rate = len(radio.channels), radio.sample_rate
         self._longest = MAX_COEFFICIENTS // channels
         self._grid = None if grid is None else whole("grid", grid, 1, self._longest)
-        self._lead = round(real("lead", lead, 0.001, 1) * self._rate)
+        self._lead = round((real("lead", lead, 0.001, 1) + radio.lead_in) * self._rate)
         self._usrp = self._device.block(radio, transmit=True)
         inputs, outputs = Ports(channels, vector=vector), Ports(channels, least=_BUFFER)
         super().__init__(inputs, outputs, drain=self._usrp, in_step=True)
@@ -72,17 +80,18 @@ class usrp_array_sink(Block):
         self._pieces: list[Array] = []
         self._length, self._whole = 0, False
         self._marks: dict[str, Any] = {}
-        self._free = 0  # the radio's clock at the end of the last burst
-        self._events: Counter[tuple[str, int]] = Counter()
+        self._free = self._resume = 0  # the radio's clock after the last burst, and after trouble
+        self._lead_in, self._silent = round(radio.lead_in * self._rate), 0
+        self._events, self._reports = Counter[str](), Reports()
         self.bursts = 0
 
     @property
     def late(self) -> int:
-        return self._count("late")
+        return self._events[LATE]
 
     @property
     def underruns(self) -> int:
-        return self._count("underrun")
+        return self._events[UNDERRUN]
 
     def now(self) -> float:
         """The radio's time in seconds."""
@@ -91,6 +100,13 @@ class usrp_array_sink(Block):
     def set_gain(self, gain: float) -> None:
         """In dB, for all channels. It changes their phases, so calibrate again."""
         self._device.set_gain(gain, transmit=True)
+
+    def set_frequency(self, frequency: float) -> None:
+        """In hertz, for all channels. It takes 0.1 s, and changes their phases too."""
+        self._device.set_frequency(frequency, transmit=True)
+
+    def _start(self) -> None:
+        self._device.sink_has_run = True
 
     def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
         n = 0
@@ -138,15 +154,21 @@ class usrp_array_sink(Block):
         """Gives the whole burst its time and sends it, unless that is still far off."""
         now = round(self.now() * self._rate)
         if "tx_time" in self._marks:
-            start = sample_at(pmt.to_python(self._marks["tx_time"]), self._rate)
+            try:
+                start = sample_at(self._marks["tx_time"], self._rate)
+            except ValueError as error:
+                self._drop("a burst", error)
+                self._forget_burst()
+                return
         else:
             tag = self._marks.get(GRID_TAG)
             grid = self._grid or (whole(GRID_TAG, pmt.to_python(tag), 1, 2**40) if tag else 1)
             start = -(-self._free // grid) * grid
-            if start < now + self._lead // 4:
-                start = -(-(now + self._lead) // grid) * grid
+            # After a late burst it takes the whole lead again, for the queue to the radio to drain.
+            if start < now + self._lead // 4 or start < self._resume:
+                start = -(-max(now + self._lead, self._resume) // grid) * grid
         if start < max(now, self._free):
-            self._report(*_TROUBLE["time_error"])
+            self._report(LATE)
         elif "tx_time" in self._marks and start > now + _HORIZON * self._rate:
             self._drop("a burst", f"its tx_time is over {_HORIZON} s ahead of the radio's clock")
         elif start - self._lead <= now or self._reached(start - self._lead):
@@ -154,6 +176,9 @@ class usrp_array_sink(Block):
             self._send(np.hstack(self._pieces), start)
         else:
             return
+        self._forget_burst()
+
+    def _forget_burst(self) -> None:
         self._pieces, self._length, self._whole = [], 0, False
         self._wake_in(0)  # The next burst may be waiting, even if this one was dropped.
 
@@ -177,36 +202,42 @@ class usrp_array_sink(Block):
                 burst *= np.float32(PEAK / peak)
             # Silence at the end is not sent, which frees the antenna to receive.
             burst = burst[:, : np.flatnonzero(levels)[-1] + 1 + _TAIL]
+            if zeros := min(self._lead_in, start - self._silent):
+                burst, start = np.pad(burst, ((0, 0), (zeros, 0))), start - zeros
+            self._silent = start + burst.shape[1]
+            hertz = [-own for own in self._device.remainders[True]]
+            burst = shifted(burst, hertz, start, self._rate)
+            self._reports.sent(start, burst.shape[1])
             for key, value in burst_tags(start, burst.shape[1], self._rate):
                 self._tag([0], self._emitted, key, value, pmt.PMT_F)
             self._emit(burst)
             self.bursts += 1
 
-    def _take_event(self, message: Any) -> None:
-        try:
-            fields = pmt.cdr(message)
-            codes = pmt.dict_ref(fields, pmt.intern("event_code"), pmt.PMT_NIL)
-            channel = pmt.to_python(pmt.dict_ref(fields, pmt.intern("channel"), pmt.from_long(0)))
-            found = {_TROUBLE[code] for code in _TROUBLE if pmt.list_has(codes, pmt.intern(code))}
-            for kind, words in found:
-                self._report(kind, words, channel)
-        except Exception as error:  # It would leave the flowgraph waiting for ever.
-            self._fail(error)
+    def _take_event(self, message: pmt.pmt_base) -> None:
+        fields = pmt.cdr(message)
+        codes, channel, when = (
+            pmt.dict_ref(fields, pmt.intern(key), pmt.PMT_NIL)
+            for key in ("event_code", "channel", "time_spec")
+        )
+        channel = pmt.to_python(channel) or 0
+        time = round(self.now() * self._rate) if pmt.is_null(when) else sample_at(when, self._rate)
+        for code, kind in _KINDS.items():
+            if pmt.list_has(codes, pmt.intern(code)):
+                for _ in range(1 if kind == _LOSS else self._reports.troubled(channel, time)):
+                    self._report(kind)
+                    self._resume = time + self._lead
+        if pmt.list_has(codes, pmt.intern("burst_ack")):
+            self._reports.acknowledged(channel, time)
 
-    def _count(self, kind: str) -> int:
-        """Each channel reports the same event, so the worst one counts. Channel -1 is the host."""
-        channels = [n for (k, c), n in list(self._events.items()) if k == kind and c >= 0]
-        return self._events[kind, -1] + max(channels, default=0)
-
-    def _report(self, kind: str, words: str, channel: int = -1) -> None:
-        before = self._count(kind)
-        self._events[kind, channel] += 1
-        if (count := self._count(kind)) > before and (count <= 10 or count.bit_count() == 1):
-            self._log.warn(f"{kind} ({count} so far): {words}")
+    def _report(self, kind: str, words: str = "") -> None:
+        self._events[kind] += 1
+        if worth_saying(self._events[kind]):
+            self._log.warn(f"{kind} ({self._events[kind]} so far): {words or _ADVICE[kind]}")
 
 
-def burst_tags(start: int, length: int, rate: float) -> list[tuple[Any, Any]]:
+def burst_tags(start: int, length: int, rate: float) -> list[tuple[pmt.pmt_base, pmt.pmt_base]]:
     """The keys and values that gr-uhd's sink needs on a burst's first sample, on input 0."""
-    seconds, fraction = split_time(start, rate)
-    when = pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
-    return [(pmt.intern("tx_time"), when), (pmt.intern(LENGTH_TAG), pmt.from_long(length))]
+    return [
+        (pmt.intern("tx_time"), time_tag(start, rate)),
+        (pmt.intern(LENGTH_TAG), pmt.from_long(length)),
+    ]
