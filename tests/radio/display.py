@@ -17,6 +17,14 @@ from support.grc import instantiate
 from support.usrp import stand_in
 
 
+def curve_span(widget):
+    """The share of a plot's columns that hold some of a blue curve."""
+    image = widget.grab().toImage().convertToFormat(Qt.QImage.Format_RGBA8888)
+    pixels = np.frombuffer(image.bits().asstring(image.byteCount()), np.uint8).astype(int)
+    red, green, blue, _ = pixels.reshape(image.height(), -1, 4).transpose(2, 0, 1)
+    return np.mean(np.any((blue - red > 100) & (blue - green > 100), axis=0))
+
+
 def main(scripts, name, folder):
     application, link = Qt.QApplication([]), oqam.Link()
 
@@ -40,7 +48,7 @@ def main(scripts, name, folder):
         graph.show()
         try:
             until(lambda: pause() and sinr.level() > 25)
-            pause(1)
+            until(lambda: pause(0.5) and curve_span(graph._response_win) > 0.7)
             graph.grab().save(str(Path(folder, "window.png")))
             graph._live_gain_win.d_widget.counter.setValue(15)
             graph._live_mhz_win.d_widget.setValue(2450)

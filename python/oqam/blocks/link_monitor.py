@@ -35,7 +35,8 @@ class link_monitor(gr.hier_block2):
         cfo         In hertz.
         timing      The last frame's start in samples, modulo the frame length.
         packets     How many good ones there have been.
-        response    A vector: each subcarrier's gain in dB, from the lowest frequency up.
+        response    A vector: each subcarrier's gain in dB, from the lowest frequency up. Each comes
+                    twice, as Qt's vector sink needs.
 
     A user who has not been heard for `window` seconds is in an outage: it has a throughput of 0, a
     PER of 1, an SINR of −20 dB and a response of −100 dB. The block ends with the receiver.
@@ -68,8 +69,13 @@ class link_monitor(gr.hier_block2):
         )
         self.connect(core, split)
         for port, size in enumerate(sizes):
-            self.connect((split, port), (self, port))
-            self.connect((split, port), blocks.null_sink(size))
+            tap = split, port
+            if size > gr.sizeof_float:
+                # Qt's vector sink draws the second vector it is handed, even if it gets only one.
+                tap = blocks.repeat(size, 2), 0
+                self.connect((split, port), tap)
+            self.connect(tap, (self, port))
+            self.connect(tap, blocks.null_sink(size))
         for name in "reports", "channels":
             self.message_port_register_hier_in(name)
             self.msg_connect(self, name, core, name)
