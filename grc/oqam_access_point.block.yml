@@ -61,11 +61,16 @@ parameters:
     options: [fast_convolution, multiple_interpolation, multi_tap, single_tap]
     option_labels: [Fast convolution, Multiple interpolation, Multi-tap, Single tap]
 -   id: combiner
-    label: Combiner
+    label: Precoding Matrix
     dtype: enum
     default: rzf
-    options: [rzf, zf, mrc]
-    option_labels: [Regularised ZF, ZF, MRC]
+    options: [rzf, zf, mrc, own]
+    option_labels: [Regularised ZF, ZF, MRC, Your own function]
+-   id: function
+    label: Function
+    dtype: raw
+    default: "lambda response, noise_var: response.conj().swapaxes(1, 2)"
+    hide: ${ 'none' if combiner == 'own' else 'all' }
 -   id: power
     label: Power Limit
     dtype: real
@@ -119,6 +124,7 @@ outputs:
     multiplicity: ${ 1 if vector else antennas }
 
 asserts:
+- ${ combiner != 'own' or callable(function) }
 - ${ isinstance(link, oqam.Link) }
 - ${ calibrate == 'file' or len(radio.channels) == antennas and radio.antenna == 'TX/RX' }
 - ${ 1 <= users <= 8 }
@@ -149,7 +155,7 @@ templates:
             index=${index},
         % endif
             method='${method}',
-            combiner='${combiner}',
+            combiner=${ '(%s)' % function if combiner == 'own' else repr(str(combiner)) },
             power=${power},
         % if str(max_frequency_offset).strip("'\"") != 'auto':
             max_frequency_offset=(${max_frequency_offset}),
@@ -180,5 +186,7 @@ documentation: |-
     Threads: how many share the work. 'auto' is one for each two antennas, up to 4 and to the machine's cores. The result is the same.
     Output, Continuous: output sample i is sent at the time of input sample i, with zeros outside the frames.
     Output, Timed bursts: only the frames, with the tags tx_sob, tx_time and tx_eob.
+
+    Function: your own (response, noise_var) -> weights, as from a Python Module. See docs/own.md.
 
 file_format: 1

@@ -23,8 +23,13 @@ parameters:
     label: Combiner
     dtype: enum
     default: mmse
-    options: [mmse, zf, mrc]
-    option_labels: [MMSE, ZF, MRC]
+    options: [mmse, zf, mrc, own]
+    option_labels: [MMSE, ZF, MRC, Your own function]
+-   id: function
+    label: Function
+    dtype: raw
+    default: "lambda response, noise_var: response.conj().swapaxes(1, 2)"
+    hide: ${ 'none' if combiner == 'own' else 'all' }
 -   id: delays
     label: Delays (samples)
     dtype: raw
@@ -65,6 +70,7 @@ outputs:
     multiplicity: ${ 1 if vector_output else len(channel[0]) }
 
 asserts:
+- ${ combiner != 'own' or callable(function) }
 - ${ isinstance(waveform, oqam.Waveform) }
 - ${ 0 <= prefix <= waveform.subcarriers }
 - ${ len(channel[0][0]) >= 1 }
@@ -75,7 +81,7 @@ templates:
     imports: from gnuradio import oqam
     make: |-
         oqam.ofdm_receiver(
-            ${waveform}, ${prefix}, ${channel}, noise_var=${noise_var}, combiner='${combiner}',
+            ${waveform}, ${prefix}, ${channel}, noise_var=${noise_var}, combiner=${ '(%s)' % function if combiner == 'own' else repr(str(combiner)) },
             delays=${delays}, frequency_offsets=${frequency_offsets},
             vector_input=${vector_input}, vector_output=${vector_output})
 
@@ -90,5 +96,7 @@ documentation: |-
     Delays: for each user, the first tap that its prefix is to cover. With None, all share the timing that covers the most of their channels.
 
     A tag on sample i moves to symbol i // (M + prefix) of every user.
+
+    Function: your own (response, noise_var) -> weights, as from a Python Module. See docs/own.md.
 
 file_format: 1

@@ -19,8 +19,13 @@ parameters:
     label: Combiner
     dtype: enum
     default: mmse
-    options: [mmse, zf, mrc]
-    option_labels: [MMSE, ZF, MRC]
+    options: [mmse, zf, mrc, own]
+    option_labels: [MMSE, ZF, MRC, Your own function]
+-   id: function
+    label: Function
+    dtype: raw
+    default: "lambda response, noise_var: response.conj().swapaxes(1, 2)"
+    hide: ${ 'none' if combiner == 'own' else 'all' }
 -   id: upsampling
     label: Upsampling
     dtype: raw
@@ -101,6 +106,7 @@ outputs:
     hide: ${ not variance }
 
 asserts:
+- ${ combiner != 'own' or callable(function) }
 - ${ isinstance(waveform, oqam.Waveform) }
 - ${ 1 <= antennas <= 1024 }
 - ${ 1 <= users <= 64 }
@@ -118,7 +124,7 @@ templates:
             ${antennas},
             ${users},
             ${response},
-            combiner='${combiner}',
+            combiner=${ '(%s)' % function if combiner == 'own' else repr(str(combiner)) },
         % if str(upsampling) != 'None':
             upsampling=(${upsampling}),
         % endif
@@ -157,5 +163,7 @@ documentation: |-
     var: the error power of each of those symbols, for the soft OQAM Demapper.
 
     A tag on sample i moves to half-symbol i // (M/2) of every output.
+
+    Function: your own (response, noise_var) -> weights, as from a Python Module. See docs/own.md.
 
 file_format: 1

@@ -25,15 +25,30 @@ parameters:
     dtype: enum
     default: fast_convolution
     options: [fast_convolution, two_stage, single_tap, single_tap_pdp, multi_tap, high_rate,
-        frequency_spreading, overlap_save, overlap_save_block]
+        frequency_spreading, overlap_save, overlap_save_block, own]
     option_labels: [Fast convolution, Two-stage, Single tap, Single tap with PDP, Multi-tap,
-        High rate, Frequency spreading, Overlap-save, Overlap-save in blocks]
+        High rate, Frequency spreading, Overlap-save, Overlap-save in blocks,
+        Your own receiver]
+-   id: own_method
+    label: Registered Name
+    dtype: string
+    hide: ${ 'none' if method == 'own' else 'all' }
+-   id: own_options
+    label: Options
+    dtype: raw
+    default: '{}'
+    hide: ${ 'none' if method == 'own' else 'all' }
 -   id: combiner
     label: Combiner
     dtype: enum
     default: mmse
-    options: [mmse, zf, mrc]
-    option_labels: [MMSE, ZF, MRC]
+    options: [mmse, zf, mrc, own]
+    option_labels: [MMSE, ZF, MRC, Your own function]
+-   id: function
+    label: Function
+    dtype: raw
+    default: "lambda response, noise_var: response.conj().swapaxes(1, 2)"
+    hide: ${ 'none' if combiner == 'own' else 'all' }
 -   id: taps
     label: Taps
     dtype: raw
@@ -130,6 +145,7 @@ outputs:
     optional: true
 
 asserts:
+- ${ combiner != 'own' or callable(function) }
 - ${ isinstance(link, oqam.Link) }
 - ${ 1 <= users <= 8 }
 - ${ 0 <= first_user <= 8 - users }
@@ -146,8 +162,13 @@ templates:
             ${antennas},
             ${users},
             first_user=${first_user},
+        % if method == 'own':
+            method=${own_method},
+            **(${own_options}),
+        % else:
             method='${method}',
-            combiner='${combiner}',
+        % endif
+            combiner=${ '(%s)' % function if combiner == 'own' else repr(str(combiner)) },
         % if method in ['two_stage', 'single_tap_pdp', 'multi_tap'] and str(taps) != 'None':
             taps=(${taps}),
         % endif
@@ -198,5 +219,8 @@ documentation: |-
     Inputs: one vector stream is faster for many antennas.
 
     An rx_time tag, as a USRP gives after an overflow, marks dropped samples and ends the frame before it.
+
+    Function: your own (response, noise_var) -> weights, as from a Python Module. See docs/own.md.
+    Registered Name: what a Python Module gave to oqam.register_receiver. Options is a dictionary of its keywords.
 
 file_format: 1

@@ -22,16 +22,21 @@ parameters:
     options: [fast_convolution, multiple_interpolation, multi_tap, single_tap]
     option_labels: [Fast convolution, Multiple interpolation, Multi-tap, Single tap]
 -   id: combiner
-    label: Combiner
+    label: Precoding Matrix
     dtype: enum
     default: zf
-    options: [zf, rzf, mrc]
-    option_labels: [ZF, Regularised ZF, MRC]
+    options: [zf, rzf, mrc, own]
+    option_labels: [ZF, Regularised ZF, MRC, Your own function]
+-   id: function
+    label: Function
+    dtype: raw
+    default: "lambda response, noise_var: response.conj().swapaxes(1, 2)"
+    hide: ${ 'none' if combiner == 'own' else 'all' }
 -   id: regularization
     label: Regularization
     dtype: real
     default: '0.01'
-    hide: ${ 'none' if combiner == 'rzf' else 'all' }
+    hide: ${ 'none' if combiner in ['rzf', 'own'] else 'all' }
 -   id: taps
     label: Taps
     dtype: int
@@ -111,6 +116,7 @@ outputs:
     multiplicity: ${ 1 if vector else antennas }
 
 asserts:
+- ${ combiner != 'own' or callable(function) }
 - ${ isinstance(waveform, oqam.Waveform) }
 - ${ 1 <= antennas <= 1024 }
 - ${ 1 <= users <= 64 }
@@ -135,8 +141,8 @@ templates:
             ${response},
             (${offsets}),
             method='${method}',
-            combiner='${combiner}',
-        % if combiner == 'rzf':
+            combiner=${ '(%s)' % function if combiner == 'own' else repr(str(combiner)) },
+        % if combiner in ['rzf', 'own']:
             regularization=${regularization},
         % endif
         % if method in ['multiple_interpolation', 'multi_tap']:
@@ -175,5 +181,7 @@ documentation: |-
     sym: for each user, a vector of M real symbols a half-symbol.
 
     A tag on half-symbol n moves to sample n * M/2 of every output. The first half-symbol of each channel has the tag "channel".
+
+    Function: your own (response, noise_var) -> weights, as from a Python Module. See docs/own.md.
 
 file_format: 1

@@ -19,8 +19,13 @@ parameters:
     label: Combiner
     dtype: enum
     default: mmse
-    options: [mmse, zf, mrc]
-    option_labels: [MMSE, ZF, MRC]
+    options: [mmse, zf, mrc, own]
+    option_labels: [MMSE, ZF, MRC, Your own function]
+-   id: function
+    label: Function
+    dtype: raw
+    default: "lambda response, noise_var: response.conj().swapaxes(1, 2)"
+    hide: ${ 'none' if combiner == 'own' else 'all' }
 -   id: taps
     label: Taps
     dtype: raw
@@ -105,6 +110,7 @@ outputs:
     hide: ${ not variance }
 
 asserts:
+- ${ combiner != 'own' or callable(function) }
 - ${ isinstance(waveform, oqam.Waveform) }
 - ${ 1 <= antennas <= 1024 }
 - ${ 1 <= users <= 64 }
@@ -123,7 +129,7 @@ templates:
             ${antennas},
             ${users},
             ${response},
-            combiner='${combiner}',
+            combiner=${ '(%s)' % function if combiner == 'own' else repr(str(combiner)) },
         % if str(taps) != 'None':
             taps=(${taps}),
         % endif
@@ -165,5 +171,7 @@ documentation: |-
     var: the error power of each of those symbols, for the soft OQAM Demapper.
 
     A tag on sample i moves to half-symbol i // (M/2) of every output.
+
+    Function: your own (response, noise_var) -> weights, as from a Python Module. See docs/own.md.
 
 file_format: 1

@@ -75,10 +75,9 @@ def test_snippets_run(name, tmp_path, monkeypatch, capsys):
         assert line in printed
 
 
-def test_the_receiver_of_contributing(monkeypatch):
-    (code,), names = snippets("CONTRIBUTING.md"), {}
-    exec(code, names)
-    monkeypatch.setitem(METHODS, "edge_tap", names["EdgeTap"])
+def test_the_methods_of_one_s_own(monkeypatch):
+    monkeypatch.setitem(METHODS, "edge_tap", None)  # So that it is removed afterwards.
+    exec("\n".join(snippets("docs/own.md")), {})
     wf, h = oqam.Waveform(64), oqam.draw_channel(8, 2, "epa", fractional=False)
     centre = sinr(wf, [h], method="single_tap")
     assert np.isclose(sinr(wf, [h], method="edge_tap", quarters=0), centre, atol=0.01)

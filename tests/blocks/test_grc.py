@@ -19,6 +19,7 @@ from gnuradio.oqam.waveform.prototypes import PROTOTYPES
 
 from support.flowgraph import gr, run
 from support.grc import EXAMPLES, GRC, compile_flowgraphs, instantiate, yaml
+from support.own import SOURCE
 
 grc_platform = pytest.importorskip("gnuradio.grc.core.platform")
 
@@ -231,6 +232,26 @@ def graphs(folder):
         """file:0>unpack:0 unpack:0>mapping:0 mapping:0>tx:0 tx:0>turn:0 turn:0>lead:0
         lead:0>analysis:0 analysis:0>hard:0 hard:0>bits:0""",
     )
+    mine = {"combiner": "own", "function": "mine.matched"}
+    edge = {"method": "own", "own_method": "edge_tap", "own_options": "{'quarters': 0}"}
+    yield document(
+        "own",
+        {
+            "mine": ("epy_module", {"source_code": SOURCE}),
+            "file": sent,
+            "unpack": unpack,
+            "mapping": ("oqam_mapper", {}),
+            "down": ("oqam_precoder", one | mine),
+            "lead": ("blocks_skiphead", {"num_items": 512}),
+            "menu": ("oqam_equalizer", one | mine | edge | {"response": "[[[-0.5j]]]"}),
+            "hard": ("oqam_demapper", {}),
+            "bits": ("blocks_vector_sink_x", bits),
+            "tx": ("oqam_packet_transmitter", {"source": "bytes"}),
+            "rx": ("oqam_packet_receiver", {"antennas": 1, "combiner": "own"} | edge),
+        },
+        """file:0>unpack:0 unpack:0>mapping:0 mapping:0>down:0 down:0>lead:0 lead:0>menu:0
+        menu:0>hard:0 hard:0>bits:0 file:0>tx:0 tx:0>rx:0""",
+    )
     # GRC takes a keyword for the variable of the same name.
     values = {"sample_rate": "oqam_link_0.sample_rate", "active": "oqam_waveform_0.active"}
     values |= {"noise_var": 0, "delays": [0], "frequency_offsets": 0}
@@ -331,7 +352,7 @@ def test_the_lists_follow_the_library():
 
 @pytest.mark.parametrize("block", ["equalizer", "packet_receiver"])
 def test_each_method_shows_its_own_options(block):
-    assert parameter(block, "method")["options"] == list(METHODS)
+    assert parameter(block, "method")["options"] == [*METHODS, "own"]
     hidden = {p["id"]: str(p.get("hide")) for p in definition(block)["parameters"]}
     for method, kind in METHODS.items():
         shown = {name for name, rule in hidden.items() if repr(method) in rule}
@@ -383,6 +404,16 @@ def test_bits_cross_the_precoder(folder):
     run(graph)
     bits = np.unpackbits(np.fromfile(folder / "sent.bin", np.uint8))
     assert np.array_equal(graph.bits.data()[: len(bits)], bits)
+
+
+def test_a_python_module_gives_a_combiner_and_a_receiver(folder, monkeypatch):
+    monkeypatch.syspath_prepend(folder)
+    monkeypatch.setitem(METHODS, "edge_tap", None)  # So that it is removed afterwards.
+    graph = instantiate(folder, "own")
+    run(graph)
+    bits = np.unpackbits(np.fromfile(folder / "sent.bin", np.uint8))
+    assert np.array_equal(graph.bits.data()[: len(bits)], bits) and graph.rx.packets == [3]
+    assert graph.menu._settings["combiner"].__name__ == "matched"
 
 
 def test_a_file_crosses_an_access_point(folder):
@@ -447,6 +478,7 @@ def platform(folder):
         ("packet_receiver", {"max_frequency_offset": -1}),
         ("equalizer", {"antennas": 2, "response": "[[[1]]]"}),
         ("equalizer", {"noise_var": -1}),
+        ("equalizer", {"combiner": "own", "function": 5}),
         ("equalizer", {"antennas": 2, "noise_var": "[[1]]"}),
         ("ofdm_receiver", {"channel": "[[[1]]]", "noise_var": "[[1, 0], [0, 1]]"}),
         ("channel_estimator", {"antennas": 129}),

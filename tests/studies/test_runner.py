@@ -5,11 +5,14 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
 from gnuradio.oqam.studies import runner
 from gnuradio.oqam.studies.run import run_study
+
+from support.own import SOURCE, users_file
 
 # The first point stops at once, the second on its error count, and the last never.
 SWEEP = {
@@ -108,6 +111,41 @@ def cluster(tmp_path, request):
         for process in processes.values():
             process.kill()
             process.wait()
+
+
+def test_own_methods_reach_local_and_dask_workers(cluster):
+    sweep = SWEEP | {"profile": "eva", "trials": 4, "users": 2, "measure": "sinr"}
+    ours = run_study("receivers", workers=1, method="single_tap", combiner="mrc", **sweep)
+    with users_file() as mine:
+        sweep |= {"method": "edge_tap", "combiner": mine.matched}
+        sweep |= {"curves": "quarters", "quarters": [0, 2]}
+        here = run_study("receivers", workers=1, **sweep)
+        for where in {"workers": 2}, {"scheduler": cluster[0].scheduler.address}:
+            assert run_study("receivers", **where, **sweep).rows == here.rows
+    centre, edge = (here.curve(f"quarters = {n}")[1] for n in (0, 2))
+    assert centre == pytest.approx(ours.curve("single_tap")[1], abs=0.01)
+    assert edge[-1] != centre[-1]
+
+
+def test_a_folder_notices_that_an_own_method_was_edited(tmp_path):
+    def run(source):
+        with users_file(source) as mine:
+            sweep = SWEEP | {"trials": 2, "method": "edge_tap", "combiner": mine.matched}
+            sweep |= {"curves": "quarters", "quarters": [1]}
+            return run_study("receivers", output=tmp_path, workers=1, **sweep).rows
+
+    assert run(SOURCE) == run("# A comment.\n" + SOURCE)
+    for edit in ("** 2", "** 3"), ("quarters=2", "quarters=1"):
+        with pytest.raises(ValueError, match="another version_of_your_method"):
+            run(SOURCE.replace(*edit))
+    stored = run_study(tmp_path / "run.json", output=tmp_path)
+    assert stored.settings["combiner"] == "matched()" and stored.rows == run(SOURCE)
+
+
+def test_code_that_cannot_travel_is_named():
+    lock = threading.Lock()
+    with pytest.raises(ValueError, match=r"<lambda>\(\) cannot be sent to workers"):
+        run_study("receivers", workers=2, combiner=lambda *_: lock, **SWEEP)
 
 
 def test_a_cluster_that_loses_a_worker_changes_nothing(unbroken, cluster, tmp_path, monkeypatch):

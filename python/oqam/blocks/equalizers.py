@@ -10,6 +10,7 @@ from .._checks import MAX_ANTENNAS, MAX_USERS, Array, each, impulse_responses, w
 from .._threads import thread_count
 from ..mimo.covariance import checked_noise
 from ..mimo.problem import Problem, checked_problem
+from ..mimo.weights import CombinerFunction
 from ..uplink.equalizer import Equalizer
 from ..uplink.methods import design
 from ..uplink.switching import Stretch, Switcher
@@ -46,7 +47,7 @@ class equalizer(ChannelFollower):
         channel: ArrayLike | None = None,
         *,
         method: str = "fast_convolution",
-        combiner: str = "mmse",
+        combiner: str | CombinerFunction = "mmse",
         noise_var: ArrayLike = 0.0,
         delays: ArrayLike | None = None,
         frequency_offsets: ArrayLike = 0.0,

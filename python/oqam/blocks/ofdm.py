@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import MAX_ANTENNAS, Array, whole
 from ..mimo.problem import checked_problem
+from ..mimo.weights import CombinerFunction
 from ..uplink.ofdm import design_ofdm
 from ..waveform.ofdm import checked_prefix, ofdm_modulate
 from ..waveform.settings import Waveform
@@ -48,7 +49,7 @@ class ofdm_receiver(StreamBlock):
         channel: ArrayLike,
         *,
         noise_var: ArrayLike = 0.0,
-        combiner: str = "mmse",
+        combiner: str | CombinerFunction = "mmse",
         delays: ArrayLike | None = None,
         frequency_offsets: ArrayLike = 0.0,
         vector_input: bool = False,

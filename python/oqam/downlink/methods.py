@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import choice, options_of
+from ..mimo.weights import CombinerFunction
 from ..waveform.banks import real_symbols
 from ..waveform.settings import Waveform
 from .fast_convolution import FastConvolution
@@ -32,7 +33,7 @@ def design(
     *,
     gain: ArrayLike = 1.0,
     lead: int | None = None,
-    combiner: str = "zf",
+    combiner: str | CombinerFunction = "zf",
     regularization: float = REGULARIZATION,
     power_limit: float | None = None,
     phase_compensation: bool = True,
@@ -57,7 +58,7 @@ def precode(
     offsets: ArrayLike = 0,
     method: str = "fast_convolution",
     *,
-    combiner: str = "zf",
+    combiner: str | CombinerFunction = "zf",
     regularization: float = REGULARIZATION,
     power_limit: float | None = None,
     phase_compensation: bool = True,
@@ -75,7 +76,7 @@ def precode(
         h: Impulse responses (aps, users, antennas, taps).
         offsets: (aps, users), whole samples by which each signal arrives late.
         method: The precoder; docs/precoders.md lists them and their `options`.
-        combiner: "zf", "mrc" or "rzf".
+        combiner: "zf", "mrc", "rzf", or a function, as in docs/own.md.
         regularization: For "rzf", relative to the energy of each user's own channel.
         power_limit: The most mean sample power at an access point, summed over its antennas,
             for symbols of unit power. Users' gains are cut to keep it.

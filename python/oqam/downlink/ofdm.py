@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import numeric
+from ..mimo.weights import CombinerFunction
 from ..waveform.ofdm import checked_prefix, ofdm_modulate
 from ..waveform.settings import Waveform
 from .power import budget, sample_power
@@ -21,7 +22,7 @@ def ofdm_precode(
     offsets: ArrayLike,
     prefix: int,
     *,
-    combiner: str = "zf",
+    combiner: str | CombinerFunction = "zf",
     regularization: float = REGULARIZATION,
     power_limit: float | None = None,
     phase_compensation: bool = True,

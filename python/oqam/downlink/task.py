@@ -10,7 +10,7 @@ from .. import _checks
 from .._checks import Array
 from ..channel.geometry import MAX_ACCESS_POINTS
 from ..mimo.problem import Problem
-from ..mimo.weights import SAMPLE_POWER
+from ..mimo.weights import SAMPLE_POWER, CombinerFunction, checked_combiner
 from ..waveform.settings import Waveform, require_waveform
 
 # Each combiner, and the uplink's whose transpose it is.
@@ -48,7 +48,7 @@ def checked_task(
     offsets: ArrayLike,
     gain: ArrayLike,
     lead: int | None,
-    combiner: str,
+    combiner: str | CombinerFunction,
     regularization: float,
     power_limit: float | None,
     phase_compensation: bool,
@@ -58,7 +58,7 @@ def checked_task(
     taps = _checks.impulse_responses(h, "users, antennas, taps")
     users = _checks.whole("users", taps.shape[0], 1, _checks.MAX_USERS)
     antennas = _checks.whole("antennas", taps.shape[1], 1, _checks.MAX_ANTENNAS)
-    combiner = _checks.choice("combiner", combiner, COMBINERS)
+    combiner = checked_combiner(combiner, COMBINERS)
     loading = _checks.real("regularization", regularization, 0, 1e3)
     if not np.isscalar(phase_compensation) or phase_compensation not in (False, True):
         raise ValueError(f"phase_compensation must be True or False, not {phase_compensation!r}")
@@ -92,7 +92,7 @@ def checked_task(
         wf,
         np.ascontiguousarray(unit, np.complex64),
         SAMPLE_POWER * loading,
-        COMBINERS[combiner],
+        combiner if callable(combiner) else COMBINERS[combiner],
         None,
         np.zeros(users),
     )

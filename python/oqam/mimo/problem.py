@@ -12,7 +12,7 @@ from ..waveform.settings import Waveform, require_waveform
 from .covariance import checked_noise, whitening_for
 from .pulse import passband
 from .response import arrivals, frequency_response
-from .weights import COMBINERS, Combiner, combine, combine_whitened
+from .weights import Combiner, CombinerFunction, checked_combiner, combine, combine_whitened
 from .whitening import Whitening
 
 
@@ -23,7 +23,7 @@ class Problem:
     wf: Waveform
     h: Array  # (antennas, users, taps), delays included
     noise_var: float  # after the whitening, if there is one
-    combiner: str
+    combiner: str | CombinerFunction
     delays: Array | None  # the tap of h that each user's symbol timing follows
     offsets: Array  # in subcarriers
     keep_imaginary: bool = False  # for phase tracking, which needs the interference too
@@ -76,7 +76,7 @@ def checked_problem(
     wf: Waveform,
     h: ArrayLike,
     noise_var: ArrayLike = 0.0,
-    combiner: str = "mmse",
+    combiner: str | CombinerFunction = "mmse",
     delays: ArrayLike | None = None,
     frequency_offsets: ArrayLike = 0.0,
 ) -> Problem:
@@ -86,7 +86,7 @@ def checked_problem(
     users = _checks.whole("users", taps.shape[1], 1, _checks.MAX_USERS)
     noise = checked_noise(noise_var, antennas)
     power = noise if isinstance(noise, float) else 1.0
-    combiner = _checks.choice("combiner", combiner, COMBINERS)
+    combiner = checked_combiner(combiner)
     if users > antennas and (combiner == "zf" or (combiner == "mmse" and power == 0)):
         raise ValueError(
             f"zero forcing cannot part {users} users with {antennas} antennas; "

@@ -11,7 +11,7 @@ from scipy.signal import welch
 from .._checks import Array, coefficients, whole
 from ..channel import Channel
 from ..link.frame.settings import guarded_waveform
-from ..uplink.methods import METHODS, receive
+from ..uplink.methods import BUILT_IN, receive
 from ..waveform import Waveform, map_bits, synthesize
 from ..waveform.mapping import bits_per_level
 from ..waveform.ofdm import ofdm_modulate
@@ -248,7 +248,7 @@ STUDIES = [
         log_x=True,
         settings={
             "antennas": [16, 32, 64],
-            "methods": list(METHODS),
+            "methods": list(BUILT_IN),
             "users": 8,
             "profiles": ["eva", "etu", "ped-a", "ped-b"],
             "subcarriers": 256,

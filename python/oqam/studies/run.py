@@ -1,6 +1,7 @@
 """From a user's request to its results."""
 
 import contextlib
+import pickle
 import sys
 import time
 import warnings
@@ -16,6 +17,7 @@ from .._output import PathLike
 from . import channels
 from .catalog import STUDIES
 from .folder import RECORD, Folder
+from .own_code import fingerprints, named_receivers
 from .results import Results, Row, Verdict
 from .runner import Job, Runner, jobs_of, rows_of
 from .settings import check_sweep, overridden
@@ -48,20 +50,22 @@ def plan(source: PathLike, given: Settings, size: str = "full") -> Plan:
     request.update(given)
     name = choice("study", request.pop("study"), [*STUDIES, *SWEEPS])
     seed = whole("seed", request.pop("seed", 0), 0, 2**63)
-    study = sweep(name, request) if name in SWEEPS else STUDIES[name]
+    repeats = is_file(source) and Path(source).name == RECORD and not given and size == "full"
+    study = sweep(name, request, repeats) if name in SWEEPS else STUDIES[name]
     smaller = {"full": {}, "quick": study.quick, "tiny": {**study.quick, **study.tiny}}[size]
     defaults = {"title": study.title, **study.settings, **smaller}
     # The seed is here only so that a misspelling of it is recognised.
     settings = overridden({**defaults, "seed": seed}, request)
     seed = whole("seed", settings.pop("seed"), 0, 2**63)
     check_sweep(study, settings)
+    for key in {"method", "methods"} & set(settings):
+        settings[key] = named_receivers(settings[key])
     if size != "full":
         settings["trials"] = min(settings["trials"], defaults["trials"])
     note = study.note
     if settings.get("channels"):
         settings["channels"] = str(Path(settings["channels"]).expanduser().resolve())
         note += f" The channels of this run are from {Path(settings['channels']).name}."
-    repeats = is_file(source) and Path(source).name == RECORD and not given and size == "full"
     study = replace(study, title=settings["title"], note=note.strip())
     return Plan(study, settings, seed, Path(source) if repeats else None)
 
@@ -118,6 +122,7 @@ def execute(
     study, settings, seed, _ = planned
     checksum = channels.checksum(settings)
     request = {"study": study.name, "seed": seed, "settings": settings, **checksum}
+    request |= fingerprints(settings)
     folder = None if output is None else Folder(output, request, overwrite)
 
     if folder and (rows := folder.finished(planned.record)):
@@ -126,6 +131,8 @@ def execute(
     jobs = jobs_of(study, {**settings, **checksum})
     if folder:
         folder.resume(jobs)
+    if workers != 1:
+        pickle.dumps(settings)  # If the user's code cannot travel, this says why.
     runner = Runner(study, jobs, seed)
     if runner.done:
         tell(f"resuming at trial {runner.done} of {runner.total}")

@@ -32,15 +32,28 @@ def _options_of(methods: Mapping[str, Any]) -> dict[str, list[str]]:
     }
 
 
-_OPTIONS = {
-    "receivers": {**_options_of(receivers.METHODS), "ofdm": ["prefix"]},
-    "precoders": {**_options_of(precoders.METHODS), "ofdm": ["prefix"]},
-    "link": _options_of(receivers.METHODS),
-}
+def _options(name: str) -> dict[str, list[str]]:
+    """A sweep's methods and their options. Users may register a receiver at any time."""
+    methods = _options_of(precoders.METHODS if name == "precoders" else receivers.METHODS)
+    return methods if name == "link" else {**methods, "ofdm": ["prefix"]}
 
 
 def _unset(name: str) -> dict[str, None]:
-    return {key: None for keys in _OPTIONS[name].values() for key in keys}
+    ours = (keys for method, keys in _options(name).items() if not receivers.own_receiver(method))
+    return {key: None for keys in ours for key in keys}
+
+
+def has_methods(name: str, methods: list[object]) -> bool:
+    return all(str(method).lower() in _options(name) for method in methods)
+
+
+def own_options(name: str, methods: list[object]) -> dict[str, None]:
+    """The options of those of `methods` that the user registered."""
+    own = [method for method in map(str.lower, map(str, methods)) if receivers.own_receiver(method)]
+    found = {key: None for method in own for key in _options(name).get(method, [])}
+    if taken := set(found) & {*UPLINK, *LINK} - set(_unset("receivers")):
+        raise ValueError(f"your receiver's option {min(taken)} is also a setting; rename it")
+    return found
 
 
 _SHARED = {
@@ -83,7 +96,7 @@ LINK = {
 
 def check_options(name: str, given: Mapping[str, list[Any]]) -> None:
     """An option goes to the methods that have it, so at least one must."""
-    known = _OPTIONS[name]
+    known = _options(name)
     methods = [choice("method", m, known) for m in given.get("method", [_SHARED["method"]])]
     for key in _unset(name):
         owners = [method for method, keys in known.items() if key in keys]
@@ -92,8 +105,9 @@ def check_options(name: str, given: Mapping[str, list[Any]]) -> None:
 
 
 def _method(name: str, s: Settings) -> tuple[str, dict[str, Any]]:
-    method = choice("method", s["method"], _OPTIONS[name])
-    options = {key: s[key] for key in _OPTIONS[name][method] if s.get(key) is not None}
+    known = _options(name)
+    method = choice("method", s["method"], known)
+    options = {key: s[key] for key in known[method] if s.get(key) is not None}
     if method == "ofdm":
         options.setdefault("prefix", s["subcarriers"] // 4)
     return method, {**options, "combiner": s["combiner"]}

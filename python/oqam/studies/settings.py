@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import choice, whole
+from .own_code import Named, named_combiner
 from .study import Settings, Study
 
 MAX_TRIALS = 10**9
@@ -21,6 +22,8 @@ def plain(key: str, value: Any, depth: int = 0) -> Any:
     if isinstance(value, list | tuple | range) and depth < 3:
         whole(f"the length of {key}", len(value), 0, MAX_POINTS)
         return [plain(key, item, depth + 1) for item in value]
+    if key == "combiner" and callable(value) and not isinstance(value, Named):
+        return named_combiner(value)
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, dict):

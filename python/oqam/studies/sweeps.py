@@ -16,6 +16,7 @@ _MEASURES = {
     "bit_errors": Panel("Uncoded bit error rate", "errors"),
     "packet_errors": Panel("Packet error rate", "errors"),
 }
+_COMMON = "title", "axis", "curves", "measure", "trials", "errors"
 _LABELS = {
     "snr_db": "SNR (dB)",
     "delay_spread": "Delay spread (s)",
@@ -74,14 +75,21 @@ def _listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def sweep(name: str, given: Settings) -> Study:
-    """The study whose shape `given` asks for. Its values are still to be laid over it."""
+def sweep(name: str, given: Settings, recorded: bool = False) -> Study:
+    """The study whose shape `given` asks for. Its values are still to be laid over it.
+
+    A `recorded` run must open even if its receiver was the user's own, and is not registered now.
+    """
     kind = SWEEPS[name]
     given = {key.lower(): plain(key, value) for key, value in given.items()}
-    defaults = {**kind.settings, **channels.SETTINGS}
-    axis = choice("axis", given.get("axis", "snr_db"), kind.settings)
+    methods = _listed(given.get("method", []))
+    known = {**kind.settings, **scenes.own_options(name, methods)}
+    if absent := recorded and not scenes.has_methods(name, methods):
+        known |= {key: None for key in given if key not in (*known, *_COMMON, *channels.SETTINGS)}
+    defaults = {**known, **channels.SETTINGS}
+    axis = choice("axis", given.get("axis", "snr_db"), known)
     curves = given.get("curves", "method" if axis != "method" else "")
-    curves = curves and choice("setting for the curves", curves, kind.settings)
+    curves = curves and choice("setting for the curves", curves, known)
     if axis == curves:
         raise ValueError(f"{axis} cannot be both the axis and the curves")
     measures = _listed(given.get("measure", kind.measures[0]))
@@ -95,7 +103,8 @@ def sweep(name: str, given: Settings) -> Study:
         defaults[key] = _listed(defaults[key])
     if isinstance(given.get("profile"), list):  # One for each user, unless it is swept.
         defaults["profile"] = _listed(defaults["profile"])
-    scenes.check_options(name, {key: _listed(value) for key, value in given.items()})
+    if not absent:
+        scenes.check_options(name, {key: _listed(value) for key, value in given.items()})
 
     points = _listed(given.get(axis, defaults[axis]))
     numeric = all(isinstance(x, int | float) and x > 0 for x in points) and len(points) > 2

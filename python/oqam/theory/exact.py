@@ -12,8 +12,9 @@ from scipy import signal
 
 from .._checks import Array, choice, impulse_responses, real
 from ..mimo.problem import Problem, checked_problem
+from ..mimo.weights import CombinerFunction
 from ..uplink.equalizer import Equalizer
-from ..uplink.methods import METHODS, checked_options, design
+from ..uplink.methods import METHODS, checked_options, design, own_receiver
 from ..waveform.banks import synthesize
 from ..waveform.settings import Waveform
 
@@ -28,7 +29,7 @@ def exact_sinr(
     method: str = "fast_convolution",
     noise_var: float = 0.0,
     *,
-    combiner: str = "mmse",
+    combiner: str | CombinerFunction = "mmse",
     delays: ArrayLike | None = None,
     estimate: ArrayLike | None = None,
     **options: Any,
@@ -56,7 +57,8 @@ def exact_sinr(
     method = choice("receiver", method, METHODS)
     options = checked_options(method, options)
     problem = checked_problem(wf, told, real("noise_var", noise_var, 0), combiner, delays)
-    problem, actual = _fewer_antennas(problem, actual)
+    if not callable(combiner) and not own_receiver(method):
+        problem, actual = _fewer_antennas(problem, actual)
     equalizer = design(method, problem, **options)
 
     period = _period(wf, method, equalizer, options)
@@ -94,7 +96,7 @@ def exact_sinr(
 def _fewer_antennas(problem: Problem, actual: Array) -> tuple[Problem, Array]:
     """The same link in a basis of the antennas' space that just holds the channel told.
 
-    Every combiner lies in that span, and white noise stays white.
+    Every combiner of ours lies in that span, and white noise stays white.
     """
     columns = problem.h.reshape(problem.antennas, -1)
     columns = columns[:, columns.any(axis=0)]

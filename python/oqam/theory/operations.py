@@ -40,7 +40,7 @@ def receiver_operations(
     Users are synchronised, and options that follow the channel have their values for a short one.
     """
     size, m = _Size(wf, antennas, users), wf.subcarriers
-    method = choice("receiver", method, [*uplink.METHODS, "ofdm"])
+    method = choice("receiver", method, [*uplink.BUILT_IN, "ofdm"])
     if method == "ofdm":
         return size.ofdm(options)
     uplink.design(method, checked_problem(wf, np.ones((1, 1, 1))), **options)

@@ -6,14 +6,19 @@ from numpy.typing import ArrayLike
 from .._checks import Array, real
 from ..mimo.problem import checked_problem
 from ..mimo.response import frequency_response
-from ..mimo.weights import SAMPLE_POWER, combine
+from ..mimo.weights import SAMPLE_POWER, CombinerFunction, combine
 from ..waveform.cmt import lowered_channel
 from ..waveform.settings import Waveform
 from .prototype import sir_bound
 
 
 def spreading_sinr(
-    wf: Waveform, h: ArrayLike, noise_var: float, *, combiner: str = "mmse", printed: bool = False
+    wf: Waveform,
+    h: ArrayLike,
+    noise_var: float,
+    *,
+    combiner: str | CombinerFunction = "mmse",
+    printed: bool = False,
 ) -> Array:
     """SINR = ⟨g⟩² / (⟨g²⟩ − ⟨g⟩² + ⟨Σ_{v≠u} |wᴴh_v|² + σ²/2·‖w‖²⟩ + ⟨g⟩²/`sir_bound`).
 

@@ -73,6 +73,9 @@ def run(equalizer: Equalizer, problem: Problem, y: Array, n: int) -> Array:
         for part in chunk, np.zeros((len(y), size - chunk.shape[1]), np.complex64):
             if part.size and done < n:
                 rows = equalizer.process_into(part, result[:, done:])[:, : n - done]
+                if problem.keep_imaginary and not np.iscomplexobj(rows):
+                    # Tracking would go on without the interference, and lose a few dB.
+                    raise ValueError(f"{type(equalizer).__name__} ignores keep_imaginary")
                 result[:, done : done + rows.shape[1]] = rows
                 done += rows.shape[1]
     assert done == n

@@ -1,5 +1,6 @@
 """The receivers by name, and the function that runs one on a whole signal."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import Array, choice, numeric, options_of
 from ..mimo.problem import Problem, checked_problem
+from ..mimo.weights import CombinerFunction
 from ..waveform.banks import half_symbols_in
 from ..waveform.settings import Waveform
 from .cmt import for_either_waveform
@@ -17,6 +19,7 @@ from .high_rate import HighRate
 from .multi_tap import MultiTap
 from .overlap_save import OverlapSave
 from .overlap_save_block import OverlapSaveBlock
+from .own import OwnReceiver, adapted
 from .per_user import PerUser
 from .single_tap import SingleTap
 from .single_tap_pdp import SingleTapPdp
@@ -33,6 +36,25 @@ METHODS: dict[str, type[Equalizer]] = {
     "overlap_save": OverlapSave,
     "overlap_save_block": OverlapSaveBlock,
 }
+BUILT_IN = tuple(METHODS)
+
+
+def register_receiver(name: str, cls: OwnReceiver) -> None:
+    """Makes `method=name` run a subclass of `SubcarrierReceiver` or `SampleRateReceiver`.
+
+    It then works in `receive`, the blocks, the link and studies. Registering a name again replaces
+    its class, but the built-in methods stay. docs/own.md has an example.
+    """
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z]\w{0,63}", name, re.ASCII):
+        raise ValueError(f"a receiver's name is up to 64 letters, digits and _, not {name!r:.80}")
+    if name.lower() in (*BUILT_IN, "ofdm"):
+        raise ValueError(f"{name} is a built-in receiver; choose another name")
+    METHODS[name.lower()] = adapted(cls)
+
+
+def own_receiver(name: str) -> OwnReceiver | None:
+    """The class that a user registered under a name."""
+    return getattr(METHODS.get(name), "own", None)
 
 
 def checked_options(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -64,7 +86,7 @@ def receive(
     method: str = "fast_convolution",
     noise_var: ArrayLike = 0.0,
     *,
-    combiner: str = "mmse",
+    combiner: str | CombinerFunction = "mmse",
     delays: ArrayLike | None = None,
     frequency_offsets: ArrayLike = 0.0,
     return_variance: bool = False,
@@ -82,7 +104,8 @@ def receive(
             the bins in FFT order over the sample rate and their mean the covariance of a sample.
             The combiner then works on the whitened channel, and MMSE is interference rejection
             combining, W = (HᴴR⁻¹H + I/2)⁻¹HᴴR⁻¹.
-        combiner: "mmse", which is ZF when `noise_var` is 0; "zf"; or "mrc".
+        combiner: "mmse", which is ZF when `noise_var` is 0; "zf"; "mrc"; or a function, as in
+            docs/own.md.
         delays: For each user, the tap of h that its symbol timing follows.
         frequency_offsets: Each user's offset in subcarriers, applied before its channel.
         return_variance: Also return the error power of the estimates, (users, M).

@@ -9,7 +9,7 @@ from scipy import fft
 
 from .._checks import Array, numeric, whole
 from ..mimo.problem import Problem, checked_problem
-from ..mimo.weights import SAMPLE_POWER
+from ..mimo.weights import SAMPLE_POWER, CombinerFunction
 from ..waveform.ofdm import checked_prefix
 from ..waveform.settings import Waveform
 from .equalizer import Equalizer
@@ -77,7 +77,7 @@ def ofdm_receive(
     prefix: int,
     noise_var: ArrayLike = 0.0,
     *,
-    combiner: str = "mmse",
+    combiner: str | CombinerFunction = "mmse",
     delays: ArrayLike | None = None,
     frequency_offsets: ArrayLike = 0.0,
     return_variance: bool = False,
@@ -91,7 +91,8 @@ def ofdm_receive(
         prefix: Samples of cyclic prefix, 0 to M.
         noise_var: Noise power in a complex sample, for complex symbols of unit power, or a
             covariance as in `receive`.
-        combiner: "mmse", which is ZF when `noise_var` is 0; "zf"; or "mrc".
+        combiner: "mmse", which is ZF when `noise_var` is 0; "zf"; "mrc"; or a function, as in
+            docs/own.md.
         delays: For each user, the first tap of h that its prefix is to cover. By default all
             share the timing that covers the most of their channels.
         frequency_offsets: Each user's offset in subcarriers, applied before its channel.

@@ -2,15 +2,14 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
 from ... import _kernels
-from ..._checks import choice
 from ..._kernels import Frame, Noise, Samples
 from ...mimo.problem import Problem, checked_problem
-from ...mimo.weights import COMBINERS
+from ...mimo.weights import CombinerFunction, checked_combiner
 from ...mimo.whitening import Whitening
 from ...uplink.equalizer import run
 from ...uplink.methods import checked_options, design
@@ -31,12 +30,12 @@ class Combining(Protocol):
 
 def combining_for(stages: Stages, method: str, options: Mapping[str, object]) -> Combining:
     own = dict(options)
-    combiner = choice("combiner", own.pop("combiner", "mmse"), COMBINERS)
+    combiner = checked_combiner(cast(str | CombinerFunction, own.pop("combiner", "mmse")))
     checked = checked_options(method, own)
     if "profiles" in checked:
         raise ValueError("the link measures the delay profiles itself, so it takes no profiles")
     # A wrong option must show now, and not at the first frame.
-    design(method, checked_problem(stages.link.waveform, [[[1]]]), **checked)
+    design(method, checked_problem(stages.link.waveform, [[[1]]], 1, combiner), **checked)
     if (method.lower(), combiner) == ("fast_convolution", "mmse"):
         return _FastConvolution(stages, int(checked.get("length") or 0))
     general = _Registered(stages, method, combiner, checked)
@@ -88,7 +87,11 @@ class _Registered:
     """Poses a `Problem` for frames that begin together, and for each stretch if channels move."""
 
     def __init__(
-        self, stages: Stages, method: str, combiner: str, options: Mapping[str, object]
+        self,
+        stages: Stages,
+        method: str,
+        combiner: str | CombinerFunction,
+        options: Mapping[str, object],
     ) -> None:
         self._stages, self._method, self._combiner = stages, method, combiner
         self._options = options
