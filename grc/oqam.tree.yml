@@ -6,6 +6,8 @@
 - Waveform:
   - oqam_mapper
   - oqam_demapper
+  - oqam_to_qam
+  - oqam_from_qam
   - oqam_ppn_synthesis
   - oqam_ppn_analysis
   - oqam_fs_synthesis
@@ -17,6 +19,10 @@
   - oqam_equalizer
   - oqam_two_stage_equalizer
   - oqam_overlap_save_equalizer
+- Experiments:
+  - oqam_framer
+  - oqam_deframer
+  - oqam_error_meter
 - CP-OFDM:
   - oqam_ofdm_modulator
   - oqam_ofdm_receiver

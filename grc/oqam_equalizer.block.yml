@@ -23,9 +23,9 @@ parameters:
         frequency_spreading, overlap_save, overlap_save_block, own]
     option_labels: [Fast convolution, Two-stage, Single tap, Single tap with PDP, Multi-tap,
         High rate, Frequency spreading, Overlap-save, Overlap-save in blocks,
-        Your own receiver]
+        By name (own or live)]
 -   id: own_method
-    label: Registered Name
+    label: Name
     dtype: string
     hide: ${ 'none' if method == 'own' else 'all' }
 -   id: own_options
@@ -217,6 +217,15 @@ templates:
     - >-
         set_channel(${response}, **{'noise_var': ${noise_var}, 'delays': (${delays}),
         'frequency_offsets': (${frequency_offsets})})
+    - "change(**{'taps': (${taps})})"
+    - "change(**{'decimation': (${decimation})})"
+    - "change(**{'length': (${length})})"
+    - "change(**{'delay': (${delay})})"
+    - "change(**{'upsampling': (${upsampling})})"
+    - "change(**{'filter_taps': (${filter_taps})})"
+    - "change(**{'block_symbols': (${block_symbols})})"
+    - "${ 'change(None, (%s))' % function if combiner == 'own' else '' }"
+    - "${ 'change(%s, **(%s))' % (own_method, own_options) if method == 'own' else '' }"
 
 documentation: |-
     Separates and equalizes the users, given their channel, by the method chosen. An option left at None has the method's default; docs/receivers.md describes them.
@@ -233,6 +242,6 @@ documentation: |-
     A tag on sample i moves to half-symbol i // (M/2) of every output.
 
     Function: your own (response, noise_var) -> weights, as from a Python Module. See docs/own.md.
-    Registered Name: what a Python Module gave to oqam.register_receiver. Options is a dictionary of its keywords.
+    Name: a built-in method, or what a Python Module gave to oqam.register_receiver. Options is a dictionary of its keywords. Both, like any option, may be variables that change while the flowgraph runs.
 
 file_format: 1

@@ -313,7 +313,12 @@ templates:
             vector_output=${vector_output},
         )
     callbacks:
-    - set_snr_db(${snr_db})
+    - "change(**{'snr_db': (${snr_db})})"
+    - "change(**{'doppler': (${doppler})})"
+    - "change(**{'frequency_offsets': (${frequency_offsets})})"
+    - "change(**{'delays': (${delays})})"
+    - "change(**{'powers_db': (${powers_db})})"
+    - "change(**{'interferers': (${interferers})})"
 
 documentation: |-
     A seeded multipath channel from each user to each antenna, with noise.
@@ -321,17 +326,19 @@ documentation: |-
     Profiles or Taps: a list with a profile's name for each user, an array of impulse responses (antennas, users, taps), or an oqam.Paths.
     Delay Spread: the RMS delay spread of the TDL profiles.
     Antenna Correlation: between neighbours, from 0 to 1; it falls exponentially along the array.
-    SNR: at one antenna, of one user whose power is 0 dB; None for no noise. It may change while the flowgraph runs.
+    SNR: at one antenna, of one user whose power is 0 dB; None for no noise.
     Signal Power: the mean power of one user's samples, to which the SNR refers. None stands for that of OQAM Packet Transmitter. After OQAM Mapper and OQAM PPN Synthesis it is twice the share of subcarriers that are active.
     Impairments: one number for all, or a list with one for each user or antenna. Phase noise is that of each user's oscillator, and I/Q imbalance that of each antenna's receiver.
     Interferers: a list such as [oqam.Interferer('tone', 0, frequency=1e6), oqam.Interferer('noise', 20, frequency=3.4e6, bandwidth=5e5)]. The second argument is the power in dB over that of a user.
+
+    SNR, Doppler, Frequency Offsets, Delays, Powers and Interferers may change while the flowgraph runs. A bad value is logged, and the last good one stays.
 
     Channel File: a .npy, .npz or .mat file, whose first antennas and users replace the profile. Fill in Axes; an error then asks for whatever else the file leaves open.
     Axes: a name for each axis of the array, with commas between: snapshots, antennas, users, and one of taps, paths and frequencies. Or quadriga-uplink, quadriga-downlink, sionna-uplink or sionna-downlink.
     Snapshot Rate: plays all the file's snapshots, this many a second, forwards and then backwards. Leave Snapshot at None.
     Frequencies: offsets from the carrier in units of Spacing, as a variable's name or as ranges like -28:-1,1:28.
 
-    channel: the true channel, for an OQAM Equalizer: at the start, when the SNR changes, and once each Message Interval if the channel moves. None stands for a hundredth of a Doppler period or for one snapshot, and at least 1024 samples.
+    channel: the true channel, for an OQAM Equalizer: at the start, when a setting changes, and once each Message Interval if the channel moves. None stands for a hundredth of a Doppler period or for one snapshot, and at least 1024 samples.
 
     A user whose stream ends is silent from then on. The channel's tail follows the last sample. Tags go to every output.
 

@@ -149,6 +149,9 @@ templates:
     - >-
         set_channel(${response}, **{'noise_var': ${noise_var}, 'delays': (${delays}),
         'frequency_offsets': (${frequency_offsets})})
+    - "change(**{'upsampling': (${upsampling})})"
+    - "change(**{'filter_taps': (${filter_taps})})"
+    - "${ 'change(None, (%s))' % function if combiner == 'own' else '' }"
 
 documentation: |-
     Separates and equalizes the users, given their channel, on the bins of one long FFT. A number in Symbols a Block selects the block form. An option left at None has the method's default; docs/receivers.md describes them.

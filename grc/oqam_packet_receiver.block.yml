@@ -28,9 +28,9 @@ parameters:
         frequency_spreading, overlap_save, overlap_save_block, own]
     option_labels: [Fast convolution, Two-stage, Single tap, Single tap with PDP, Multi-tap,
         High rate, Frequency spreading, Overlap-save, Overlap-save in blocks,
-        Your own receiver]
+        By name (your own)]
 -   id: own_method
-    label: Registered Name
+    label: Name
     dtype: string
     hide: ${ 'none' if method == 'own' else 'all' }
 -   id: own_options
@@ -221,6 +221,6 @@ documentation: |-
     An rx_time tag, as a USRP gives after an overflow, marks dropped samples and ends the frame before it.
 
     Function: your own (response, noise_var) -> weights, as from a Python Module. See docs/own.md.
-    Registered Name: what a Python Module gave to oqam.register_receiver. Options is a dictionary of its keywords.
+    Name: what a Python Module gave to oqam.register_receiver. Options is a dictionary of its keywords.
 
 file_format: 1

@@ -28,6 +28,11 @@ parameters:
     default: wait
     options: [wait, silence]
     option_labels: [Wait, Send silence]
+-   id: mode
+    label: Live Mode
+    dtype: raw
+    default: "('', '')"
+    hide: ${ 'part' if source == 'pdus' else 'all' }
 -   id: queue
     label: Queue (packets)
     dtype: int
@@ -77,6 +82,11 @@ templates:
             queue=${queue},
             vector=${vector},
         )
+        % if str(mode) != "('', '')":
+        self.${id}.change(*(${mode}))
+        % endif
+    callbacks:
+    - change(*(${mode}))
 
 documentation: |-
     Turns packets into frames, for one user or for several in step. A user with nothing to send gets a frame's length of zeros. Peaks stay within ±1.
@@ -86,6 +96,7 @@ documentation: |-
     Input, Byte streams: each stream is one file, as from a File Source with Repeat off.
     When Idle, Wait: sends when any user has a PDU, or when every unfinished byte stream has filled a packet. Use it for files.
     When Idle, Send silence: never waits. Use it for live traffic, in front of a radio or a Throttle.
+    Live Mode: a modulation and a code rate, such as ('16qam', '3/4'), in place of the link's. They may be variables that change while the flowgraph runs. '' keeps the present one.
     Queue: the PDUs that may wait for each user. More are dropped with a warning.
 
 file_format: 1

@@ -157,6 +157,11 @@ templates:
     - >-
         set_channel(${response}, **{'noise_var': ${noise_var}, 'delays': (${delays}),
         'frequency_offsets': (${frequency_offsets})})
+    - "change(**{'taps': (${taps})})"
+    - "change(**{'decimation': (${decimation})})"
+    - "change(**{'length': (${length})})"
+    - "change(**{'delay': (${delay})})"
+    - "${ 'change(None, (%s))' % function if combiner == 'own' else '' }"
 
 documentation: |-
     Separates and equalizes the users, given their channel: a filter bank for each antenna, then a few low-rate taps for each subcarrier. An option left at None has the method's default; docs/receivers.md describes them.

@@ -30,6 +30,8 @@ ARGUMENTS = {
     "overlap_save_equalizer": (WF, 2, 1, H),
     "precoder": (WF, 2, 1, H.swapaxes(0, 1)),
     "sounding_source": (LINK,),
+    "framer": (LINK,),
+    "deframer": (LINK,),
     "packet_receiver": (LINK, 2, 1),
 }
 
@@ -66,7 +68,8 @@ def surround(block, rng):
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in BLOCKS if name not in ("packet_file_sink", "link_monitor")]
+    "name",
+    [name for name in BLOCKS if name not in ("packet_file_sink", "link_monitor", "error_meter")],
 )
 def test_a_block_goes_on_after_a_lock_and_a_restart(name, rng, tmp_path, capfd):
     block, _kept = make(name, tmp_path)

@@ -252,6 +252,20 @@ def graphs(folder):
         """file:0>unpack:0 unpack:0>mapping:0 mapping:0>down:0 down:0>lead:0 lead:0>menu:0
         menu:0>hard:0 hard:0>bits:0 file:0>tx:0 tx:0>rx:0""",
     )
+    yield document(
+        "live",
+        {
+            "modulation": ("variable", {"value": "'16qam'"}),
+            "taps": ("variable", {"value": 3}),
+            "tx": ("oqam_packet_transmitter", {"mode": "(modulation, '3/4')"}),
+            "rx": ("oqam_packet_receiver", {"antennas": 1}),
+            "stages": ("oqam_two_stage_equalizer", one | {"taps": "taps"}),
+            "qam": ("oqam_to_qam", {}),
+            "rows": ("oqam_from_qam", {}),
+            "away": ("blocks_null_sink", {"type": "float", "vlen": 256}),
+        },
+        "rx:pdus>tx:pdus tx:0>rx:0 tx:0>stages:0 stages:0>qam:0 qam:0>rows:0 rows:0>away:0",
+    )
     # GRC takes a keyword for the variable of the same name.
     values = {"sample_rate": "oqam_link_0.sample_rate", "active": "oqam_waveform_0.active"}
     values |= {"noise_var": 0, "delays": [0], "frequency_offsets": 0}
@@ -328,10 +342,9 @@ def test_every_block_has_a_definition_a_place_and_a_flowgraph():
     groups = yaml.safe_load((GRC / "oqam.tree.yml").read_text())["[OQAM]"]
     assert {key for group in groups for keys in group.values() for key in keys} == ids
     here = {block["id"] for graph in graphs(Path()) for block in graph["blocks"]}
-    # The rest need the stand-in for a USRP, with which the radio tests run these examples.
-    radio = [yaml.safe_load(path.read_text()) for path in EXAMPLES.glob("usrp_*.grc")]
-    assert ids - here == RADIO | {"oqam_link_monitor"}
-    assert ids - here <= {block["id"] for graph in radio for block in graph["blocks"]}
+    # The rest are in examples, which other tests run.
+    examples = [yaml.safe_load(path.read_text()) for path in EXAMPLES.glob("*.grc")]
+    assert ids - here <= {block["id"] for graph in examples for block in graph["blocks"]}
     assert all(len(definition(key[5:])["documentation"]) > 100 for key in ids)
 
 
@@ -414,6 +427,15 @@ def test_a_python_module_gives_a_combiner_and_a_receiver(folder, monkeypatch):
     bits = np.unpackbits(np.fromfile(folder / "sent.bin", np.uint8))
     assert np.array_equal(graph.bits.data()[: len(bits)], bits) and graph.rx.packets == [3]
     assert graph.menu._settings["combiner"].__name__ == "matched"
+
+
+def test_variables_change_running_blocks_and_bad_values_raise_nothing(folder):
+    graph = instantiate(folder, "live")
+    assert graph.tx._link == oqam.Link(modulation="16qam", rate="3/4")
+    for modulation, taps in ("64qam", 7), ("8psk", -1):
+        graph.set_modulation(modulation)
+        graph.set_taps(taps)
+        assert (graph.tx._link.modulation, graph.stages._options) == ("64qam", {"taps": 7})
 
 
 def test_a_file_crosses_an_access_point(folder):

@@ -58,7 +58,10 @@ def main(path, folder, plots, settings):
     try:
         for step, values in enumerate(json.loads(settings)):
             for slider, value in values.items():
-                getattr(graph, f"_{slider}_win").d_widget.counter.setValue(value)
+                if isinstance(value, str):
+                    getattr(graph, f"_{slider}_combo_box").setCurrentText(value)
+                else:
+                    getattr(graph, f"_{slider}_win").d_widget.counter.setValue(value)
             np.savez(Path(folder, f"{name}-{step}.npz"), **collect(application, probes))
     finally:
         graph.stop()

@@ -73,6 +73,23 @@ def test_filter_banks(folder):
         assert np.mean(abs(clean[f"spectrum_plot{bank}"]) ** 2) == pytest.approx(1.5, rel=0.1)
 
 
+def test_own_symbols(folder):
+    plots = {"figures_plot": 150, "sinr_plot": 2, "points_plot": 4096}
+    moves = {"snr_db": 40, "offset_hz": -20_000}, {"method": "Single tap"}, {"doppler": 200}
+    steps = display(folder, "own_symbols", plots, *moves)
+    first, clean, one_tap, moving = (step["figures_plot2"][-1] for step in steps)
+    # Four antennas gain 6 dB on average, and a quarter of the noise is out of the band.
+    assert first == pytest.approx(20 + 6 + 1.25, abs=3) and steps[0]["figures_plot0"][-1] == 0
+    assert clean > first + 8 and clean > one_tap + 1 and moving < 20
+    assert quality(steps[0]["points_plot0"], 4, power=1) == pytest.approx(first, abs=1.5)
+
+
+def test_own_combiner(folder):
+    steps = display(folder, "own_combiner", {"figures_plot": 150}, {"kept": 8}, {"kept": 1})
+    four, eight, one = (step["figures_plot2"][-1] for step in steps)
+    assert eight == pytest.approx(20 + 9 + 1.25, abs=2) and eight > four > one + 2
+
+
 def test_uplink(folder):
     # Enough frames for those that wait in the buffers, if the processor lags, to have passed.
     plots = {f"user{user}_plot": 600_000 for user in range(4)}

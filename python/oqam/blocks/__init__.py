@@ -4,6 +4,11 @@
 BLOCKS: dict[str, str] = {
     "mapper": "mapping",
     "demapper": "mapping",
+    "to_qam": "mapping",
+    "from_qam": "mapping",
+    "framer": "framing",
+    "deframer": "framing",
+    "error_meter": "error_meter",
     "ppn_synthesis": "ppn",
     "ppn_analysis": "ppn",
     "fs_synthesis": "spreading",

@@ -154,6 +154,17 @@ class Block(gr.hier_block2):
         if worth_saying(self._dropped):
             self._log.warn(f"dropped {what} ({self._dropped} so far): {why}")
 
+    def _attempt(self, change: Callable[[], None]) -> bool:
+        """Makes a live change, or logs why not. An exception in a Qt widget would end the
+        program.
+        """
+        try:
+            change()
+        except ValueError as error:
+            self._log.warn(f"refused a change, and kept the last settings: {error}")
+            return False
+        return True
+
     def _offer(self, port: str) -> None:
         """Adds a message output."""
         self._engine.message_port_register_out(pmt.intern(port))

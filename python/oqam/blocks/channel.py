@@ -2,14 +2,14 @@
 
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pmt
 
 from .._checks import MAX_SUBCARRIERS, Array, coefficients, each, whole
-from ..channel import Channel
 from ..channel.clocks import Clocks
+from ..channel.live import LiveChannel
 from ..files.channel_file import FilePath, first_links, load_channel, load_channels
 from ..link.frame.settings import TRANSMIT_POWER
 from ..link.receiver.sounder import Sounding
@@ -35,7 +35,7 @@ class mimo_channel(StreamBlock):
     are the keywords of `load_channel`. With a `snapshot_rate`, all its snapshots are played.
 
     The port `channel` tells an equalizer the true channel, ahead of the samples: at the start, when
-    the SNR changes, and every `update_interval` samples if the channel moves. Delays too long for
+    a setting changes, and every `update_interval` samples if the channel moves. Delays too long for
     the taps are told modulo 16,384 samples, so the equalizer gives those users' symbols late.
 
     Attributes:
@@ -69,9 +69,8 @@ class mimo_channel(StreamBlock):
             profile = first_links(loaded, antennas, users)
         elif file_options:
             raise ValueError("file_options needs a channel_file")
-        channel = Channel(
-            antennas, users, profile, signal_power=signal_power, sample_rate=sample_rate, **options
-        )
+        options |= {"signal_power": signal_power, "sample_rate": sample_rate}
+        channel = LiveChannel({"antennas": antennas, "users": users, "profile": profile, **options})
         if update_interval is not None:
             update_interval = whole("update_interval", update_interval, 1, 2**62)
         super().__init__(
@@ -81,23 +80,49 @@ class mimo_channel(StreamBlock):
             delay=channel.latency,
             mixing=True,
         )
-        self._channel, self.latency = channel, channel.latency
-        hertz = each("frequency_offsets", options.get("frequency_offsets", 0), int(users))
-        self._cycles = hertz / sample_rate
-        # The clocks' share of the latency comes before the frequency offsets, not after them.
-        self._lead = Clocks.latency if np.any(options.get("clock_offsets", 0)) else 0
-        self._interval = 2**62
-        if doppler := float(np.max(options.get("doppler", 0))) / sample_rate:
-            usual = max(int(_UPDATE_CYCLES / max(doppler, 1e-15)), _LEAST_INTERVAL)
-            self._interval = update_interval or usual
-        elif snapshot_rate:
-            usual = max(round(sample_rate / snapshot_rate), _LEAST_INTERVAL)
-            self._interval = update_interval or usual
-        self._told_noise: float | None = None
+        self._options, self._update_interval = options, update_interval
+        self._use(channel)
         self._told_at = 0
         self._tail: Iterator[Array] | None = None
         self._lock = threading.Lock()
         self._offer(PORT)
+
+    def _use(self, channel: LiveChannel) -> None:
+        options, rate = self._options, self._options["sample_rate"]
+        self._channel, self.latency, self._since = channel, channel.latency, self._emitted
+        hertz = each("frequency_offsets", options.get("frequency_offsets", 0), self._inputs.streams)
+        self._cycles = hertz / rate
+        # The clocks' share of the latency comes before the frequency offsets, not after them.
+        self._lead = Clocks.latency if np.any(options.get("clock_offsets", 0)) else 0
+        self._interval = 2**62
+        if doppler := float(np.max(options.get("doppler", 0))) / rate:
+            usual = max(int(_UPDATE_CYCLES / max(doppler, 1e-15)), _LEAST_INTERVAL)
+            self._interval = self._update_interval or usual
+        elif snapshot_rate := options.get("snapshot_rate"):
+            usual = max(round(rate / snapshot_rate), _LEAST_INTERVAL)
+            self._interval = self._update_interval or usual
+        self._told_noise: float | None = None
+        self._delay = channel.latency
+
+    def change(self, **settings: object) -> bool:
+        """Changes `snr_db`, `doppler`, `frequency_offsets`, `delays`, `powers_db` or `interferers`.
+
+        The stream goes on without a gap. A bad value is logged and changes nothing, and the result
+        is then False.
+        """
+
+        def apply() -> None:
+            if list(settings) == ["snr_db"]:
+                self.set_snr_db(cast(float | None, settings["snr_db"]))
+                return
+            with self._lock:
+                if self._tail is not None:
+                    raise ValueError("the input has ended")
+                channel = self._channel.changed(settings)
+                self._options |= {key.lower(): value for key, value in settings.items()}
+                self._use(channel)
+
+        return self._attempt(apply)
 
     def set_snr_db(self, snr_db: float | None) -> None:
         """May be called while the flowgraph runs. None switches the noise off."""
@@ -116,8 +141,8 @@ class mimo_channel(StreamBlock):
     def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
         # The tail is as long as the longest delay, so it goes out one piece for each call.
         if self._taken and all(ended) and not any(map(len, buffers)):
-            self._tail = self._tail or self._channel.drain(self._interval)
             with self._lock:
+                self._tail = self._tail or self._channel.drain(self._interval)
                 # A late user may be heard only now, through a channel that still moves.
                 due = self._emitted - self._told_at >= self._interval
                 message = self._message() if due and self._channel.bulk_delays.any() else None
@@ -137,7 +162,7 @@ class mimo_channel(StreamBlock):
     def _message(self) -> pmt.pmt_base:
         periods, rest = np.divmod(self._channel.bulk_delays, _GRID_PERIOD)
         # If the flowgraph is run again, samples count from 0 but the offsets' phases run on.
-        elapsed = self._origin + self._lead - periods * _GRID_PERIOD
+        elapsed = self._origin - self._since + self._lead - periods * _GRID_PERIOD
         turns = np.exp(2j * np.pi * (self._cycles * elapsed % 1))
         h = _delayed(self._channel.response() * turns[:, None], rest)
         sample, noise_var = self._emitted - self._origin, self._channel.noise_var

@@ -1,5 +1,6 @@
 """The receivers of `receive` as blocks."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from .._checks import MAX_ANTENNAS, MAX_USERS, Array, each, impulse_responses, w
 from .._threads import thread_count
 from ..mimo.covariance import checked_noise
 from ..mimo.problem import Problem, checked_problem
-from ..mimo.weights import CombinerFunction
+from ..mimo.weights import CombinerFunction, checked_combiner
 from ..uplink.equalizer import Equalizer
 from ..uplink.methods import design
 from ..uplink.switching import Stretch, Switcher
@@ -86,13 +87,41 @@ class equalizer(ChannelFollower):
         # A wrong option must show now, and not when the flowgraph runs.
         with caught_warnings():
             if channel is None:
-                trial = checked_problem(wf, np.eye(antennas, users)[..., None], 1, combiner)
+                trial = self._trial(combiner)
             else:
                 trial = checked_problem(wf, self._taps(channel), **self._settings)
             design(method, trial, **options)
         if channel is not None:
             self.set_channel(channel, sample=0)
         self._accept(PORT, self._take_channel)
+
+    def _trial(self, combiner: str | CombinerFunction) -> Problem:
+        return checked_problem(self._waveform, np.eye(*self._shape)[..., None], 1, combiner)
+
+    def change(
+        self,
+        method: str | None = None,
+        combiner: str | CombinerFunction | None = None,
+        **options: object,
+    ) -> bool:
+        """Goes on from the next half-symbol with another method, combiner or options.
+
+        Naming a method drops the earlier options. A bad value is logged and changes nothing, and
+        the result is then False.
+        """
+
+        def apply() -> None:
+            with self._lock, caught_warnings():
+                name = self._method if method is None else method
+                given = (self._options if method is None else {}) | options
+                trial = self._trial(self._settings["combiner"] if combiner is None else combiner)
+                problem = replace(self._switcher.problem or trial, combiner=trial.combiner)
+                design(name, problem, **given)
+                self._method, self._options = name, given
+                self._settings["combiner"] = trial.combiner
+                self._switcher.redesign()
+
+        return self._attempt(apply)
 
     def set_channel(
         self,
@@ -146,6 +175,7 @@ class equalizer(ChannelFollower):
         self.set_channel(fields.pop("taps"), **fields)
 
     def _design_or_refuse(self, problem: Problem) -> Equalizer | None:
+        problem = replace(problem, combiner=checked_combiner(self._settings["combiner"]))
         try:
             with caught_warnings() as caught:
                 designed = design(self._method, problem, **self._options)

@@ -7,14 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pmt
-from gnuradio import blocks, gr
 
 from .._checks import Array, real, whole
 from ..link import Link
 from ..link.frame.settings import MAX_LINK_USERS, frame_layout
-from .base import Block
-from .lifetime import live_with_graph
-from .ports import Ports
+from .displays import Display, Figures
 
 # What each output shows in an outage. They are numbers, since NaN would stick in a Qt sink's
 # average.
@@ -23,7 +20,7 @@ _NO_RESPONSE_DB = -100
 _MOST_REPORTS = 2**14
 
 
-class link_monitor(gr.hier_block2):
+class link_monitor(Display):
     """Takes a `packet_receiver`'s messages `reports` and `channels`, and gives floats at a steady
     pace.
 
@@ -55,34 +52,15 @@ class link_monitor(gr.hier_block2):
         interval: float = 0.02,
         window: float = 1.0,
     ) -> None:
-        self._core = core = _Monitor(link, users, first_user, interval, window)
+        core = _Monitor(link, users, first_user, interval, window)
         users, m, scalars = int(users), link.waveform.subcarriers, len(_OUTAGE)
         width = scalars + m
         places = [[user * width + kind] for kind in range(scalars) for user in range(users)]
         places += [list(range(user * width + scalars, (user + 1) * width)) for user in range(users)]
-        sizes = [gr.sizeof_float * len(own) for own in places]
-        outputs = gr.io_signature.makev(len(sizes), len(sizes), sizes)
-        super().__init__("oqam_link_monitor", gr.io_signature(0, 0, 0), outputs)
-        live_with_graph(self)
-        split = blocks.vector_map(
-            gr.sizeof_float, [users * width], [[[0, at] for at in own] for own in places]
-        )
-        self.connect(core, split)
-        for port, size in enumerate(sizes):
-            tap = split, port
-            if size > gr.sizeof_float:
-                # Qt's vector sink draws the second vector it is handed, even if it gets only one.
-                tap = blocks.repeat(size, 2), 0
-                self.connect((split, port), tap)
-            self.connect(tap, (self, port))
-            self.connect(tap, blocks.null_sink(size))
+        super().__init__(core, places)
         for name in "reports", "channels":
             self.message_port_register_hier_in(name)
             self.msg_connect(self, name, core, name)
-
-    def check(self) -> None:
-        """Raises the error that ended this block, if one did. Call it after the flowgraph's run."""
-        self._core.check()
 
 
 class _Report(NamedTuple):
@@ -135,14 +113,14 @@ class _User:
         ]
 
 
-class _Monitor(Block):
+class _Monitor(Figures):
     def __init__(self, link: Link, users: int, first: int, interval: float, window: float) -> None:
         width = len(_OUTAGE) + frame_layout(link).wf.subcarriers
         users = whole("users", users, 1, MAX_LINK_USERS)
         first = whole("first_user", first, 0, MAX_LINK_USERS - users)
         self._interval = real("interval", interval, 1e-3, 3600)
         self._window = real("window", window, 1e-3, 3600)
-        super().__init__(outputs=Ports(users, np.float32, (width,), vector=True))
+        super().__init__(users * width)
         self._users = {user: _User(link) for user in range(first, first + users)}
         self._due, self._over = 0.0, False
         self._accept("reports", self._take)
@@ -168,7 +146,7 @@ class _Monitor(Block):
         now = time.monotonic()
         if now >= self._due or self._over:
             rows = [user.figures(now - self._window) for user in self._users.values()]
-            self._emit(np.array(rows, np.float32)[:, None])
+            self._show(np.concatenate(rows))
             self._due, self._finished = now + self._interval, self._over
         self._wake_in(self._due - now)
         return ()

@@ -1,17 +1,17 @@
-"""Blocks between bits and OQAM symbols."""
+"""Blocks between bits, QAM symbols and OQAM half-symbols."""
 
 import numpy as np
 
 from .._checks import Array, real
 from ..waveform import Waveform, demap, demap_soft, map_bits
-from ..waveform.mapping import bits_per_level
+from ..waveform.mapping import as_qam, bits_per_level, staggered
 from ..waveform.settings import require_waveform
 from .ports import Ports
 from .stream import StreamBlock
 
 
-class _SymbolBlock(StreamBlock):
-    """Converts one whole QAM symbol of every subcarrier at a time. Zeros fill up the last."""
+class GroupBlock(StreamBlock):
+    """Converts whole groups of `rate[0]` items. Zeros fill up the last."""
 
     def __init__(self, inputs: Ports, outputs: Ports, rate: tuple[int, int]) -> None:
         super().__init__(inputs, outputs, rate=rate, mixing=inputs.count > 1)
@@ -37,7 +37,7 @@ def _symbol_bits(waveform: Waveform, modulation: str) -> int:
     return 2 * bits_per_level(modulation) * len(require_waveform(waveform).active)
 
 
-class mapper(_SymbolBlock):
+class mapper(GroupBlock):
     """`map_bits` on a stream: one bit in each byte in, one vector of M floats a half-symbol out."""
 
     def __init__(self, waveform: Waveform, modulation: str = "qpsk") -> None:
@@ -49,7 +49,7 @@ class mapper(_SymbolBlock):
         return map_bits(self._waveform, array, self._modulation)
 
 
-class demapper(_SymbolBlock):
+class demapper(GroupBlock):
     """`demap` on a stream: vectors of M floats in, one bit in each byte out.
 
     With `soft` it is `demap_soft`, and gives a float ln(P(0)/P(1)) for each bit. `noise_var` is
@@ -87,3 +87,33 @@ class demapper(_SymbolBlock):
         if self._soft:
             return demap_soft(self._waveform, array, self._modulation, self._noise_var)
         return demap(self._waveform, array, self._modulation)
+
+
+class to_qam(GroupBlock):
+    """Two half-symbols of M floats in, and a complex symbol of each active subcarrier out.
+
+    They come one an item, in FFT order, and have unit power if the half-symbols have.
+    """
+
+    def __init__(self, waveform: Waveform) -> None:
+        self._active = require_waveform(waveform).active
+        rows = Ports(1, np.float32, (waveform.subcarriers,))
+        super().__init__(rows, Ports(1), (2, len(self._active)))
+
+    def _convert(self, array: Array) -> Array:
+        return as_qam(array[..., self._active]).reshape(1, -1)
+
+
+class from_qam(GroupBlock):
+    """The inverse of `to_qam`: the real parts make one half-symbol, and the imaginary the next."""
+
+    def __init__(self, waveform: Waveform) -> None:
+        self._active = require_waveform(waveform).active
+        rows = Ports(1, np.float32, (waveform.subcarriers,))
+        super().__init__(Ports(1), rows, (len(self._active), 2))
+
+    def _convert(self, array: Array) -> Array:
+        values = staggered(array.reshape(1, -1, len(self._active)))
+        rows = np.zeros((1, values.shape[1], *self._outputs.shape), np.float32)
+        rows[..., self._active] = values
+        return rows

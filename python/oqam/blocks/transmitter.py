@@ -1,6 +1,7 @@
 """The packet transmitter as a block."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,6 +42,25 @@ class packet_transmitter(PacketQueues):
         self._waits = choice("idle", idle, ("wait", "silence")) == "wait"
         outputs = Ports(users, vector=vector)
         super().__init__(link, users, outputs, source=source, queue=queue, first_user=first_user)
+        # For packets that were queued before a change, and no longer fit.
+        self._roomiest = link
+
+    def change(self, modulation: str | None = None, rate: str | None = None) -> bool:
+        """Sends the next frames in another mode, which receivers read from each header.
+
+        A bad value is logged and changes nothing, and the result is then False. So is a change in
+        the middle of a file, whose packets must all have one size.
+        """
+
+        def apply() -> None:
+            old = self._link
+            link = replace(old, modulation=modulation or old.modulation, rate=rate or old.rate)
+            if link != old and self._inputs.count and self._consumed:
+                raise ValueError("a file's packets must all have one size; send PDUs instead")
+            self._roomiest = max(self._roomiest, link, key=lambda mode: mode.capacity)
+            self._link = link
+
+        return self._attempt(apply)
 
     def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
         counts, over = self._fill(buffers, ended)
@@ -54,6 +74,8 @@ class packet_transmitter(PacketQueues):
             frame = np.zeros((len(self._queues), self._frame_length), np.complex64)
             for row, queue in zip(frame, self._queues, strict=True):
                 if queue:
-                    row[:] = transmit(self._link, queue.popleft())
+                    packet, link = queue.popleft(), self._link
+                    fits = len(packet.payload) <= link.capacity
+                    row[:] = transmit(link if fits else self._roomiest, packet)
             self._emit(frame)
         return counts

@@ -105,13 +105,14 @@ class Fading:
         # `gains` is called so often that asking the arrays each time would show.
         self._moves, self._correlated, self._sighted = False, rho.any(), direct.any()
 
-    def set_doppler(self, doppler: Array) -> None:
+    def set_doppler(self, doppler: Array, travelled: ArrayLike = 0) -> None:
         """Sets the gains moving, with each user's greatest shift in cycles a sample.
 
         g(t) = Σ_n a_n · exp(j2π · doppler · t · cos θ_n),   θ_n = π(n + u) / N
 
         With u uniform on [0, 1) the autocorrelation is J0(2π · doppler · t), that of a Jakes
-        spectrum (Clarke, "A statistical theory of mobile-radio reception").
+        spectrum (Clarke, "A statistical theory of mobile-radio reception"). The users
+        start `travelled` wavelengths along their way.
         """
         shape = (*self._start.shape, _SINUSOIDS)
         angles = np.pi * (np.arange(_SINUSOIDS) + self._rng.random((*shape[:3], 1))) / _SINUSOIDS
@@ -122,6 +123,10 @@ class Fading:
         # gain already drawn leaves them uncorrelated, and the start the same at any Doppler.
         waves = np.exp(2j * np.pi * self._rng.random(shape)) / np.sqrt(_SINUSOIDS)
         waves += (self._start - waves.sum(axis=-1))[..., None] / _SINUSOIDS
+        if np.any(way := travelled * self._fades):
+            waves *= np.exp(2j * np.pi * way[:, None, None] * np.cos(angles))
+            self._start = waves.sum(axis=-1)
+            self._direct = self._direct * np.exp(2j * np.pi * _DIRECT_SHIFT * way)
         self._strengths = abs(waves).astype(np.float32)
         self._turns = (np.angle(waves) / (2 * np.pi)).astype(np.float32)
 

@@ -62,6 +62,11 @@ class Channel:
     `interferers` refer to the same user.
     """
 
+    # Where each user starts: how far it has moved, in wavelengths, and its carrier's phase in
+    # turns.
+    _travelled: Array = np.zeros(1)
+    _turns: Array = np.zeros(1)
+
     def __init__(
         self,
         antennas: int,
@@ -99,7 +104,7 @@ class Channel:
             "clock_offsets", clock_offsets, users, -MAX_CLOCK_OFFSET, MAX_CLOCK_OFFSET
         )
         phases = _checks.each("phases", phases, antennas, "antenna")
-        self._cycles = hertz / rate
+        self._cycles, self._doppler = hertz / rate, doppler
         self._dc_offsets = _dc_offsets(dc_offsets, antennas)
         self._images = image_gains(iq_gains_db, iq_phases, antennas)
         self._clocks = Clocks(ppm) if ppm.any() else None
@@ -123,8 +128,9 @@ class Channel:
                 antennas, users, np.asarray(profile).tolist(), delay_spread, rng, correlation
             )
             times = source.delays * rate
+            if doppler.any() or self._travelled.any():
+                source.set_doppler(doppler, self._travelled)
             if doppler.any():
-                source.set_doppler(doppler)
                 interval = max(1, int(_KNOT_CYCLES / max(doppler.max(), 1e-15)))
         else:
             for name, values in ("doppler", doppler), ("correlation", correlation):
@@ -144,6 +150,8 @@ class Channel:
         self._latency = grid.latency + lead + (Clocks.latency if self._clocks else 0)
         size = block_size(antennas * users, grid.length, interval)
         scale = np.outer(np.exp(1j * phases), levels)[..., None]
+        if self._turns.any():
+            scale = scale * np.exp(2j * np.pi * self._turns)[:, None]
         self._filter = Filter(_knots(source, grid, scale, interval), size, interval)
         if isinstance(source, Snapshots):
             self._gain = source.gain(grid)

@@ -13,12 +13,11 @@ from ..channel import Channel
 from ..link.frame.settings import guarded_waveform
 from ..uplink.methods import BUILT_IN, receive
 from ..waveform import Waveform, map_bits, synthesize
-from ..waveform.mapping import bits_per_level
+from ..waveform.mapping import as_qam, bits_per_level
 from ..waveform.ofdm import ofdm_modulate
 from . import channels, scenes
 from .judging import Estimate
 from .results import Results
-from .signals import as_qam
 from .study import Claim, Curve, Panel, Settings, Study
 
 _OFDM = "CP-OFDM"

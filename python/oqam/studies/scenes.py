@@ -17,10 +17,10 @@ from ..link.frame.settings import MAX_LINK_USERS, TRANSMIT_POWER, guarded_wavefo
 from ..uplink import methods as receivers
 from ..uplink.ofdm import ofdm_receive
 from ..waveform import Waveform, analyze, map_bits, synthesize
-from ..waveform.mapping import bits_per_level
+from ..waveform.mapping import as_qam, bits_per_level, staggered
 from ..waveform.ofdm import ofdm_modulate
 from . import channels
-from .signals import as_qam, bit_errors, staggered, whole_output
+from .signals import bit_errors, whole_output
 from .study import Settings, Sums
 
 

@@ -17,16 +17,6 @@ def random_symbols(
     return map_bits(wf, rng.integers(0, 2, (users, count), np.uint8), modulation)
 
 
-def as_qam(symbols: Array) -> Array:
-    """Pairs of real half-symbols as the complex symbols that OFDM sends for the same bits."""
-    return (symbols[..., 0::2, :] + 1j * symbols[..., 1::2, :]) / 2**0.5
-
-
-def staggered(s: Array) -> Array:
-    """OFDM symbols as the half-symbols that carry the same bits."""
-    return np.stack([s.real, s.imag], 2).reshape(len(s), -1, s.shape[-1]) * 2**0.5
-
-
 def delayed(h: Array, delays: Array) -> Array:
     """h (receivers, transmitters, taps), each link later by its whole `delays`."""
     late = np.zeros((*h.shape[:2], h.shape[2] + int(np.max(delays))), np.complex64)

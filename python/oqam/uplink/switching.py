@@ -83,6 +83,16 @@ class Switcher:
         bisect.insort(self._changes, _Change(max(row, self._done), problem), key=lambda c: c.row)
         return max(self._done - row, 0)
 
+    @property
+    def problem(self) -> Problem | None:
+        """The one in use, or else the first that waits."""
+        return self._problem or next((change.problem for change in self._changes), None)
+
+    def redesign(self) -> None:
+        """Has the problem in use designed anew, for the next half-symbol."""
+        if self._problem is not None:
+            self._changes.insert(0, _Change(self._done, self._problem))
+
     def process(self, y: Array) -> list[Stretch]:
         """Takes (antennas, samples), and keeps a copy of those that it may need again."""
         self._input.append(y)

@@ -61,3 +61,13 @@ def demap_soft(
 def demap(wf: Waveform, symbols: ArrayLike, modulation: str = "qpsk") -> Array:
     """The bits of the nearest constellation points, as uint8 (..., bits). Inverts `map_bits`."""
     return (demap_soft(wf, symbols, modulation) < 0).astype(np.uint8)
+
+
+def as_qam(symbols: Array) -> Array:
+    """Pairs of real half-symbols as the complex symbols that OFDM sends for the same bits."""
+    return (symbols[..., 0::2, :] + 1j * symbols[..., 1::2, :]) / 2**0.5
+
+
+def staggered(s: Array) -> Array:
+    """OFDM symbols as the half-symbols that carry the same bits."""
+    return np.stack([s.real, s.imag], 2).reshape(len(s), -1, s.shape[-1]) * 2**0.5

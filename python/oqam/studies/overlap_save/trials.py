@@ -19,20 +19,11 @@ from ...uplink.equalizer import run
 from ...uplink.methods import design, receive
 from ...uplink.ofdm import ofdm_receive
 from ...waveform.banks import synthesize
-from ...waveform.mapping import demap
+from ...waveform.mapping import as_qam, demap, staggered
 from ...waveform.ofdm import ofdm_modulate
 from ...waveform.settings import Waveform
 from .. import channels
-from ..signals import (
-    as_qam,
-    bit_errors,
-    delayed,
-    noise,
-    noise_at,
-    random_symbols,
-    staggered,
-    through,
-)
+from ..signals import bit_errors, delayed, noise, noise_at, random_symbols, through
 from ..study import EXCESS, RATIO, Curve, Settings, Sums
 
 OS, BLOCK, OFDM = "overlap-save", "overlap-save block", "OFDM"

@@ -16,10 +16,10 @@ from ...theory.precoding import downlink_rate, ofdm_downlink_rate
 from ...theory.profiles import tap_powers
 from ...uplink.ofdm import ofdm_receive
 from ...waveform.banks import analyze
-from ...waveform.mapping import demap
+from ...waveform.mapping import as_qam, demap, staggered
 from ...waveform.settings import Waveform
 from .. import channels
-from ..signals import as_qam, bit_errors, delayed, noise_at, random_symbols, staggered, through
+from ..signals import bit_errors, delayed, noise_at, random_symbols, through
 from ..study import EXCESS, Curve, Settings, Sums
 
 PROPOSED, CONVENTIONAL, OFDM = "multiple interpolation", "conventional multi-tap", "OFDM"

@@ -8,10 +8,11 @@ from ... import theory
 from ..._checks import MAX_USERS, Array, real, whole
 from ...uplink.ofdm import ofdm_receive
 from ...waveform import Waveform
+from ...waveform.mapping import as_qam
 from ...waveform.ofdm import ofdm_modulate
 from .. import channels
 from ..known_channel import Burst
-from ..signals import as_qam, noise, through
+from ..signals import noise, through
 from ..study import RATIO, Curve, Settings, Sums
 
 PROFILES = {"eva": "EVA", "etu": "ETU", "ped-a": "Ped A", "ped-b": "Ped B"}
