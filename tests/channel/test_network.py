@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import oqam
+from scipy.special import j0
 
 from support import literal
 
@@ -33,6 +34,17 @@ def test_only_ideal_chains_are_reciprocal(ideal):
     assert (literal.error_db(np.array(down), up) < -100) == ideal
     there, back = network.overhear(0, 1, pulse[0])[1, 0], network.overhear(1, 0, pulse[0])[0, 1]
     assert (literal.error_db(there, back) < -80) == ideal
+
+
+def test_with_doppler_the_channel_ages_as_jakes_says_and_stays_reciprocal():
+    geometry = oqam.Geometry([[0, 0]], [[10, 0], [10, 0]], shadowing_db=0)
+    network = oqam.Network(geometry, 400, "flat", snr_db=200, ideal=True, doppler=[500, 0])
+    ones, lags = np.ones((1, 8000)), np.arange(0, 7900, 500)
+    up = network.uplink([[1], [0]] * ones)[0, :, 100:]
+    correlation = np.mean(up[:, lags] * up[:, :1].conj(), axis=0) / np.mean(abs(up[:, 0]) ** 2)
+    assert abs(correlation - j0(2 * np.pi * 500 * lags / 7.68e6)).max() < 0.15
+    down = network.downlink((np.eye(400, 1, -7) * ones)[None])[:, 100:]
+    assert literal.error_db(down[0], up[7]) < -60 and np.std(down[1]) < 1e-4
 
 
 def test_snr_at_the_best_access_point(rng):

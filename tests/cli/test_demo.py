@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -111,6 +112,16 @@ def test_downlink(capfd, aps, antennas, users):
         wanted = -row["channel"]["frequency_offset_hz"]
         assert row["frequency_offset_hz"] == pytest.approx(wanted, abs=20)
     assert imread(result["picture"]).std() > 0.1
+
+
+def test_the_downlink_s_flowgraph_gives_what_its_loop_gives_without_gnu_radio(capfd, monkeypatch):
+    line = "--downlink", "--aps", "2", "--antennas", "2", "--output"
+    status, graph = demo(capfd, *line, "graph")
+    monkeypatch.setitem(sys.modules, "gnuradio.oqam.cli.demo_flowgraph", None)
+    loop = demo(capfd, *line, "loop")[1]
+    assert status == 0 and loop["identical"]
+    for ours, theirs in zip(graph["users"], loop["users"], strict=True):
+        assert ours["sinr_db"] == pytest.approx(theirs["sinr_db"], abs=0.1)
 
 
 SMALL = pytest.mark.parametrize("line", ["a --antennas 2", "a --antennas 2 --downlink --aps 2"])

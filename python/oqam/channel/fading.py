@@ -1,7 +1,7 @@
 """Random path gains for the profiles, and their change with time."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -180,9 +180,29 @@ def draw_channel(
     samples. With `fractional=False` delays are rounded to samples, and there is no latency.
     `Channel` starts from the same draw when it has the same seed.
     """
+    return draw(antennas, users, profile, sample_rate, seed, delay_spread, correlation, fractional)(
+        0
+    )
+
+
+def draw(
+    antennas: int,
+    users: int,
+    profile: str | Sequence[str],
+    sample_rate: float,
+    seed: Seed,
+    delay_spread: ArrayLike = DELAY_SPREAD,
+    correlation: ArrayLike = 0.0,
+    fractional: bool = False,
+    doppler: Array | None = None,
+) -> Callable[[int], Array]:
+    """`draw_channel` at any sample, for each user's `doppler` in cycles a sample."""
     antennas, users, sample_rate = dimensions(antennas, users, sample_rate)
     fading = Fading(antennas, users, profile, delay_spread, generators(seed)[0], correlation)
     delays = fading.delays * sample_rate
     grid = TapGrid(delays if fractional else np.rint(delays))
     _checks.coefficients(antennas * users * grid.length, "the channel")
-    return mix(fading.gains(), path_taps(grid, *delays.shape))
+    if doppler is not None and doppler.any():
+        fading.set_doppler(doppler)
+    shapes = path_taps(grid, *delays.shape)
+    return lambda time: mix(fading.gains(time), shapes)

@@ -8,6 +8,14 @@ import numpy as np
 from .. import _checks, _kernels
 from .._checks import MAX_COEFFICIENTS, Array
 
+# The fastest path turns at most this far from one knot to the next.
+KNOT_CYCLES = 0.01
+
+
+def knot_interval(doppler: Array) -> int:
+    """In samples, for Doppler shifts in cycles a sample."""
+    return max(1, int(KNOT_CYCLES / max(doppler.max(), 1e-15)))
+
 
 def block_size(links: int, taps: int, interval: float | None) -> int:
     """An FFT size that wastes little on the overlap, nor on blocks that a knot cuts short."""

@@ -1,6 +1,6 @@
 """A simulated TDD network: reciprocal air between radios whose chains are not."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.signal import fftconvolve
 
 from .. import _kernels
-from .._checks import MAX_ANTENNAS, MAX_USERS, Array, coefficients, each, numeric, real, whole
+from .._checks import MAX_ANTENNAS, Array, coefficients, numeric, real, whole
 from .delays import TapGrid
-from .fading import Seed, draw_channel, generators
+from .fading import Seed, draw, each_within, generators
+from .filters import KNOT_CYCLES, Filter, block_size, knot_interval
 from .geometry import SPEED_OF_LIGHT, Geometry, distances, path_gain_db
 from .noise import Noise
 from .simulator import Channel
@@ -23,6 +24,24 @@ _COUPLING_DB = 20.0
 _MASTS_DB = 20.0
 
 
+class _Links(Filter):
+    """From each sender to each receiver, by taps that are a function of the sample."""
+
+    def __init__(self, taps: Callable[[int], Array], doppler: Array) -> None:
+        interval = knot_interval(doppler) if doppler.any() else None
+        self._receivers, senders, length = taps(0).shape
+        super().__init__(
+            lambda knot: np.ascontiguousarray(taps(knot * (interval or 0)), np.complex64),
+            block_size(self._receivers * senders, length, interval),
+            interval,
+        )
+
+    def through(self, x: Array) -> Array:
+        y = np.empty((self._receivers, x.shape[1]), np.complex64)
+        self.process(x.astype(np.complex64, copy=False), y)
+        return y
+
+
 class Network:
     """Access points that share a clock, each with `antennas`, and single-antenna users.
 
@@ -33,7 +52,9 @@ class Network:
     `signal_power`: as if by power control, each user's path gains are scaled to make it so. Access
     points hear each other over the same kind of path, scaled as for the median user and 20 dB
     stronger for their masts.
-    `frequency_offsets` are the users', in hertz.
+    `frequency_offsets` are the users', in hertz, and so is `doppler`, their greatest Doppler shift.
+    Each direction's time is the count of its own samples, so with Doppler give both the same
+    number, with zeros while the other sends. The access points stand still.
     """
 
     def __init__(
@@ -48,6 +69,7 @@ class Network:
         frequency_offsets: ArrayLike = 0,
         signal_power: float = 0.0225,
         seed: Seed = 0,
+        doppler: ArrayLike = 0,
     ) -> None:
         aps, users = geometry.gains_db.shape
         self._shape = aps, whole("antennas", antennas, 1, MAX_ANTENNAS // aps)
@@ -58,7 +80,9 @@ class Network:
         self._profile = profile if isinstance(profile, str) else profile[0]
         self._noise_var = real("signal_power", signal_power, 1e-30)
         self._noise_var /= 10 ** (real("snr_db", snr_db, -100, 200) / 10)
-        hertz = each("frequency_offsets", frequency_offsets, users)
+        half = self._rate / 2
+        hertz = each_within("frequency_offsets", frequency_offsets, users, -half, half)
+        doppler = each_within("doppler", doppler, users, 0, KNOT_CYCLES * self._rate) / self._rate
 
         # Index 0 is the transmit chain and 1 the receive chain; antennas come before users.
         level, turns, delay = hardware.uniform(-1, 1, (3, 2, total + users)) * (not ideal)
@@ -66,18 +90,14 @@ class Network:
         self._chain_delays = 1 + delay * _CHAIN_DELAY
 
         best = geometry.gains_db.max(axis=0)
-        air = self._air(geometry.gains_db - best, profile, fading)
+        air = self._air(geometry.gains_db - best, profile, fading, doppler)
         metres = distances(geometry.access_points, geometry.users)
         theirs, ours = total + np.arange(users), np.arange(total)[:, None]
-        up = self._through_chains(air, metres, theirs, ours)
-        down = self._through_chains(air, metres, ours, theirs).swapaxes(0, 1)
-        self._up = Channel(total, users, up, sample_rate=self._rate, frequency_offsets=hertz)
-        # A channel takes only so many inputs.
-        self._cuts = range(MAX_USERS, total, MAX_USERS)
-        self._down = [
-            Channel(users, part.shape[1], part) for part in np.split(down, self._cuts, axis=1)
-        ]
-        self._cycles, self._time = hertz / self._rate, 0
+        self._up = _Links(lambda t: self._through_chains(air(t), metres, theirs, ours), doppler)
+        self._down = _Links(
+            lambda t: self._through_chains(air(t), metres, ours, theirs).swapaxes(0, 1), doppler
+        )
+        self._cycles = hertz / self._rate
         self._noises = Noise(total, self._noise_source), Noise(users, generators(hardware)[0])
 
         self._between = distances(geometry.access_points, geometry.access_points)
@@ -89,7 +109,11 @@ class Network:
 
     def uplink(self, samples: ArrayLike) -> Array:
         """(users, n) to (aps, antennas, n), as a stream."""
-        y = self._up.process(samples)
+        x, users = numeric("samples", samples, "users, samples"), len(self._cycles)
+        if len(x) != users:
+            raise ValueError(f"samples must have a row for each user ({users}), not {len(x)}")
+        x = x.astype(np.complex64, copy=False)
+        y = self._up.through(_kernels.rotate(x, self._cycles, self._up.time))
         self._noises[0].add(y, self._noise_var)
         return y.reshape(*self._shape, -1)
 
@@ -98,10 +122,8 @@ class Network:
         x = numeric("samples", samples, "aps, antennas, samples")
         if x.shape[:2] != self._shape:
             raise ValueError(f"expected {self._shape} (aps, antennas), not {x.shape[:2]}")
-        parts = zip(self._down, np.split(x.reshape(-1, x.shape[2]), self._cuts), strict=True)
-        y = np.sum([channel.process(part) for channel, part in parts], axis=0)
-        y = _kernels.rotate(y, -self._cycles, self._time)
-        self._time += y.shape[1]
+        time = self._down.time
+        y = _kernels.rotate(self._down.through(x.reshape(-1, x.shape[2])), -self._cycles, time)
         self._noises[1].add(y, self._noise_var)
         return y
 
@@ -118,13 +140,13 @@ class Network:
         y[sender] = 0
         return y.reshape(aps, antennas, -1)
 
-    def _air(self, gains_db: Array, profile: str | Sequence[str], rng: Seed) -> Array:
-        """Fading taps (all antennas, others, taps), for gains (aps, others)."""
+    def _air(
+        self, gains_db: Array, profile: str | Sequence[str], rng: Seed, doppler: Array | None = None
+    ) -> Callable[[int], Array]:
+        """Fading taps (all antennas, others, taps) at any sample, for gains (aps, others)."""
         gains = np.repeat(10 ** (gains_db / 20), self._shape[1], axis=0)
-        taps = draw_channel(
-            len(gains), gains.shape[1], profile, sample_rate=self._rate, fractional=False, seed=rng
-        )
-        return np.asarray(taps * gains[..., None])
+        taps = draw(len(gains), gains.shape[1], profile, self._rate, rng, doppler=doppler)
+        return lambda time: taps(time) * gains[..., None]
 
     @cached_property
     def _pairs(self) -> Array:
@@ -133,7 +155,7 @@ class Network:
         rng = np.random.default_rng(self._pair_seed)
         columns = np.repeat(self._between_db, antennas, axis=1).T
         coefficients(len(columns) ** 2 * 32, "the air between all antennas")
-        air = np.hstack([self._air(column[:, None], self._profile, rng) for column in columns])
+        air = np.hstack([self._air(column[:, None], self._profile, rng)(0) for column in columns])
         upper = np.tri(len(air), dtype=bool)[..., None]
         return np.where(upper, air, air.swapaxes(0, 1))
 

@@ -23,15 +23,13 @@ from .fading import (
     offshoot,
     path_taps,
 )
-from .filters import Filter, block_size
+from .filters import KNOT_CYCLES, Filter, block_size, knot_interval
 from .front_ends import PHASE_NOISE_BANDWIDTH, PhaseNoise, image_gains
 from .interferers import MAX_INTERFERERS, Emission, Interferer
 from .noise import Noise
 from .paths import Paths
 from .snapshots import Snapshots
 
-# The fastest path turns at most this far from one knot to the next.
-_KNOT_CYCLES = 0.01
 # A user's delay line takes 10 bytes a sample.
 MAX_DELAY = 2**28
 # Samples over all antennas that `flush` returns as one array: 4 GiB.
@@ -96,7 +94,7 @@ class Channel:
     ) -> None:
         antennas, users, rate = dimensions(antennas, users, sample_rate)
         self._antennas, self._users = antennas, users
-        doppler = each_within("doppler", doppler, users, 0, _KNOT_CYCLES * rate) / rate
+        doppler = each_within("doppler", doppler, users, 0, KNOT_CYCLES * rate) / rate
         delays = each_within("delays", delays, users, -MAX_DELAY, MAX_DELAY)
         levels = 10 ** (each_within("powers_db", powers_db, users, -MAX_DB, MAX_DB) / 20)
         hertz = each_within("frequency_offsets", frequency_offsets, users, -rate / 2, rate / 2)
@@ -131,7 +129,7 @@ class Channel:
             if doppler.any() or self._travelled.any():
                 source.set_doppler(doppler, self._travelled)
             if doppler.any():
-                interval = max(1, int(_KNOT_CYCLES / max(doppler.max(), 1e-15)))
+                interval = knot_interval(doppler)
         else:
             for name, values in ("doppler", doppler), ("correlation", correlation):
                 if np.any(values):
@@ -294,7 +292,7 @@ class _Interference:
         rng: np.random.Generator,
     ) -> None:
         profile = interferer.profile or usual_profile
-        _checks.real("an interferer's doppler", interferer.doppler, 0, _KNOT_CYCLES * rate)
+        _checks.real("an interferer's doppler", interferer.doppler, 0, KNOT_CYCLES * rate)
         if profile == "awgn":  # Or it would come from the first user's very direction.
             phases = phases + rng.uniform(0, 2 * np.pi, phases.size)
         # Whole delays keep its power the same up to the band's edge, where the pulse rolls off.

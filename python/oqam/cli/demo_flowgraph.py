@@ -1,12 +1,13 @@
-"""The flowgraph of `oqam demo`:
+"""The flowgraphs of `oqam demo`:
 
-file sources -> packet transmitter -> MIMO channel -> packet receiver -> packet file sink
+up:   file sources -> packet transmitter -> MIMO channel -> packet receiver -> packet file sink
+down: file sources -> access points -> network -> a packet receiver for each user
 """
 
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from gnuradio import blocks, gr
@@ -14,13 +15,15 @@ from gnuradio import blocks, gr
 from .._checks import Array
 from ..blocks.channel import mimo_channel
 from ..blocks.file_sink import packet_file_sink
+from ..blocks.packet_queues import PacketQueues
 from ..blocks.ports import Ports
 from ..blocks.receiver import packet_receiver
 from ..blocks.stream import StreamBlock
 from ..blocks.transmitter import packet_transmitter
 from ..channel import Interferer
+from ..channel.network import Network
 from ..files import FileSummary
-from ..link import Link, Reception
+from ..link import Link, Packet, Reception
 from .console import log_to_stderr
 from .demo_picture import SAMPLES_SHOWN, Condition, Glimpse
 from .report import Report
@@ -36,6 +39,23 @@ class _Probe(StreamBlock):
     def _process(self, array: Array) -> None:
         if room := SAMPLES_SHOWN - len(self.samples):
             self.samples = np.concatenate([self.samples, array[0, :room]])
+
+
+def _file_source(path: Path) -> gr.basic_block:
+    if path.stat().st_size:
+        return blocks.file_source(gr.sizeof_char, os.fsencode(path), False)
+    return blocks.vector_source_b([])  # The file source refuses an empty file.
+
+
+@log_to_stderr()
+def _run(graph: gr.top_block) -> None:
+    graph.handle_sigint = False  # Or Ctrl-C would pass for the end of the files.
+    try:
+        graph.run()
+    except BaseException:
+        graph.stop()
+        graph.wait()
+        raise
 
 
 class Transfer(gr.top_block):
@@ -83,26 +103,18 @@ class Transfer(gr.top_block):
         self._blocks = [transmitter, channel, receiver, self._sent, self._received]
 
         for user, path in enumerate(files):
-            if path.stat().st_size:
-                source = blocks.file_source(gr.sizeof_char, os.fsencode(path), False)
-            else:  # The file source refuses an empty file.
-                source = blocks.vector_source_b([])
-            self.connect(source, (transmitter, user))
+            self.connect(_file_source(path), (transmitter, user))
         self.connect(transmitter, channel, receiver)
         self.msg_connect(receiver, "pdus", self._sink, "pdus")
         self.connect(transmitter, self._sent)
         self.connect(channel, self._received)
 
-    @log_to_stderr()
     def cross(self, advance: Callable[[int], object]) -> dict[int, FileSummary]:
         """Runs to the end, and tells `advance` of the bytes that arrive."""
         self._advance = advance
-        self.handle_sigint = False  # Or Ctrl-C would pass for the end of the files.
         try:
-            self.run()
+            _run(self)
         except BaseException:
-            self.stop()
-            self.wait()
             self._sink._discard()
             raise
         for block in self._blocks:
@@ -115,3 +127,54 @@ class Transfer(gr.top_block):
         self.glimpse.add(reception)
         if reception.packet is not None:
             self._advance(len(reception.packet.payload))
+
+
+class Cell(Protocol):
+    link: Link
+    network: Network
+    aps: int
+    antennas: int
+    users: int
+
+    def transmit(self, packets: Sequence[Packet]) -> Array: ...
+
+
+class _AccessPoints(PacketQueues):
+    """All in one block. They need no fronthaul then, and a seed always gives the same run."""
+
+    def __init__(self, cell: Cell) -> None:
+        outputs = Ports(cell.aps * cell.antennas, vector=True)
+        super().__init__(cell.link, cell.users, outputs, source="bytes", queue=1)
+        self._cell = cell
+
+    def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
+        counts, over = self._fill(buffers, ended)
+        if over and not any(self._queues):
+            self._finished = True
+        elif all(queue or end for queue, end in zip(self._queues, ended, strict=True)):
+            x = self._cell.transmit([queue.popleft() for queue in self._queues if queue])
+            self._emit(x.reshape(self._outputs.streams, -1))
+        return counts
+
+
+class _Air(StreamBlock):
+    def __init__(self, cell: Cell) -> None:
+        super().__init__(Ports(cell.aps * cell.antennas, vector=True), Ports(cell.users))
+        self._cell = cell
+
+    def _process(self, array: Array) -> Array:
+        return self._cell.network.downlink(array.reshape(self._cell.aps, self._cell.antennas, -1))
+
+
+def send_down(cell: Cell, files: Sequence[Path], note: Callable[[Reception], None]) -> None:
+    """Runs the downlink to the end of the files. Each user's receiver calls `note`."""
+    graph, points, air = gr.top_block("oqam_demo"), _AccessPoints(cell), _Air(cell)
+    graph.connect(points, air)
+    receivers = []
+    for user, path in enumerate(files):
+        receivers.append(packet_receiver(cell.link, 1, 1, first_user=user, callback=note))
+        graph.connect(_file_source(path), (points, user))
+        graph.connect((air, user), receivers[-1])
+    _run(graph)
+    for block in points, air, *receivers:
+        block.check()
