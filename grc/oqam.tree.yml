@@ -23,6 +23,7 @@
   - oqam_framer
   - oqam_deframer
   - oqam_error_meter
+  - oqam_throttle
 - CP-OFDM:
   - oqam_ofdm_modulator
   - oqam_ofdm_receiver

@@ -42,7 +42,7 @@ parameters:
 -   id: radio
     label: Radio
     dtype: raw
-    default: None
+    default: "'required'"
     hide: ${ 'none' if calibrate == 'air' else 'all' }
 -   id: calibration
     label: Calibration

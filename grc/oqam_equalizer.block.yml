@@ -47,56 +47,56 @@ parameters:
 -   id: taps
     label: Taps
     dtype: raw
-    default: None
+    default: "'5; multi-tap 3'"
     hide: ${ 'none' if method in ['two_stage', 'single_tap_pdp', 'multi_tap'] else 'all' }
 -   id: decimation
     label: First Decimation
     dtype: raw
-    default: None
+    default: "'M/4'"
     hide: ${ 'none' if method in ['two_stage'] else 'all' }
 -   id: length
     label: Filter Length
     dtype: raw
-    default: None
+    default: "'M, or as needed'"
     hide: ${ 'none' if method in ['fast_convolution', 'two_stage', 'high_rate'] else 'all' }
 -   id: delay
     label: Filter Delay
     dtype: raw
-    default: None
+    default: "'half the length'"
     hide: ${ 'none' if method in ['two_stage', 'high_rate'] else 'all' }
 -   id: profiles
     label: Delay Profiles
     dtype: raw
-    default: None
+    default: "'measured'"
     hide: ${ 'none' if method in ['single_tap_pdp'] else 'all' }
 -   id: upsampling
     label: Upsampling
     dtype: raw
-    default: None
+    default: "'4, or as needed'"
     hide: ${ 'none' if method in ['overlap_save', 'overlap_save_block'] else 'all' }
 -   id: filter_taps
     label: Filter Taps
     dtype: raw
-    default: None
+    default: "'all'"
     hide: ${ 'none' if method in ['overlap_save', 'overlap_save_block'] else 'all' }
 -   id: block_symbols
     label: Symbols a Block
     dtype: raw
-    default: None
+    default: '7'
     hide: ${ 'none' if method in ['overlap_save_block'] else 'all' }
 -   id: response
     label: Channel
     dtype: raw
-    default: None
+    default: "'from messages'"
 -   id: noise_var
     label: Noise Power or Covariance
     dtype: raw
     default: '0'
-    hide: ${ 'part' if response is None else 'none' }
+    hide: ${ 'part' if isinstance(response, (str, type(None))) else 'none' }
 -   id: delays
     label: Delays (samples)
     dtype: raw
-    default: None
+    default: "'automatic'"
     hide: part
 -   id: frequency_offsets
     label: Offsets (subcarriers)
@@ -107,7 +107,7 @@ parameters:
     label: Wait for Channel (s)
     dtype: real
     default: '2'
-    hide: ${ 'part' if response is None else 'all' }
+    hide: ${ 'part' if isinstance(response, (str, type(None))) else 'all' }
 -   id: threads
     label: Threads
     dtype: raw
@@ -156,11 +156,11 @@ asserts:
 - ${ isinstance(waveform, oqam.Waveform) }
 - ${ 1 <= antennas <= 1024 }
 - ${ 1 <= users <= 64 }
-- ${ response is None or (len(response), len(response[0])) == (antennas, users) }
+- ${ isinstance(response, (str, type(None))) or (len(response), len(response[0])) == (antennas, users) }
 - ${ len(noise_var[0]) == antennas if hasattr(noise_var, '__len__') else noise_var >= 0 }
 - ${ wait >= 0 }
 - ${ len(frequency_offsets) in (1, users) }
-- ${ method != 'two_stage' or decimation is None or waveform.subcarriers // 2 % decimation == 0 }
+- ${ method != 'two_stage' or isinstance(decimation, (str, type(None))) or waveform.subcarriers // 2 % decimation == 0 }
 - ${ threads == 'auto' or 1 <= threads <= 256 }
 
 templates:
@@ -170,7 +170,7 @@ templates:
             ${waveform},
             ${antennas},
             ${users},
-            ${response},
+            ${ 'None' if str(response) == repr('from messages') else response },
         % if method == 'own':
             method=${own_method},
             **(${own_options}),
@@ -178,32 +178,32 @@ templates:
             method='${method}',
         % endif
             combiner=${ '(%s)' % function if combiner == 'own' else repr(str(combiner)) },
-        % if method in ['two_stage', 'single_tap_pdp', 'multi_tap'] and str(taps) != 'None':
+        % if method in ['two_stage', 'single_tap_pdp', 'multi_tap'] and str(taps) not in ('None', repr('5; multi-tap 3')):
             taps=(${taps}),
         % endif
-        % if method in ['two_stage'] and str(decimation) != 'None':
+        % if method in ['two_stage'] and str(decimation) not in ('None', repr('M/4')):
             decimation=(${decimation}),
         % endif
-        % if method in ['fast_convolution', 'two_stage', 'high_rate'] and str(length) != 'None':
+        % if method in ['fast_convolution', 'two_stage', 'high_rate'] and str(length) not in ('None', repr('M, or as needed')):
             length=(${length}),
         % endif
-        % if method in ['two_stage', 'high_rate'] and str(delay) != 'None':
+        % if method in ['two_stage', 'high_rate'] and str(delay) not in ('None', repr('half the length')):
             delay=(${delay}),
         % endif
-        % if method in ['single_tap_pdp'] and str(profiles) != 'None':
+        % if method in ['single_tap_pdp'] and str(profiles) not in ('None', repr('measured')):
             profiles=(${profiles}),
         % endif
-        % if method in ['overlap_save', 'overlap_save_block'] and str(upsampling) != 'None':
+        % if method in ['overlap_save', 'overlap_save_block'] and str(upsampling) not in ('None', repr('4, or as needed')):
             upsampling=(${upsampling}),
         % endif
-        % if method in ['overlap_save', 'overlap_save_block'] and str(filter_taps) != 'None':
+        % if method in ['overlap_save', 'overlap_save_block'] and str(filter_taps) not in ('None', repr('all')):
             filter_taps=(${filter_taps}),
         % endif
         % if method in ['overlap_save_block'] and str(block_symbols) != 'None':
             block_symbols=(${block_symbols}),
         % endif
             noise_var=${noise_var},
-            delays=(${delays}),
+            delays=(${ 'None' if str(delays) == repr('automatic') else delays }),
             frequency_offsets=(${frequency_offsets}),
             wait=${wait},
         % if str(threads).strip("'\"") != 'auto':
@@ -215,7 +215,7 @@ templates:
     # Keywords are quoted: here GRC would put "self." before one that is also a variable's ID.
     callbacks:
     - >-
-        set_channel(${response}, **{'noise_var': ${noise_var}, 'delays': (${delays}),
+        set_channel(${ 'None' if str(response) == repr('from messages') else response }, **{'noise_var': ${noise_var}, 'delays': (${ 'None' if str(delays) == repr('automatic') else delays }),
         'frequency_offsets': (${frequency_offsets})})
     - "change(**{'taps': (${taps})})"
     - "change(**{'decimation': (${decimation})})"
@@ -228,9 +228,9 @@ templates:
     - "${ 'change(%s, **(%s))' % (own_method, own_options) if method == 'own' else '' }"
 
 documentation: |-
-    Separates and equalizes the users, given their channel, by the method chosen. An option left at None has the method's default; docs/receivers.md describes them.
+    Separates and equalizes the users, given their channel, by the method chosen. docs/receivers.md describes the options.
 
-    Channel: impulse responses (antennas, users, taps), or None to take them from the channel port.
+    Channel: impulse responses (antennas, users, taps). By default they come from the channel port.
     channel: messages from OQAM MIMO Channel or OQAM Channel Estimator. Take the samples from the same block, and each message is in time. A bad one is logged and dropped.
     Noise Power or Covariance: the power in a complex sample. To reject interference, give a matrix (antennas, antennas), or (bins, antennas, antennas) in FFT order. It, Delays and Offsets also apply to a message that lacks its own.
     Wait for Channel: how long the first samples are held for a first message. After that the estimates are 0 until one comes.

@@ -42,7 +42,7 @@ parameters:
 -   id: clock
     label: Clock
     dtype: raw
-    default: None
+    default: "'host'"
 -   id: lead_time
     label: Lead Time (s)
     dtype: real
@@ -70,7 +70,7 @@ asserts:
 - ${ 1 <= frames <= 64 }
 - ${ 0 <= gap <= 2**24 }
 - ${ 1 <= queue <= 65536 }
-- ${ clock is None or callable(clock) }
+- ${ isinstance(clock, (str, type(None))) or callable(clock) }
 - ${ 0 <= lead_time <= 60 and settle >= 0 }
 
 templates:
@@ -85,7 +85,7 @@ templates:
             queue=${queue},
             frames=${frames},
             gap=${gap},
-            clock=(${clock}),
+            clock=(${ 'None' if str(clock) == repr('host') else clock }),
             lead_time=${lead_time},
             settle=${settle},
         )
@@ -97,7 +97,7 @@ documentation: |-
     Keys Folder: holds the ZeroMQ certificates centre.key_secret and, for each access point that may join, NAME.key. Without it the fronthaul has no encryption or authentication.
     Input, Queue: as in the Packet Transmitter.
     Frames a Cycle, Gap: a cycle is the uplink slot, the gap to turn around, and the downlink frames. They must be the same at the centre, the access points and the users.
-    Clock: a function that returns the access points' time in seconds; None is the host's clock. For a simulated access point with the ID ap in this flowgraph, use lambda: self.ap.time with a Lead Time of 0.
+    Clock: a function that returns the access points' time in seconds. By default it is the host's clock. For a simulated access point with the ID ap in this flowgraph, use lambda: self.ap.time with a Lead Time of 0.
     Lead Time: a cycle's records leave between once and twice this long before it.
     Settle: the time that access points get to connect, before the first record.
 

@@ -25,18 +25,18 @@ parameters:
 -   id: payload_symbols
     label: Payload Symbols
     dtype: raw
-    default: None
-    hide: ${ 'part' if payload_symbols is None else 'none' }
+    default: "'fit 1500 bytes'"
+    hide: ${ 'part' if isinstance(payload_symbols, (str, type(None))) else 'none' }
 
 value: >-
     ${ oqam.Link(waveform, sample_rate=sample_rate, modulation=modulation, rate=rate,
-    payload_symbols=payload_symbols) }
+    payload_symbols=None if payload_symbols == 'fit 1500 bytes' else payload_symbols) }
 
 asserts:
 - ${ isinstance(waveform, oqam.Waveform) }
 - ${ not waveform.cmt }
 - ${ sample_rate > 0 }
-- ${ payload_symbols is None or payload_symbols % 16 == 0 }
+- ${ isinstance(payload_symbols, (str, type(None))) or payload_symbols % 16 == 0 }
 
 templates:
     imports: from gnuradio import oqam
@@ -48,7 +48,7 @@ templates:
                 'sample_rate': ${sample_rate},
                 'modulation': '${modulation}',
                 'rate': '${rate}',
-                'payload_symbols': ${payload_symbols},
+                'payload_symbols': ${ 'None' if str(payload_symbols) == repr('fit 1500 bytes') else payload_symbols },
             },
         )
 
@@ -56,7 +56,7 @@ documentation: |-
     The settings that a packet transmitter and its receiver share. Give this block's ID to both.
 
     Waveform: the ID of an OQAM Waveform block.
-    Payload Symbols: half-symbols after the preamble, a multiple of 16. None makes room for 1500 bytes in QPSK at rate 1/2.
+    Payload Symbols: half-symbols after the preamble, a multiple of 16. The default makes room for 1500 bytes in QPSK at rate 1/2.
 
     Other blocks may use ID.sample_rate, ID.capacity (bytes in a packet) and ID.frame_length (samples in a frame). Avoid them in an expression that also holds a slider: GRC does not find IDs with a dot when it updates one. The link cannot change while the flowgraph runs.
 

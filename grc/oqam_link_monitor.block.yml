@@ -26,6 +26,11 @@ parameters:
     dtype: real
     default: '1.0'
     hide: part
+-   id: shown
+    label: Outputs Shown
+    dtype: string
+    default: Mb/s PER SINR CFO timing packets response
+    hide: part
 
 inputs:
 -   id: reports
@@ -37,36 +42,43 @@ inputs:
 outputs:
 -   label: Mb/s
     domain: stream
+    hide: ${ 'Mb/s' not in shown }
     dtype: float
     multiplicity: ${ users }
     optional: true
 -   label: PER
     domain: stream
+    hide: ${ 'PER' not in shown }
     dtype: float
     multiplicity: ${ users }
     optional: true
 -   label: SINR
     domain: stream
+    hide: ${ 'SINR' not in shown }
     dtype: float
     multiplicity: ${ users }
     optional: true
 -   label: CFO
     domain: stream
+    hide: ${ 'CFO' not in shown }
     dtype: float
     multiplicity: ${ users }
     optional: true
 -   label: timing
     domain: stream
+    hide: ${ 'timing' not in shown }
     dtype: float
     multiplicity: ${ users }
     optional: true
 -   label: packets
     domain: stream
+    hide: ${ 'packets' not in shown }
     dtype: float
     multiplicity: ${ users }
     optional: true
 -   label: response
     domain: stream
+    hide: ${ 'response' not in shown }
     dtype: float
     vlen: ${ link.waveform.subcarriers }
     multiplicity: ${ users }
@@ -93,6 +105,7 @@ documentation: |-
 
     Each user has its throughput in Mb/s, PER, SINR in dB, CFO in Hz, timing in samples within a frame length, count of good packets, and the estimated channel's response in dB.
 
+    Outputs Shown: delete a word to hide its ports.
     Interval: the time between outputs.
     Window: each output is a mean over this time. A user who has not been heard for so long is in an outage, with a throughput of 0, a PER of 1 and an SINR of -20 dB.
 

@@ -4,11 +4,11 @@ flags: [python]
 
 parameters:
 -   id: antennas
-    label: Antennas
+    label: Receiving Antennas
     dtype: int
     default: '4'
 -   id: users
-    label: Users
+    label: Transmitters
     dtype: int
     default: '1'
 -   id: profile
@@ -47,8 +47,8 @@ parameters:
 -   id: signal_power
     label: Signal Power
     dtype: raw
-    default: None
-    hide: ${ 'part' if signal_power is None else 'none' }
+    default: '0.0225'
+    hide: ${ 'part' if signal_power in (None, 0.0225) else 'none' }
 -   id: seed
     label: Seed
     dtype: int
@@ -101,9 +101,9 @@ parameters:
 -   id: update_interval
     label: Message Interval (samples)
     dtype: raw
-    default: None
+    default: "'automatic'"
     category: Impairments
-    hide: ${ 'part' if any(doppler) or (channel_file and file_snapshot_rate) else 'all' }
+    hide: ${ 'part' if any(doppler) or (channel_file and isinstance(file_snapshot_rate, (int, float))) else 'all' }
 -   id: phase_noise
     label: Phase Noise (rad RMS)
     category: Impairments
@@ -176,19 +176,19 @@ parameters:
     label: Snapshot
     category: Channel File
     dtype: raw
-    default: None
+    default: "'the only one'"
     hide: part
 -   id: file_snapshot_rate
     label: Snapshot Rate (Hz)
     category: Channel File
     dtype: raw
-    default: None
+    default: "'still'"
     hide: part
 -   id: file_tap_rate
     label: Tap Rate (Hz)
     category: Channel File
     dtype: raw
-    default: None
+    default: "'sample rate'"
     hide: part
 -   id: file_delays
     label: Delays (variable)
@@ -218,18 +218,18 @@ parameters:
     label: Spacing (Hz)
     category: Channel File
     dtype: raw
-    default: None
+    default: "'not given'"
     hide: part
 
 inputs:
--   label: user
+-   label: tx
     domain: stream
     dtype: complex
     vlen: ${ users if vector_input else 1 }
     multiplicity: ${ 1 if vector_input else users }
 
 outputs:
--   label: ant
+-   label: rx
     domain: stream
     dtype: complex
     vlen: ${ antennas if vector_output else 1 }
@@ -258,7 +258,7 @@ asserts:
 - ${ len(dc_offsets) in (1, antennas) }
 - ${ len(iq_gains_db) in (1, antennas) }
 - ${ len(iq_phases) in (1, antennas) }
-- ${ file_snapshot is None or file_snapshot_rate is None }
+- ${ isinstance(file_snapshot, (str, type(None))) or isinstance(file_snapshot_rate, (str, type(None))) }
 
 templates:
     imports: from gnuradio import oqam
@@ -271,15 +271,15 @@ templates:
             file_options=dict(
                 axes=${file_axes} or None,
                 variable=${file_variable} or None,
-                snapshot=${file_snapshot},
-                tap_rate=${file_tap_rate},
+                snapshot=${ 'None' if str(file_snapshot) == repr('the only one') else file_snapshot },
+                tap_rate=${ 'None' if str(file_tap_rate) == repr('sample rate') else file_tap_rate },
                 delays=${file_delays} or None,
                 delay_axes=${file_delay_axes} or None,
                 delay_unit=${file_delay_unit} or None,
                 frequencies=${file_frequencies} or None,
-                spacing=${file_spacing},
+                spacing=${ 'None' if str(file_spacing) == repr('not given') else file_spacing },
             ),
-            snapshot_rate=${file_snapshot_rate},
+            snapshot_rate=${ 'None' if str(file_snapshot_rate) == repr('still') else file_snapshot_rate },
         % else:
         % if profile == 'custom':
             (${custom}),
@@ -300,7 +300,7 @@ templates:
             frequency_offsets=(${frequency_offsets}),
             clock_offsets=(${clock_offsets}),
             doppler=(${doppler}),
-            update_interval=${update_interval},
+            update_interval=${ 'None' if str(update_interval) == repr('automatic') else update_interval },
             phases=(${phases}),
             dc_offsets=(${dc_offsets}),
             iq_gains_db=(${iq_gains_db}),
@@ -321,13 +321,13 @@ templates:
     - "change(**{'interferers': (${interferers})})"
 
 documentation: |-
-    A seeded multipath channel from each user to each antenna, with noise.
+    A seeded multipath channel from each transmitter to each receiving antenna, with noise. Below, the transmitters are called users, as in an uplink. In a downlink they are the access points' antennas, and the users receive.
 
     Profiles or Taps: a list with a profile's name for each user, an array of impulse responses (antennas, users, taps), or an oqam.Paths.
     Delay Spread: the RMS delay spread of the TDL profiles.
     Antenna Correlation: between neighbours, from 0 to 1; it falls exponentially along the array.
     SNR: at one antenna, of one user whose power is 0 dB; None for no noise.
-    Signal Power: the mean power of one user's samples, to which the SNR refers. None stands for that of OQAM Packet Transmitter. After OQAM Mapper and OQAM PPN Synthesis it is twice the share of subcarriers that are active.
+    Signal Power: the mean power of one user's samples, to which the SNR refers. The default is that of OQAM Packet Transmitter. After OQAM Mapper and OQAM PPN Synthesis it is twice the share of subcarriers that are active.
     Impairments: one number for all, or a list with one for each user or antenna. Phase noise is that of each user's oscillator, and I/Q imbalance that of each antenna's receiver.
     Interferers: a list such as [oqam.Interferer('tone', 0, frequency=1e6), oqam.Interferer('noise', 20, frequency=3.4e6, bandwidth=5e5)]. The second argument is the power in dB over that of a user.
 
@@ -335,10 +335,10 @@ documentation: |-
 
     Channel File: a .npy, .npz or .mat file, whose first antennas and users replace the profile. Fill in Axes; an error then asks for whatever else the file leaves open.
     Axes: a name for each axis of the array, with commas between: snapshots, antennas, users, and one of taps, paths and frequencies. Or quadriga-uplink, quadriga-downlink, sionna-uplink or sionna-downlink.
-    Snapshot Rate: plays all the file's snapshots, this many a second, forwards and then backwards. Leave Snapshot at None.
+    Snapshot Rate: plays all the file's snapshots, this many a second, forwards and then backwards. Leave Snapshot as it is.
     Frequencies: offsets from the carrier in units of Spacing, as a variable's name or as ranges like -28:-1,1:28.
 
-    channel: the true channel, for an OQAM Equalizer: at the start, when a setting changes, and once each Message Interval if the channel moves. None stands for a hundredth of a Doppler period or for one snapshot, and at least 1024 samples.
+    channel: the true channel, for an OQAM Equalizer: at the start, when a setting changes, and once each Message Interval if the channel moves. By default that is a hundredth of a Doppler period or one snapshot, and at least 1024 samples.
 
     A user whose stream ends is silent from then on. The channel's tail follows the last sample. Tags go to every output.
 

@@ -33,7 +33,7 @@ parameters:
 -   id: delays
     label: Delays (samples)
     dtype: raw
-    default: None
+    default: "'shared'"
     hide: part
 -   id: frequency_offsets
     label: Offsets (subcarriers)
@@ -82,7 +82,7 @@ templates:
     make: |-
         oqam.ofdm_receiver(
             ${waveform}, ${prefix}, ${channel}, noise_var=${noise_var}, combiner=${ '(%s)' % function if combiner == 'own' else repr(str(combiner)) },
-            delays=${delays}, frequency_offsets=${frequency_offsets},
+            delays=${ 'None' if str(delays) == repr('shared') else delays }, frequency_offsets=${frequency_offsets},
             vector_input=${vector_input}, vector_output=${vector_output})
 
 documentation: |-
@@ -93,7 +93,7 @@ documentation: |-
 
     Channel: impulse responses (antennas, users, taps). They set the numbers of ports.
     Noise Power or Covariance: the power in a complex sample, for symbols of unit power. With 0, MMSE is ZF. To reject interference, give a matrix (antennas, antennas), or (bins, antennas, antennas) in FFT order.
-    Delays: for each user, the first tap that its prefix is to cover. With None, all share the timing that covers the most of their channels.
+    Delays: for each user, the first tap that its prefix is to cover. By default all share the timing that covers the most of their channels.
 
     A tag on sample i moves to symbol i // (M + prefix) of every user.
 

@@ -29,28 +29,28 @@ parameters:
 -   id: upsampling
     label: Upsampling
     dtype: raw
-    default: None
+    default: "'4, or as needed'"
 -   id: filter_taps
     label: Filter Taps
     dtype: raw
-    default: None
+    default: "'all'"
 -   id: block_symbols
     label: Symbols a Block
     dtype: raw
-    default: None
+    default: "'no blocks'"
 -   id: response
     label: Channel
     dtype: raw
-    default: None
+    default: "'from messages'"
 -   id: noise_var
     label: Noise Power or Covariance
     dtype: raw
     default: '0'
-    hide: ${ 'part' if response is None else 'none' }
+    hide: ${ 'part' if isinstance(response, (str, type(None))) else 'none' }
 -   id: delays
     label: Delays (samples)
     dtype: raw
-    default: None
+    default: "'automatic'"
     hide: part
 -   id: frequency_offsets
     label: Offsets (subcarriers)
@@ -61,7 +61,7 @@ parameters:
     label: Wait for Channel (s)
     dtype: real
     default: '2'
-    hide: ${ 'part' if response is None else 'all' }
+    hide: ${ 'part' if isinstance(response, (str, type(None))) else 'all' }
 -   id: threads
     label: Threads
     dtype: raw
@@ -110,7 +110,7 @@ asserts:
 - ${ isinstance(waveform, oqam.Waveform) }
 - ${ 1 <= antennas <= 1024 }
 - ${ 1 <= users <= 64 }
-- ${ response is None or (len(response), len(response[0])) == (antennas, users) }
+- ${ isinstance(response, (str, type(None))) or (len(response), len(response[0])) == (antennas, users) }
 - ${ len(noise_var[0]) == antennas if hasattr(noise_var, '__len__') else noise_var >= 0 }
 - ${ wait >= 0 }
 - ${ len(frequency_offsets) in (1, users) }
@@ -123,19 +123,19 @@ templates:
             ${waveform},
             ${antennas},
             ${users},
-            ${response},
+            ${ 'None' if str(response) == repr('from messages') else response },
             combiner=${ '(%s)' % function if combiner == 'own' else repr(str(combiner)) },
-        % if str(upsampling) != 'None':
+        % if str(upsampling) not in ('None', repr('4, or as needed')):
             upsampling=(${upsampling}),
         % endif
-        % if str(filter_taps) != 'None':
+        % if str(filter_taps) not in ('None', repr('all')):
             filter_taps=(${filter_taps}),
         % endif
-        % if str(block_symbols) != 'None':
+        % if str(block_symbols) not in ('None', repr('no blocks')):
             block_symbols=(${block_symbols}),
         % endif
             noise_var=${noise_var},
-            delays=(${delays}),
+            delays=(${ 'None' if str(delays) == repr('automatic') else delays }),
             frequency_offsets=(${frequency_offsets}),
             wait=${wait},
         % if str(threads).strip("'\"") != 'auto':
@@ -147,16 +147,16 @@ templates:
     # Keywords are quoted: here GRC would put "self." before one that is also a variable's ID.
     callbacks:
     - >-
-        set_channel(${response}, **{'noise_var': ${noise_var}, 'delays': (${delays}),
+        set_channel(${ 'None' if str(response) == repr('from messages') else response }, **{'noise_var': ${noise_var}, 'delays': (${ 'None' if str(delays) == repr('automatic') else delays }),
         'frequency_offsets': (${frequency_offsets})})
     - "change(**{'upsampling': (${upsampling})})"
     - "change(**{'filter_taps': (${filter_taps})})"
     - "${ 'change(None, (%s))' % function if combiner == 'own' else '' }"
 
 documentation: |-
-    Separates and equalizes the users, given their channel, on the bins of one long FFT. A number in Symbols a Block selects the block form. An option left at None has the method's default; docs/receivers.md describes them.
+    Separates and equalizes the users, given their channel, on the bins of one long FFT. A number in Symbols a Block selects the block form. docs/receivers.md describes the options.
 
-    Channel: impulse responses (antennas, users, taps), or None to take them from the channel port.
+    Channel: impulse responses (antennas, users, taps). By default they come from the channel port.
     channel: messages from OQAM MIMO Channel or OQAM Channel Estimator. Take the samples from the same block, and each message is in time. A bad one is logged and dropped.
     Noise Power or Covariance: the power in a complex sample. To reject interference, give a matrix (antennas, antennas), or (bins, antennas, antennas) in FFT order. It, Delays and Offsets also apply to a message that lacks its own.
     Wait for Channel: how long the first samples are held for a first message. After that the estimates are 0 until one comes.

@@ -52,42 +52,42 @@ parameters:
 -   id: taps
     label: Taps
     dtype: raw
-    default: None
+    default: "'5; multi-tap 3'"
     hide: ${ 'none' if method in ['two_stage', 'single_tap_pdp', 'multi_tap'] else 'all' }
 -   id: decimation
     label: First Decimation
     dtype: raw
-    default: None
+    default: "'M/4'"
     hide: ${ 'none' if method in ['two_stage'] else 'all' }
 -   id: length
     label: Filter Length
     dtype: raw
-    default: None
+    default: "'M, or as needed'"
     hide: ${ 'none' if method in ['fast_convolution', 'two_stage', 'high_rate'] else 'all' }
 -   id: delay
     label: Filter Delay
     dtype: raw
-    default: None
+    default: "'half the length'"
     hide: ${ 'none' if method in ['two_stage', 'high_rate'] else 'all' }
 -   id: profiles
     label: Delay Profiles
     dtype: raw
-    default: None
+    default: "'measured'"
     hide: ${ 'none' if method in ['single_tap_pdp'] else 'all' }
 -   id: upsampling
     label: Upsampling
     dtype: raw
-    default: None
+    default: "'4, or as needed'"
     hide: ${ 'none' if method in ['overlap_save', 'overlap_save_block'] else 'all' }
 -   id: filter_taps
     label: Filter Taps
     dtype: raw
-    default: None
+    default: "'all'"
     hide: ${ 'none' if method in ['overlap_save', 'overlap_save_block'] else 'all' }
 -   id: block_symbols
     label: Symbols a Block
     dtype: raw
-    default: None
+    default: '7'
     hide: ${ 'none' if method in ['overlap_save_block'] else 'all' }
 -   id: max_frequency_offset
     label: Max CFO (Hz)
@@ -152,7 +152,7 @@ asserts:
 - ${ 1 <= antennas <= 128 }
 - ${ max_frequency_offset == 'auto' or max_frequency_offset >= 0 }
 - ${ threads == 'auto' or 1 <= threads <= 256 }
-- ${ method != 'two_stage' or decimation is None or link.waveform.subcarriers // 2 % decimation == 0 }
+- ${ method != 'two_stage' or isinstance(decimation, (str, type(None))) or link.waveform.subcarriers // 2 % decimation == 0 }
 
 templates:
     imports: from gnuradio import oqam
@@ -169,25 +169,25 @@ templates:
             method='${method}',
         % endif
             combiner=${ '(%s)' % function if combiner == 'own' else repr(str(combiner)) },
-        % if method in ['two_stage', 'single_tap_pdp', 'multi_tap'] and str(taps) != 'None':
+        % if method in ['two_stage', 'single_tap_pdp', 'multi_tap'] and str(taps) not in ('None', repr('5; multi-tap 3')):
             taps=(${taps}),
         % endif
-        % if method in ['two_stage'] and str(decimation) != 'None':
+        % if method in ['two_stage'] and str(decimation) not in ('None', repr('M/4')):
             decimation=(${decimation}),
         % endif
-        % if method in ['fast_convolution', 'two_stage', 'high_rate'] and str(length) != 'None':
+        % if method in ['fast_convolution', 'two_stage', 'high_rate'] and str(length) not in ('None', repr('M, or as needed')):
             length=(${length}),
         % endif
-        % if method in ['two_stage', 'high_rate'] and str(delay) != 'None':
+        % if method in ['two_stage', 'high_rate'] and str(delay) not in ('None', repr('half the length')):
             delay=(${delay}),
         % endif
-        % if method in ['single_tap_pdp'] and str(profiles) != 'None':
+        % if method in ['single_tap_pdp'] and str(profiles) not in ('None', repr('measured')):
             profiles=(${profiles}),
         % endif
-        % if method in ['overlap_save', 'overlap_save_block'] and str(upsampling) != 'None':
+        % if method in ['overlap_save', 'overlap_save_block'] and str(upsampling) not in ('None', repr('4, or as needed')):
             upsampling=(${upsampling}),
         % endif
-        % if method in ['overlap_save', 'overlap_save_block'] and str(filter_taps) != 'None':
+        % if method in ['overlap_save', 'overlap_save_block'] and str(filter_taps) not in ('None', repr('all')):
             filter_taps=(${filter_taps}),
         % endif
         % if method in ['overlap_save_block'] and str(block_symbols) != 'None':
@@ -212,7 +212,7 @@ documentation: |-
     qam: with Constellations, each user's equalized points, for a QT GUI Constellation Sink. A user who was not heard within a frame's length of the others gets zeros.
 
     Users: listens for so many, numbered from First User. They need share no clock, and may outnumber the antennas if they take turns. In a downlink, each user has one antenna and listens for itself.
-    Equalizer: an option left at None has the method's default; docs/receivers.md describes them.
+    Equalizer: docs/receivers.md describes the options.
     Max CFO: the largest carrier frequency offset to search for. 'auto' is 1.5 subcarriers, or 45 kHz on the default link; a wider search takes longer.
     Retry: tries damaged frames again, with decoded frames subtracted and channels that move.
     Threads: how many share the work. 'auto' is one for each two antennas, up to 4 and to the machine's cores. The result is the same.

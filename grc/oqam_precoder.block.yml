@@ -50,12 +50,12 @@ parameters:
 -   id: length
     label: Filter Length
     dtype: raw
-    default: None
+    default: "'automatic'"
     hide: ${ 'part' if method == 'fast_convolution' else 'all' }
 -   id: response
     label: Channel
     dtype: raw
-    default: None
+    default: "'from messages'"
 -   id: offsets
     label: Offsets (samples)
     dtype: int_vector
@@ -74,17 +74,17 @@ parameters:
 -   id: power_limit
     label: Power Limit
     dtype: raw
-    default: None
+    default: "'no limit'"
 -   id: lead
     label: Lead (samples)
     dtype: raw
-    default: None
+    default: "'2M'"
     hide: part
 -   id: wait
     label: Wait for Channel (s)
     dtype: real
     default: '2'
-    hide: ${ 'part' if response is None else 'all' }
+    hide: ${ 'part' if isinstance(response, (str, type(None))) else 'all' }
 -   id: threads
     label: Threads
     dtype: raw
@@ -121,14 +121,14 @@ asserts:
 - ${ 1 <= antennas <= 1024 }
 - ${ 1 <= users <= 64 }
 - ${ combiner != 'zf' or users <= antennas }
-- ${ response is None or (len(response), len(response[0])) == (users, antennas) }
+- ${ isinstance(response, (str, type(None))) or (len(response), len(response[0])) == (users, antennas) }
 - ${ len(offsets) in (1, users) }
 - ${ method != 'multiple_interpolation' or waveform.subcarriers // 2 % interpolation == 0 }
 - ${ len(gain) in (1, users) }
-- ${ power_limit is None or power_limit > 0 }
+- ${ isinstance(power_limit, (str, type(None))) or power_limit > 0 }
 - ${ wait >= 0 }
 - ${ min(offsets) >= 0 }
-- ${ lead is None or lead >= 0 }
+- ${ isinstance(lead, (str, type(None))) or lead >= 0 }
 - ${ threads == 'auto' or 1 <= threads <= 256 }
 
 templates:
@@ -138,7 +138,7 @@ templates:
             ${waveform},
             ${antennas},
             ${users},
-            ${response},
+            ${ 'None' if str(response) == repr('from messages') else response },
             (${offsets}),
             method='${method}',
             combiner=${ '(%s)' % function if combiner == 'own' else repr(str(combiner)) },
@@ -152,12 +152,12 @@ templates:
             interpolation=${interpolation},
         % endif
         % if method == 'fast_convolution':
-            length=(${length}),
+            length=(${ 'None' if str(length) == repr('automatic') else length }),
         % endif
             phase_compensation=${phase_compensation},
             gain=(${gain}),
-            power_limit=(${power_limit}),
-            lead=(${lead}),
+            power_limit=(${ 'None' if str(power_limit) == repr('no limit') else power_limit }),
+            lead=(${ 'None' if str(lead) == repr('2M') else lead }),
             wait=${wait},
         % if str(threads).strip("'\"") != 'auto':
             threads=(${threads}),
@@ -165,12 +165,12 @@ templates:
             vector=${vector},
         )
     callbacks:
-    - set_channel(${response}, (${offsets}))
+    - set_channel(${ 'None' if str(response) == repr('from messages') else response }, (${offsets}))
 
 documentation: |-
-    One access point of a downlink. Each user hears its own symbols alone, and decodes them with a plain filter bank after dropping Lead samples (2M if None). docs/precoders.md describes the methods.
+    One access point of a downlink. Each user hears its own symbols alone, and decodes them with a plain filter bank after dropping Lead samples (2M by default). docs/precoders.md describes the methods.
 
-    Channel: impulse responses (users, antennas, taps), or None to take them from the channel port.
+    Channel: impulse responses (users, antennas, taps). By default they come from the channel port.
     channel: a dictionary of "taps", their "shape" (users, antennas, taps), and optionally "offsets" and the "sample" of the output from which they hold. Earlier half-symbols finish with the old channel, so there is no gap. A bad message is logged and dropped.
     Offsets: how late the signal reaches each user. They also apply to a message that lacks its own.
     Gain: what each user is to get of its symbols; with several access points, 1 over their number.

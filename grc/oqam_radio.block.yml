@@ -24,16 +24,16 @@ parameters:
 -   id: frequency
     label: Frequency (Hz)
     dtype: raw
-    default: None
+    default: "'required'"
 -   id: gain
     label: Gain (dB)
     dtype: raw
-    default: None
+    default: "'required'"
 -   id: receive_gain
     label: Receive Gain (dB)
     dtype: raw
-    default: None
-    hide: ${ 'part' if receive_gain is None else 'none' }
+    default: "'as Gain'"
+    hide: ${ 'part' if isinstance(receive_gain, (str, type(None))) else 'none' }
 -   id: clock
     label: Clock
     dtype: string
@@ -65,13 +65,14 @@ parameters:
 # Only GRC's checks see this. It fills in what a Parameter block may leave for the command line;
 # the generated code does not, and refuses to run without it.
 value: >-
-    ${ oqam.Radio(model, addresses or 'unset', channels, sample_rate, frequency or 1e9,
-    max(gain or 0, 0), receive_gain=max(receive_gain or 0, 0), clock=clock, antenna=antenna,
+    ${ oqam.Radio(model, addresses or 'unset', channels, sample_rate, 1e9 if frequency in (None, 0, 'required') else frequency,
+    0 if gain in (None, 'required') else max(gain, 0),
+    receive_gain=0 if receive_gain in (None, 'as Gain') else max(receive_gain, 0), clock=clock, antenna=antenna,
     subdev=subdev, args=args, lead_in=lead_in) }
 
 asserts:
-- ${ frequency is not None }
-- ${ gain is not None }
+- ${ not isinstance(frequency, (str, type(None))) }
+- ${ not isinstance(gain, (str, type(None))) }
 
 templates:
     imports: from gnuradio import oqam
@@ -83,7 +84,7 @@ templates:
             ${sample_rate},
             (${frequency}),
             (${gain}),
-            receive_gain=(${receive_gain}),
+            receive_gain=(${ 'None' if str(receive_gain) == repr('as Gain') else receive_gain }),
             clock=${clock},
             antenna=${antenna},
             subdev=${subdev},
@@ -97,7 +98,7 @@ documentation: |-
     Addresses: each board's IP address, with commas between. The address, the frequency and the gain have no default.
     Channels: how many, or a list such as [0, 2]. Numbers run through the first board, then the second.
     Sample Rate: one that no master clock gives exactly is refused, with the nearest that work.
-    Receive Gain: for the source, where it differs from the sink's. None uses Gain.
+    Receive Gain: for the source, where it differs from the sink's.
     Clock: several boards need a shared 10 MHz and PPS, and so do users that send at the same time.
     Receive Port: TDD needs TX/RX, the port that sends.
     Front Ends: UHD's subdevice specification for each board. Empty is A:0 B:0 for an X310, and A:0 A:1 B:0 B:1 for an N310. Two TwinRX are A:0 A:1 B:0 B:1, at a rate that divides 200 MHz.

@@ -18,13 +18,13 @@ parameters:
 -   id: users
     label: Users
     dtype: raw
-    default: None
-    hide: ${ 'all' if link is None else 'part' if users is None else 'none' }
+    default: "'not stored'"
+    hide: ${ 'all' if link is None else 'part' if isinstance(users, (str, type(None))) else 'none' }
 -   id: sample_rate
     label: Sample Rate
     dtype: raw
-    default: None
-    hide: ${ 'part' if link is not None and sample_rate is None else 'none' }
+    default: "'as the link'"
+    hide: ${ 'part' if link is not None and isinstance(sample_rate, (str, type(None))) else 'none' }
 -   id: overwrite
     label: Overwrite
     dtype: bool
@@ -50,8 +50,8 @@ asserts:
 - ${ len(path) > 0 }
 - ${ 1 <= channels <= 1024 }
 - ${ link is None or isinstance(link, oqam.Link) }
-- ${ users is None or 1 <= users <= 8 }
-- ${ sample_rate is None or sample_rate > 0 }
+- ${ isinstance(users, (str, type(None))) or 1 <= users <= 8 }
+- ${ isinstance(sample_rate, (str, type(None))) or sample_rate > 0 }
 
 templates:
     imports: from gnuradio import oqam
@@ -59,9 +59,9 @@ templates:
         oqam.sigmf_sink(
             ${path},
             ${channels},
-            ${sample_rate},
+            ${ 'None' if str(sample_rate) == repr('as the link') else sample_rate },
             link=${link},
-            users=${users},
+            users=${ 'None' if str(users) == repr('not stored') else users },
             overwrite=${overwrite},
             vector=${vector},
         )
@@ -70,8 +70,7 @@ documentation: |-
     Records its inputs as one interleaved cf32_le SigMF recording. The recording appears when the inputs end or the flowgraph stops.
 
     Link: stored in the metadata, so that "oqam rx" can decode the recording; or None.
-    Users: how many send, stored likewise; or None.
-    Sample Rate: None takes the link's.
+    Users: how many send, stored likewise.
     Overwrite: without it, the flowgraph refuses to start if the recording exists.
 
 file_format: 1

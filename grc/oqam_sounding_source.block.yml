@@ -27,7 +27,7 @@ parameters:
 -   id: cycles
     label: Cycles
     dtype: raw
-    default: None
+    default: "'endless'"
     hide: part
 -   id: bursts
     label: Output
@@ -56,7 +56,7 @@ asserts:
 - ${ 1 <= frames <= 64 }
 - ${ 0 <= gap <= 2**24 }
 - ${ 0 <= first_user <= 8 - users }
-- ${ cycles is None or cycles >= 1 }
+- ${ isinstance(cycles, (str, type(None))) or cycles >= 1 }
 
 templates:
     imports: from gnuradio import oqam
@@ -67,7 +67,7 @@ templates:
             first_user=${first_user},
             frames=${frames},
             gap=${gap},
-            cycles=(${cycles}),
+            cycles=(${ 'None' if str(cycles) == repr('endless') else cycles }),
             bursts=${bursts},
             vector=${vector},
         )
@@ -77,7 +77,7 @@ documentation: |-
 
     First User: the number of the user on the first port.
     Frames a Cycle, Gap: a cycle is the uplink slot, the gap to turn around, and the downlink frames. They must be the same at the centre, the access points and the users.
-    Cycles: ends after so many. None never ends.
+    Cycles: ends after so many.
     Output, Timed bursts: only the slots. An OQAM USRP Array Sink sends each at the start of a cycle on the radio's clock.
 
 file_format: 1

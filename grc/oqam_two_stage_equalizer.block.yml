@@ -29,32 +29,32 @@ parameters:
 -   id: taps
     label: Taps
     dtype: raw
-    default: None
+    default: '5'
 -   id: decimation
     label: First Decimation
     dtype: raw
-    default: None
+    default: "'M/4'"
 -   id: length
     label: Filter Length
     dtype: raw
-    default: None
+    default: "'M'"
 -   id: delay
     label: Filter Delay
     dtype: raw
-    default: None
+    default: "'half the length'"
 -   id: response
     label: Channel
     dtype: raw
-    default: None
+    default: "'from messages'"
 -   id: noise_var
     label: Noise Power or Covariance
     dtype: raw
     default: '0'
-    hide: ${ 'part' if response is None else 'none' }
+    hide: ${ 'part' if isinstance(response, (str, type(None))) else 'none' }
 -   id: delays
     label: Delays (samples)
     dtype: raw
-    default: None
+    default: "'automatic'"
     hide: part
 -   id: frequency_offsets
     label: Offsets (subcarriers)
@@ -65,7 +65,7 @@ parameters:
     label: Wait for Channel (s)
     dtype: real
     default: '2'
-    hide: ${ 'part' if response is None else 'all' }
+    hide: ${ 'part' if isinstance(response, (str, type(None))) else 'all' }
 -   id: threads
     label: Threads
     dtype: raw
@@ -114,11 +114,11 @@ asserts:
 - ${ isinstance(waveform, oqam.Waveform) }
 - ${ 1 <= antennas <= 1024 }
 - ${ 1 <= users <= 64 }
-- ${ response is None or (len(response), len(response[0])) == (antennas, users) }
+- ${ isinstance(response, (str, type(None))) or (len(response), len(response[0])) == (antennas, users) }
 - ${ len(noise_var[0]) == antennas if hasattr(noise_var, '__len__') else noise_var >= 0 }
 - ${ wait >= 0 }
 - ${ len(frequency_offsets) in (1, users) }
-- ${ decimation is None or waveform.subcarriers // 2 % decimation == 0 }
+- ${ isinstance(decimation, (str, type(None))) or waveform.subcarriers // 2 % decimation == 0 }
 - ${ threads == 'auto' or 1 <= threads <= 256 }
 
 templates:
@@ -128,22 +128,22 @@ templates:
             ${waveform},
             ${antennas},
             ${users},
-            ${response},
+            ${ 'None' if str(response) == repr('from messages') else response },
             combiner=${ '(%s)' % function if combiner == 'own' else repr(str(combiner)) },
         % if str(taps) != 'None':
             taps=(${taps}),
         % endif
-        % if str(decimation) != 'None':
+        % if str(decimation) not in ('None', repr('M/4')):
             decimation=(${decimation}),
         % endif
-        % if str(length) != 'None':
+        % if str(length) not in ('None', repr('M')):
             length=(${length}),
         % endif
-        % if str(delay) != 'None':
+        % if str(delay) not in ('None', repr('half the length')):
             delay=(${delay}),
         % endif
             noise_var=${noise_var},
-            delays=(${delays}),
+            delays=(${ 'None' if str(delays) == repr('automatic') else delays }),
             frequency_offsets=(${frequency_offsets}),
             wait=${wait},
         % if str(threads).strip("'\"") != 'auto':
@@ -155,7 +155,7 @@ templates:
     # Keywords are quoted: here GRC would put "self." before one that is also a variable's ID.
     callbacks:
     - >-
-        set_channel(${response}, **{'noise_var': ${noise_var}, 'delays': (${delays}),
+        set_channel(${ 'None' if str(response) == repr('from messages') else response }, **{'noise_var': ${noise_var}, 'delays': (${ 'None' if str(delays) == repr('automatic') else delays }),
         'frequency_offsets': (${frequency_offsets})})
     - "change(**{'taps': (${taps})})"
     - "change(**{'decimation': (${decimation})})"
@@ -164,9 +164,9 @@ templates:
     - "${ 'change(None, (%s))' % function if combiner == 'own' else '' }"
 
 documentation: |-
-    Separates and equalizes the users, given their channel: a filter bank for each antenna, then a few low-rate taps for each subcarrier. An option left at None has the method's default; docs/receivers.md describes them.
+    Separates and equalizes the users, given their channel: a filter bank for each antenna, then a few low-rate taps for each subcarrier. docs/receivers.md describes the options.
 
-    Channel: impulse responses (antennas, users, taps), or None to take them from the channel port.
+    Channel: impulse responses (antennas, users, taps). By default they come from the channel port.
     channel: messages from OQAM MIMO Channel or OQAM Channel Estimator. Take the samples from the same block, and each message is in time. A bad one is logged and dropped.
     Noise Power or Covariance: the power in a complex sample. To reject interference, give a matrix (antennas, antennas), or (bins, antennas, antennas) in FFT order. It, Delays and Offsets also apply to a message that lacks its own.
     Wait for Channel: how long the first samples are held for a first message. After that the estimates are 0 until one comes.

@@ -26,13 +26,13 @@ parameters:
 -   id: gain
     label: Live Gain (dB)
     dtype: raw
-    default: None
-    hide: ${ 'part' if gain is None else 'none' }
+    default: "'as the radio'"
+    hide: ${ 'part' if isinstance(gain, (str, type(None))) else 'none' }
 -   id: frequency
     label: Live Frequency (Hz)
     dtype: raw
-    default: None
-    hide: ${ 'part' if frequency is None else 'none' }
+    default: "'as the radio'"
+    hide: ${ 'part' if isinstance(frequency, (str, type(None))) else 'none' }
 -   id: vector
     label: Ports
     dtype: bool
@@ -64,10 +64,10 @@ templates:
             lead=${lead},
             vector=${vector},
         )
-        % if str(gain) != 'None':
+        % if str(gain) not in ('None', repr('as the radio')):
         self.${id}.set_gain(${gain})
         % endif
-        % if str(frequency) != 'None':
+        % if str(frequency) not in ('None', repr('as the radio')):
         self.${id}.set_frequency(${frequency})
         % endif
     callbacks:
@@ -80,6 +80,6 @@ documentation: |-
     Bursts, On a time grid: for OQAM Packet Transmitter, with the link's frame_length as the Grid. Each frame begins at a multiple of it on the radio's clock, so users whose radios share a PPS send in step.
     Bursts, As tagged: for OQAM Access Point and OQAM Sounding Source, with their Output set to Timed bursts.
     Lead: how long before its time a burst goes to the radio. Raise it if bursts are late.
-    Live Gain, Live Frequency: replace the radio's, and may follow a slider. They change the channels' phases, so leave them at None after a calibration.
+    Live Gain, Live Frequency: replace the radio's, and may follow a slider. They change the channels' phases, so leave them as they are after a calibration.
 
 file_format: 1

@@ -10,18 +10,18 @@ parameters:
 -   id: samples
     label: Samples
     dtype: raw
-    default: None
-    hide: ${ 'part' if samples is None else 'none' }
+    default: "'endless'"
+    hide: ${ 'part' if isinstance(samples, (str, type(None))) else 'none' }
 -   id: gain
     label: Live Gain (dB)
     dtype: raw
-    default: None
-    hide: ${ 'part' if gain is None else 'none' }
+    default: "'as the radio'"
+    hide: ${ 'part' if isinstance(gain, (str, type(None))) else 'none' }
 -   id: frequency
     label: Live Frequency (Hz)
     dtype: raw
-    default: None
-    hide: ${ 'part' if frequency is None else 'none' }
+    default: "'as the radio'"
+    hide: ${ 'part' if isinstance(frequency, (str, type(None))) else 'none' }
 -   id: vector
     label: Ports
     dtype: bool
@@ -39,20 +39,20 @@ outputs:
 
 asserts:
 - ${ isinstance(radio, oqam.Radio) }
-- ${ samples is None or samples >= 1 }
+- ${ isinstance(samples, (str, type(None))) or samples >= 1 }
 
 templates:
     imports: from gnuradio import oqam
     make: |-
         oqam.usrp_array_source(
             ${radio},
-            samples=(${samples}),
+            samples=(${ 'None' if str(samples) == repr('endless') else samples }),
             vector=${vector},
         )
-        % if str(gain) != 'None':
+        % if str(gain) not in ('None', repr('as the radio')):
         self.${id}.set_gain(${gain})
         % endif
-        % if str(frequency) != 'None':
+        % if str(frequency) not in ('None', repr('as the radio')):
         self.${id}.set_frequency(${frequency})
         % endif
     callbacks:
@@ -64,7 +64,7 @@ documentation: |-
 
     Overflows and clipping are reported in the console. The first sample after an overflow has an rx_time tag, at which OQAM Packet Receiver starts afresh.
 
-    Samples: ends after so many of each channel. None never ends.
-    Live Gain, Live Frequency: replace the radio's, and may follow a slider. They change the channels' phases, so leave them at None after a calibration.
+    Samples: ends after so many of each channel.
+    Live Gain, Live Frequency: replace the radio's, and may follow a slider. They change the channels' phases, so leave them as they are after a calibration.
 
 file_format: 1

@@ -337,7 +337,7 @@ def folder(tmp_path_factory):
 
 
 def test_every_block_has_a_definition_a_place_and_a_flowgraph():
-    ids = {f"oqam_{name}" for name in [*BLOCKS, "waveform", "link"]} | RADIO
+    ids = {f"oqam_{name}" for name in [*BLOCKS, "waveform", "link", "throttle"]} | RADIO
     assert {path.name.removesuffix(".block.yml") for path in GRC.glob("*.block.yml")} == ids
     groups = yaml.safe_load((GRC / "oqam.tree.yml").read_text())["[OQAM]"]
     assert {key for group in groups for keys in group.values() for key in keys} == ids
@@ -346,6 +346,16 @@ def test_every_block_has_a_definition_a_place_and_a_flowgraph():
     examples = [yaml.safe_load(path.read_text()) for path in EXAMPLES.glob("*.grc")]
     assert ids - here <= {block["id"] for graph in examples for block in graph["blocks"]}
     assert all(len(definition(key[5:])["documentation"]) > 100 for key in ids)
+
+
+def test_no_dialog_shows_none_and_no_example_has_a_deprecated_block():
+    for path in GRC.glob("*.block.yml"):
+        for entry in yaml.safe_load(path.read_text())["parameters"]:
+            assert entry.get("default") != "None", (path.name, entry["id"])
+    # GNU Radio 3.10.12 deprecates the first, and 3.10.5 lacks the second.
+    for path in EXAMPLES.glob("*.grc"):
+        keys = {block["id"] for block in yaml.safe_load(path.read_text())["blocks"]}
+        assert not keys & {"blocks_throttle", "blocks_throttle2"}
 
 
 def test_the_lists_follow_the_library():
@@ -484,6 +494,31 @@ def platform(folder):
         platform = grc_platform.Platform(gr.version(), version, prefs=gr.prefs())
         platform.build_library()
     return platform
+
+
+@pytest.mark.parametrize("path", sorted(GRC.glob("*.block.yml")), ids=lambda path: path.stem)
+def test_a_default_in_words_means_what_none_in_a_saved_flowgraph_means(platform, path):
+    entries = yaml.safe_load(path.read_text())["parameters"]
+    worded = [
+        entry["id"]
+        for entry in entries
+        if entry.get("dtype") == "raw" and entry["default"][0] == "'"
+        if entry["default"] not in ("'auto'", "'required'")
+    ]
+    methods = next((entry["options"] for entry in entries if entry["id"] == "method"), [""])
+
+    def code(parameters):
+        graph = platform.make_flow_graph()
+        graph.import_data(document("it", {"it": (path.name.split(".")[0], parameters)}))
+        graph.rewrite()
+        graph.validate()
+        block = graph.get_block("it")
+        errors = [message for _, message in block.iter_error_messages()]
+        return [block.templates.render(key) for key in ("make", "var_make")], errors
+
+    for method in methods:
+        given = {"method": method, "channel_file": "h.npy"}
+        assert code(given) == code(given | dict.fromkeys(worded))
 
 
 @pytest.mark.parametrize(

@@ -63,18 +63,18 @@ def quality(points, levels, power=2):
 
 
 def test_filter_banks(folder):
-    plots = {"error_plot": 8, "spectrum_plot": 4096}
+    plots = {"error_plot": 400, "spectrum_plot": 4096}
     noisy, clean = display(folder, "filter_banks", plots, {"snr_db": 40})
     # Gray 16-QAM, with the signal in three quarters of the band.
-    percent = 100 * 3 / 8 * erfc(np.sqrt(10**1.2 / 0.75 / 10))
+    ber = 3 / 8 * erfc(np.sqrt(10**1.2 / 0.75 / 10))
     for bank in "01":
-        assert noisy[f"error_plot{bank}"].mean() == pytest.approx(percent, rel=0.1)
+        assert noisy[f"error_plot{bank}"][-1] == pytest.approx(ber, rel=0.1)
         assert clean[f"error_plot{bank}"][-1] == 0
         assert np.mean(abs(clean[f"spectrum_plot{bank}"]) ** 2) == pytest.approx(1.5, rel=0.1)
 
 
 def test_own_symbols(folder):
-    plots = {"figures_plot": 150, "sinr_plot": 2, "points_plot": 4096}
+    plots = {"figures_plot": 400, "sinr_plot": 2, "points_plot": 4096}
     moves = {"snr_db": 40, "offset_hz": -20_000}, {"method": "Single tap"}, {"doppler": 200}
     steps = display(folder, "own_symbols", plots, *moves)
     first, clean, one_tap, moving = (step["figures_plot2"][-1] for step in steps)
@@ -106,18 +106,20 @@ def test_uplink(folder):
 
 
 def test_two_stage(folder):
-    plots = {"sinr_plot": 3000, "two_stage_plot": 4096, "single_tap_plot": 4096}
+    plots = {"sinr_plot": 400, "two_stage_plot": 4096, "single_tap_plot": 4096}
     steps = display(folder, "two_stage", plots, {"snr_db": 40})
     stages, tap = np.array([[s[f"sinr_plot{i}"][-256:].mean() for s in steps] for i in "01"])
     # ZF gains antennas - users + 1 on average. A single tap's own error outweighs the noise.
     assert stages == pytest.approx(np.array([30, 40]) + 10 * np.log10(15), abs=1.5)
     assert stages[0] > tap[0] + 8
     assert tap[1] < tap[0] + 2
-    assert quality(steps[0]["two_stage_plot0"], 8) > quality(steps[0]["single_tap_plot0"], 8) + 8
+    assert (
+        quality(steps[0]["two_stage_plot0"], 8, 1) > quality(steps[0]["single_tap_plot0"], 8, 1) + 8
+    )
 
 
 def test_asynchronous(folder):
-    steps = display(folder, "asynchronous", {"sinr_plot": 2000}, {"snr_db": 0})
+    steps = display(folder, "asynchronous", {"sinr_plot": 400}, {"snr_db": 0})
     fbmc, ofdm = np.array([[s[f"sinr_plot{i}"][-256:].mean() for s in steps] for i in "01"])
     assert fbmc[0] > ofdm[0] + 3
     # Where noise rules, the two are equal: neither is given an advantage.
@@ -129,9 +131,9 @@ def test_cell_free_downlink(folder):
     plots = {"user0_plot": 250_000, "user1_plot": 250_000}
     aligned, opposed = display(folder, "cell_free_downlink", plots, {"phase_error": 180})
     for plot in plots:
-        assert quality(aligned[f"{plot}0"], 4) == pytest.approx(25, abs=1.5)
+        assert quality(aligned[f"{plot}0"], 4, 1) == pytest.approx(25, abs=1.5)
         # Each access point gives half of each symbol, so only the noise is left.
-        assert np.mean(abs(opposed[f"{plot}0"]) ** 2) < 0.02
+        assert np.mean(abs(opposed[f"{plot}0"]) ** 2) < 0.01
 
 
 def test_file_to_file(folder, tmp_path, rng):

@@ -156,3 +156,22 @@ def test_the_source_starts_when_told_and_reports_clipping(usrp, capfd):
         assert (when[0], when[1], sink.count()) == (second, pytest.approx(0.25, abs=1e-6), 5000)
         assert clipped == np.sum(np.abs(sink.items().view(np.float32)) > 0.99) >= 2000
     assert "channel 1 is clipping" in "".join(capfd.readouterr())
+
+
+def test_own_symbols_cross_the_radio_and_stay_in_step_after_an_overflow(usrp, rng):
+    wf, framer, rows = LINK.waveform, oqam.framer(LINK), Sink(np.float32, (256,))
+    sent = oqam.map_bits(wf, rng.integers(0, 2, 30 * framer.carried * 192))
+    run(wire(framer, [sent], [rows]))
+    x, period = 0.12 * oqam.synthesize(wf, rows.items()), framer.period * wf.hop
+    usrp.play(x * np.exp(2j * np.pi * 3000 / RATE * np.arange(len(x))))
+    usrp.overflow(at=PLAY_DELAY + 10 * period + 5000, lost=3 * period + 777)
+    array = oqam.usrp_array_source(radio(), samples=len(x) + PLAY_DELAY, vector=True)
+    estimator = oqam.channel_estimator(LINK, 2, 1, vector=True)
+    equalizer, deframer = oqam.equalizer(wf, 2, 1, vector=True), oqam.deframer(LINK)
+    graph, got = gr.top_block(), Sink(np.float32, (256,))
+    graph.connect(array, estimator, equalizer, deframer, got)
+    graph.msg_connect(estimator, "channel", equalizer, "channel")
+    run(graph)
+    # The CFO moves the last subcarrier onto the receiver's DC offset.
+    errors = np.mean((got.items()[: len(sent)] - sent)[:, :-1].reshape(30, -1) ** 2, axis=1)
+    assert set(np.flatnonzero(errors > 0.01)) == {10, 11, 12, 13}
