@@ -4,6 +4,7 @@ import gc
 import subprocess
 import sys
 import weakref
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import pytest
 from support.flowgraph import Sink, blocks, finish, gr, noise, run, source, through, until, wire
 
 # isort: split
+from gnuradio import oqam
 from gnuradio.oqam.blocks.ports import Ports
 from gnuradio.oqam.blocks.stream import StreamBlock
 
@@ -205,3 +207,20 @@ def test_a_borrower_reads_the_buffer_itself_if_there_is_only_one(rng, streams, v
 def test_listing_the_blocks_loads_no_gnu_radio():
     code = "import sys; from gnuradio import oqam; dir(oqam); print('gnuradio.gr' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+
+
+def test_a_finished_flowgraph_with_message_ports_frees_its_buffers():
+    """Each buffer is mapped twice, whichever kind of shared memory GNU Radio uses."""
+
+    def mappings_after_a_run():
+        air = oqam.mimo_channel(1, 1, "flat")
+        equalizer, graph = oqam.equalizer(oqam.Waveform(16), 1, 1), gr.top_block()
+        graph.connect(blocks.vector_source_c([0] * 999), air, equalizer, blocks.null_sink(64))
+        graph.msg_connect(air, "channel", equalizer, "channel")
+        run(graph)
+        del graph, air, equalizer
+        gc.collect()
+        return Path("/proc/self/maps").read_text().count(" rw-s ")
+
+    counts = [mappings_after_a_run() for _ in range(4)]
+    assert counts[-1] <= counts[0]

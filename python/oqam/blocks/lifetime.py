@@ -7,6 +7,7 @@ through `__getattr__`. This module gives the class those two methods, which note
 way. Connections of other blocks pass unchanged.
 """
 
+import contextlib
 import weakref
 from collections.abc import Callable
 
@@ -27,12 +28,24 @@ def live_with_graph(block: gr.hier_block2) -> None:
     _FRAGILE[block.unique_id()] = block
 
 
+def _untie(impl: gr.hier_block2, ends: tuple[object, ...]) -> None:
+    # GNU Radio removes the edge, and then fails to unsubscribe a hierarchical port.
+    with contextlib.suppress(RuntimeError):
+        impl.primitive_msg_disconnect(*ends)
+    impl.disconnect_all()
+
+
 def _keeping(method: str) -> Callable[..., None]:
     def connect(graph: gr.hier_block2, *ends: object) -> None:
-        getattr(graph._impl, method)(*ends)
+        impl = graph._impl
+        getattr(impl, method)(*ends)
         for end in ends:
             block = _FRAGILE.get(end.unique_id()) if hasattr(end, "unique_id") else None
-            if block is not None and block is not graph:
+            if block is graph and method == "primitive_msg_connect":
+                # With a message port of its own, the C++ block holds itself and so its buffers.
+                # A process would run out of shared memory after some hundred flowgraphs.
+                weakref.finalize(graph, _untie, impl, ends).atexit = False
+            elif block is not None and block is not graph:
                 # Also after `disconnect`, since the block's thread runs on until `unlock`.
                 vars(graph).setdefault("_oqam_blocks", {})[id(block)] = block
                 live_with_graph(graph)
