@@ -223,3 +223,15 @@ def test_measured_wifi_channels(data, rng):
         packets = random_packets(link, 2, 2, rng)
         y, _ = through(signals(link, packets), 3, paths, sample_rate=20e6, snr_db=25)
         assert delivered(receive_all(link, y, 2)) == sent(packets)
+
+
+@pytest.mark.parametrize(
+    "mixing", [np.eye(2), [[1, 0.5], [0.5j, 1]], [[1, 0.5], [0.5j, 1], [1, -1], [0.2, 1j]]]
+)
+def test_back_to_back_frames_with_no_noise_stay_clean(rng, mixing):
+    link = oqam.Link(modulation="64qam", rate="3/4")
+    receiver = oqam.Receiver(link, len(mixing), 2)
+    y = np.array(mixing) @ signals(link, random_packets(link, 2, 60, rng))
+    got = receiver.process(y) + receiver.flush()
+    # 256-QAM at rate 3/4 needs about 28 dB.
+    assert len(got) == 120 and all(r.packet and r.sinr_db > 35 for r in got)

@@ -45,7 +45,7 @@ class Estimator:
         given = len(frames)
         noise, peaks, steady = None, [1.0] * len(frames), False
         if last:
-            stages.fit(view, frames, last.noise.power)
+            self._fit(view, frames, last.noise.power)
             rest, noise = self._left(view, frames)
             growth = tuning.residual_growth + 4 / (stages.antennas * self._last) ** 0.5
             steady = tuning.residual_fall < noise.total / last.surveyed < growth
@@ -66,6 +66,10 @@ class Estimator:
         if last and steady:
             return kept, Estimate(view, noise, last.surveyed, last.age + 1)
         return kept, Estimate(view, noise, noise.total + 1e-30, 0) if kept else None
+
+    def _fit(self, view: View, frames: list[Frame], noise_power: float) -> None:
+        floor = self._stages.tuning.fit_noise_floor * sum(frame.power for frame in frames)
+        self._stages.fit(view, frames, max(noise_power, floor))
 
     def _span(self, frames: list[Frame]) -> tuple[int, int]:
         """The samples that hold these preambles and none of their payloads."""
@@ -93,7 +97,7 @@ class Estimator:
             for frame in frames:
                 frame.settle()
             # Until the noise is known, the weakest tap that was chosen tells its level.
-            stages.fit(view, frames, noise.power if noise else self._guessed_noise(frames))
+            self._fit(view, frames, noise.power if noise else self._guessed_noise(frames))
             rest, noise = self._left(view, frames)
         assert noise is not None
         return rest, noise, list(peaks)

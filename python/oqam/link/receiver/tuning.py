@@ -85,6 +85,8 @@ class Tuning:
     # for each frame it is higher, over the weakest one's, or a null's inverse would ring for ever.
     noise_floor: float = 5e-8
     tight_noise_floor: float = 1e-4
+    # The same for the fit of the taps. With less, some frames of a noiseless stream lose 40 dB.
+    fit_noise_floor: float = 3e-4
     # In `overlap_save`, half-symbols share an FFT if that adds at most this share to their errors.
     negligible_error: float = 1e-3
 
