@@ -318,7 +318,7 @@ templates:
     - "change(**{'frequency_offsets': (${frequency_offsets})})"
     - "change(**{'delays': (${delays})})"
     - "change(**{'powers_db': (${powers_db})})"
-    - "change(**{'interferers': (${interferers})})"
+    - "change(**{'interferers': lambda: (${interferers})})"
 
 documentation: |-
     A seeded multipath channel from each transmitter to each receiving antenna, with noise. Below, the transmitters are called users, as in an uplink. In a downlink they are the access points' antennas, and the users receive.

@@ -32,7 +32,7 @@ parameters:
     label: Live Mode
     dtype: raw
     default: "('', '')"
-    hide: ${ 'part' if source == 'pdus' else 'all' }
+    hide: part
 -   id: queue
     label: Queue (packets)
     dtype: int

@@ -260,11 +260,19 @@ def graphs(folder):
             "tx": ("oqam_packet_transmitter", {"mode": "(modulation, '3/4')"}),
             "rx": ("oqam_packet_receiver", {"antennas": 1}),
             "stages": ("oqam_two_stage_equalizer", one | {"taps": "taps"}),
+            "air": (
+                "oqam_mimo_channel",
+                {
+                    "antennas": 1,
+                    "interferers": "[oqam.Interferer('noise', 0, bandwidth=taps * 1e5)]",
+                },
+            ),
             "qam": ("oqam_to_qam", {}),
             "rows": ("oqam_from_qam", {}),
             "away": ("blocks_null_sink", {"type": "float", "vlen": 256}),
         },
-        "rx:pdus>tx:pdus tx:0>rx:0 tx:0>stages:0 stages:0>qam:0 qam:0>rows:0 rows:0>away:0",
+        "rx:pdus>tx:pdus tx:0>air:0 air:0>rx:0 tx:0>stages:0 stages:0>qam:0 qam:0>rows:0 "
+        "rows:0>away:0",
     )
     # GRC takes a keyword for the variable of the same name.
     values = {"sample_rate": "oqam_link_0.sample_rate", "active": "oqam_waveform_0.active"}
@@ -446,6 +454,7 @@ def test_variables_change_running_blocks_and_bad_values_raise_nothing(folder):
         graph.set_modulation(modulation)
         graph.set_taps(taps)
         assert (graph.tx._link.modulation, graph.stages._options) == ("64qam", {"taps": 7})
+        assert graph.air._options["interferers"][0].bandwidth == 7e5
 
 
 def test_a_file_crosses_an_access_point(folder):

@@ -1,12 +1,14 @@
 """Settings that change in the middle of a stream."""
 
+import itertools
+
 import numpy as np
 import pytest
 from gnuradio import oqam
 from gnuradio.oqam.channel.live import LiveChannel
 from gnuradio.oqam.uplink.two_stage import TwoStage
 
-from support.flowgraph import Sink, blocks, finish, listen, noise, pdu, post, source, until, wire
+from support.flowgraph import Sink, blocks, finish, listen, noise, pdu, post, run, until, wire
 
 WF = oqam.Waveform(64)
 
@@ -65,12 +67,13 @@ def test_an_equalizer_follows_a_changing_channel_through_changing_methods(rng, c
     )
     assert not air.change(powers_db=-30, doppler=-1) and not equalizer.change("single_tap", taps=3)
     assert not air.change(profile="eva")
+    assert not air.change(interferers=lambda: [oqam.Interferer("noise", 0, bandwidth=-1)])
     until(lambda: type(getattr(equalizer._switcher._equalizer, "_copies", [0])[0]) is TwoStage)
     finish(graph)
     errors = (sink.items()[:6000] - a) ** 2
     assert 10 * np.log10(errors[-100:].mean() / errors[20:150].mean()) == pytest.approx(10, abs=2)
     assert np.sum(errors.mean(axis=1) > 0.1) < 12
-    assert "".join(capfd.readouterr()).count("refused a change") == 3
+    assert "".join(capfd.readouterr()).count("refused a change") == 4
 
 
 def test_the_receiver_sees_each_new_mode():
@@ -90,12 +93,18 @@ def test_the_receiver_sees_each_new_mode():
     assert modes == [("64qam", "3/4"), ("16qam", "1/2"), ("16qam", "1/2")]
 
 
-def test_a_file_keeps_its_mode():
-    tx = oqam.packet_transmitter(oqam.Link(), source="bytes")
-    graph = wire(tx, [source(np.zeros(10, np.uint8), repeat=True)], [blocks.null_sink(8)])
-    assert tx.change("16qam")
-    graph.start()
-    until(lambda: tx._consumed)
-    assert not tx.change("qpsk")
-    graph.stop()
-    finish(graph)
+def test_files_arrive_whole_through_changes_of_mode(rng, tmp_path):
+    link, files = oqam.Link(), [rng.bytes(size) for size in (400_000, 250_001)]
+    modes = itertools.cycle([("64qam", "3/4"), ("16qam", "1/2"), ("qpsk", "3/4")])
+    tx, seen = oqam.packet_transmitter(link, 2, source="bytes"), set()
+
+    def note(reception):
+        seen.add((reception.modulation, reception.rate))
+        assert tx.change(*next(modes))
+
+    rx, sink = oqam.packet_receiver(link, 2, 2, callback=note), oqam.packet_file_sink(tmp_path, 2)
+    graph = wire(tx, [np.frombuffer(data, np.uint8) for data in files], [rx, (rx, 1)])
+    graph.msg_connect(rx, "pdus", sink, "pdus")
+    run(graph)
+    assert [(tmp_path / f"user{user}.bin").read_bytes() for user in range(2)] == files
+    assert len(seen) > 1 and rx.lost == [0, 0]

@@ -108,10 +108,11 @@ class mimo_channel(StreamBlock):
         """Changes `snr_db`, `doppler`, `frequency_offsets`, `delays`, `powers_db` or `interferers`.
 
         The stream goes on without a gap. A bad value is logged and changes nothing, and the result
-        is then False.
+        is then False. A value may be a function that makes it, so that its errors are caught too.
         """
 
         def apply() -> None:
+            settings.update({key: make() for key, make in settings.items() if callable(make)})
             if list(settings) == ["snr_db"]:
                 self.set_snr_db(cast(float | None, settings["snr_db"]))
                 return

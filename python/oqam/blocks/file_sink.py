@@ -70,8 +70,8 @@ class packet_file_sink(Block):
         reception: Any = SimpleNamespace(packet=Packet(payload, user, last=last), offset=offset)
         self._files[user].add(reception)
         self._heard.add(user)
-        if offset == self._unbroken[user]:
-            self._unbroken[user] += len(payload)
+        if offset <= self._unbroken[user] <= offset + len(payload):
+            self._unbroken[user] = offset + len(payload)
             if last:
                 self._close(user)
 

@@ -80,12 +80,16 @@ class _User:
         # The next sequence number, and the damaged packets since the last good one.
         self._expected: int | None = None
         self._damaged = self._packets = 0
+        self._mode: object = None
 
     def add(self, fields: dict[str, float]) -> None:
         measured = [float(fields[key]) for key in ("start", "sinr_db", "frequency_offset")]
         bits, lost, good = 0, 1, not fields["damaged"]
         if good:
             sequence, bits = int(fields["sequence"]), 8 * int(fields["length"])
+            mode = fields["modulation"], fields["rate"]
+            if mode != self._mode:  # A file's packets are numbered anew in another mode.
+                self._mode, self._expected = mode, None
             skipped = 0 if self._expected is None else sequence - self._expected
             lost = max(skipped - self._damaged, 0)
             self._expected = 0 if fields["last"] else sequence + 1

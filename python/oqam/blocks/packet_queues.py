@@ -3,6 +3,7 @@
 import functools
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,9 @@ class PacketQueues(Block):
         self._queues: list[deque[Packet]] = [deque() for _ in range(users)]
         self._sequences = [0] * users
         self._partial = [bytearray() for _ in range(users)]
+        # The bytes before those, which a change of mode may send again.
+        self._recent = [bytearray() for _ in range(users)]
+        self._kept = 2 * replace(link, modulation="256qam", rate="3/4").capacity
         self._closed = [False] * users
         self._senders_ended = 0
         self._interrupted = False
@@ -60,6 +64,7 @@ class PacketQueues(Block):
         for index, closed in enumerate(self._closed):
             if not closed:
                 self._sequences[index] += 1
+                self._recent[index].clear()
                 user = self._first_user + index
                 self._log.warn(f"the restart may have lost bytes of user {user}; marking a gap")
 
@@ -83,16 +88,33 @@ class PacketQueues(Block):
         if self._queues[index]:
             return 0
         partial, capacity = self._partial[index], self._link.capacity
-        count = min(len(buffer), capacity + 1 - len(partial))
+        count = min(len(buffer), max(capacity + 1 - len(partial), 0))
         if count:
             partial += buffer[:count].tobytes()
             self._closed[index] = False
         more = len(partial) > capacity
         if more or (ended and not self._closed[index]):
             self._queues[index].append(self._packet(index, bytes(partial[:capacity]), not more))
-            del partial[:capacity]
+            self._recent[index] += partial[:capacity]
+            del self._recent[index][: -self._kept], partial[:capacity]
             self._closed[index] = not more
         return count
+
+    def _cut_anew(self, link: Link) -> None:
+        """Goes on with the byte streams in another mode, if that can be done now.
+
+        A packet's place in its file is its number times its mode's capacity. So each stream steps
+        back to the last such place, and less than a packet goes twice.
+        """
+        places = [divmod(n * self._link.capacity, link.capacity) for n in self._sequences]
+        pairs = list(zip(places, self._recent, strict=True))
+        if any(self._queues) or any(back > len(recent) for (_, back), recent in pairs):
+            return
+        for index, ((sequence, back), recent) in enumerate(pairs):
+            self._partial[index][:0] = recent[len(recent) - back :]
+            del recent[len(recent) - back :]
+            self._sequences[index] = sequence
+        self._link = link
 
     def _fill(self, buffers: Sequence[Array], ended: Sequence[bool]) -> tuple[list[int], bool]:
         """Returns the items taken of each input, and whether no more will come."""

@@ -44,25 +44,27 @@ class packet_transmitter(PacketQueues):
         super().__init__(link, users, outputs, source=source, queue=queue, first_user=first_user)
         # For packets that were queued before a change, and no longer fit.
         self._roomiest = link
+        self._wanted = link
 
     def change(self, modulation: str | None = None, rate: str | None = None) -> bool:
         """Sends the next frames in another mode, which receivers read from each header.
 
-        A bad value is logged and changes nothing, and the result is then False. So is a change in
-        the middle of a file, whose packets must all have one size.
+        A bad value is logged and changes nothing, and the result is then False.
         """
 
         def apply() -> None:
-            old = self._link
+            old = self._wanted
             link = replace(old, modulation=modulation or old.modulation, rate=rate or old.rate)
-            if link != old and self._inputs.count and self._consumed:
-                raise ValueError("a file's packets must all have one size; send PDUs instead")
             self._roomiest = max(self._roomiest, link, key=lambda mode: mode.capacity)
-            self._link = link
+            self._wanted = link
+            if not self._inputs.count:
+                self._link = link
 
         return self._attempt(apply)
 
     def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
+        if buffers and (wanted := self._wanted) is not self._link:
+            self._cut_anew(wanted)
         counts, over = self._fill(buffers, ended)
         if buffers:
             ready = all(queue or end for queue, end in zip(self._queues, ended, strict=True))

@@ -11,6 +11,7 @@ class Losses:
     def __init__(self, users: Iterable[int]) -> None:
         self.counts = dict.fromkeys(users, 0)
         self._next: dict[int, int] = {}
+        self._modes: dict[int, tuple[str | None, str | None]] = {}
 
     def add(self, reception: Reception) -> None:
         user, packet = reception.user, reception.packet
@@ -19,5 +20,9 @@ class Losses:
             if user in self._next:
                 self._next[user] += 1
             return
+        mode = reception.modulation, reception.rate
+        if self._modes.get(user, mode) != mode:  # A file's packets are then numbered anew.
+            del self._next[user]
+        self._modes[user] = mode
         self.counts[user] += max(packet.sequence - self._next.get(user, packet.sequence), 0)
         self._next[user] = 0 if packet.last else packet.sequence + 1
