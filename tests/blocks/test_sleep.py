@@ -44,11 +44,11 @@ class Tap(gr.basic_block):
 class Trailer(StreamBlock):
     """Passes its input on, and adds three sevens at the end."""
 
-    def __init__(self, streams):
-        super().__init__(Ports(streams), Ports(streams))
+    def __init__(self, streams, direct=False):
+        super().__init__(Ports(streams), Ports(streams), borrows=direct, rows=direct)
 
     def _process(self, array):
-        return array
+        return array.copy()
 
     def _flush(self):
         return np.full((self._outputs.streams, 3), 7, np.complex64)
@@ -73,9 +73,13 @@ def calls_at_rest(graph, block, tap):
     return len(calls)
 
 
+both_ways = pytest.mark.parametrize("direct", [False, True], ids=["relayed", "direct"])
+
+
+@both_ways
 @pytest.mark.parametrize("other", ["idle", "ended", "full"])
-def test_a_block_that_lacks_one_input_is_left_alone(other):
-    block, tap, ones = Trailer(2), Tap(), np.ones(10, np.complex64)
+def test_a_block_that_lacks_one_input_is_left_alone(other, direct):
+    block, tap, ones = Trailer(2, direct), Tap(), np.ones(10, np.complex64)
     second = Tap() if other == "idle" else source(ones, repeat=other == "full")
     assert 0 < calls_at_rest(wire(block, [tap, second], [Sink(), Sink()]), block, tap) <= 3
 
@@ -121,10 +125,11 @@ def test_a_block_that_holds_its_input_wakes_at_its_deadline(rng):
     assert len(calls) <= 10
 
 
+@both_ways
 @pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
-def test_inputs_that_end_one_by_one_during_sleep_lose_no_tail(order):
+def test_inputs_that_end_one_by_one_during_sleep_lose_no_tail(order, direct):
     taps, sinks = [Tap() for _ in order], [Sink() for _ in order]
-    graph = wire(Trailer(3), taps, sinks)
+    graph = wire(Trailer(3, direct), taps, sinks)
     graph.start()
     for port in order:
         taps[port].left = 10 * port
@@ -135,13 +140,24 @@ def test_inputs_that_end_one_by_one_during_sleep_lose_no_tail(order):
         assert sink.items().tolist() == [1] * 10 * port + [0] * (20 - 10 * port) + [7] * 3
 
 
-def test_inputs_that_end_as_the_block_falls_asleep_lose_no_tail(rng):
+@both_ways
+def test_inputs_that_end_as_the_block_falls_asleep_lose_no_tail(rng, direct):
     for _ in range(100):
         streams = [noise(rng, length) for length in rng.integers(1, 40, 2)]
         sinks, longest = [Sink(), Sink()], max(map(len, streams))
-        run(wire(Trailer(2), streams, sinks), int(rng.integers(1, 50)))
+        run(wire(Trailer(2, direct), streams, sinks), int(rng.integers(1, 50)))
         for x, sink in zip(streams, sinks, strict=True):
             assert np.array_equal(sink.items(), [*x, *[0] * (longest - len(x)), 7, 7, 7])
+
+
+def test_more_writes_than_a_buffer_holds_tokens_pass_a_direct_block(rng):
+    streams, sinks = noise(rng, 2, 20_000), [Sink(), Sink()]
+    feeds = [source(x) for x in streams]
+    for feed in feeds:
+        feed.set_max_noutput_items(1)
+    run(wire(Trailer(2, True), feeds, sinks))
+    assert np.array_equal([sink.items()[:-3] for sink in sinks], streams)
+    assert all(feed.max_output_buffer(0) >= Ports(2).depth for feed in feeds)
 
 
 def test_a_transmitter_wakes_for_any_one_user():

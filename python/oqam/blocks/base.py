@@ -31,6 +31,7 @@ class Block(gr.hier_block2):
     `feed` is a stock source of bytes inside the block, which `_work` sees as one more input.
     `drain` is a stock sink inside the block, which takes the output in place of a port.
     `in_step` says that `_work` can take nothing while an input that has not ended is empty.
+    `direct` saves a copy of the input, and enlarges the buffers of the blocks before this one.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class Block(gr.hier_block2):
         feed: gr.basic_block | None = None,
         drain: gr.basic_block | None = None,
         in_step: bool = False,
+        direct: bool = False,
     ) -> None:
         name = f"oqam_{type(self).__name__}"
         super().__init__(name, _signature(inputs), _signature(NO_PORTS if drain else outputs))
@@ -49,7 +51,7 @@ class Block(gr.hier_block2):
         self._error: Exception | None = None
         self._dropped = 0
         self._finished = False
-        self._engine = Engine(name, self, feed, drain, in_step)
+        self._engine = Engine(name, self, feed, drain, in_step, direct)
         live_with_graph(self)
 
     def check(self) -> None:

@@ -6,6 +6,9 @@
 Python cannot see whether an input has ended, but it can see whether a relay has. The engine asks
 for no items from the relays, so the scheduler never ends it early, and it ends itself when all is
 sent. After a call that achieves nothing, it sleeps on its bell until there is news.
+
+An array's samples are too many to copy. A `direct` engine reads them in the buffers of the blocks
+before it. Each relay then only watches such a buffer, and sends a token whenever that has grown.
 """
 
 import ctypes
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
 Handler = Callable[[pmt.pmt_base], None]
 
 _BYTES = Ports(1, np.uint8)
+_FEW_TOKENS = 16  # Taking them at every call would cost more than it is worth.
 _address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
@@ -48,6 +52,16 @@ def _items(capsule: object, count: int, item: np.dtype, *, writable: bool) -> Ar
     return np.asarray(SimpleNamespace(__array_interface__=layout))
 
 
+def _watcher(ports: Ports) -> gr.basic_block:
+    """A stock block that takes all its input unread, and gives one item each time."""
+    watcher = blocks.nop(ports.item.itemsize)
+    watcher.set_max_noutput_items(1)
+    watcher.set_tag_propagation_policy(gr.TPP_DONT)
+    # GNU Radio gives the block before a decimator a buffer of twice the decimation.
+    watcher.set_relative_rate(1, ports.depth // 2)
+    return watcher
+
+
 class Engine(Sleeper):
     """Calls its owner's `_work` when there may be something to do, and sends what that emits."""
 
@@ -58,6 +72,7 @@ class Engine(Sleeper):
         feed: gr.basic_block | None,
         drain: gr.basic_block | None,
         in_step: bool,
+        direct: bool,
     ) -> None:
         inputs, outputs = owner._inputs, owner._outputs
         ends = [((owner, port), inputs) for port in range(inputs.count)]
@@ -65,9 +80,10 @@ class Engine(Sleeper):
         self.input_items, self.output_item = [ports.item for _, ports in ends], outputs.item
         # The scheduler ends a sink when any one input ends, so a sink gets an unused output.
         sink = inputs.count and not outputs.count
+        tokens = self.input_items if direct else []
         super().__init__(
             name,
-            [*self.input_items, _BYTES.item] if ends else [],
+            [*self.input_items, *tokens, _BYTES.item] if ends else [],
             [_BYTES.item] if sink else [outputs.item] * outputs.count,
         )
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -79,18 +95,25 @@ class Engine(Sleeper):
         self.handlers: dict[str, Handler] = {}
         self.senders: list[tuple[gr.basic_block, pmt.pmt_base]] = []
         self.alarm = math.inf
-        # What a sleep waits on: for each of some relays, how many items it had written.
+        # What a sleep waits on: for each of some relays, how many items had passed it.
         self.awaited: dict[int, int] = {}
         self.refusing = False
 
         self.enlarged: list[tuple[gr.basic_block, int]] = []
-        self.relays = [blocks.copy(item.itemsize) for item in self.input_items]
+        self.relays: list[gr.basic_block] = []
+        self.token_ports = range(len(ends), len(ends) + len(tokens))
         for port, (origin, ports) in enumerate(ends):
-            self.enlarge(self.relays[port], ports.depth)
-            owner.connect(origin, self.relays[port], (self, port))
+            if direct:
+                self.relays.append(_watcher(ports))
+                owner.connect(origin, (self, port))
+                owner.connect(origin, self.relays[port], (self, self.token_ports[port]))
+            else:
+                self.relays.append(blocks.copy(ports.item.itemsize))
+                self.enlarge(self.relays[port], ports.depth)
+                owner.connect(origin, self.relays[port], (self, port))
         self.bell = Bell(self.done) if ends else None
         if self.bell:
-            owner.connect(self.bell, (self, len(ends)))
+            owner.connect(self.bell, (self, self.token_ports.stop))
         for port in range(outputs.count):
             owner.connect((self, port), (drain or owner, port))
         if sink:
@@ -138,6 +161,10 @@ class Engine(Sleeper):
 
     def start(self) -> bool:
         self.details = [relay.detail() for relay in self.relays]
+        self.passed = [
+            detail.nitems_read if self.token_ports else detail.nitems_written
+            for detail in self.details
+        ]
         self.ended = [False] * len(self.relays)
         self.woken, self.refusing = True, False
         self.owner._finished = False
@@ -179,7 +206,7 @@ class Engine(Sleeper):
         """Whether `_work` would find anything changed since its last call."""
         if time.monotonic() >= self.alarm or self.relays_done() != self.ended:
             return True
-        grown = [self.details[port].nitems_written(0) > n for port, n in self.awaited.items()]
+        grown = [self.passed[port](0) > n for port, n in self.awaited.items()]
         if self.feed and grown.pop():
             return True
         return any(grown) and (all(grown) or not self.in_step)
@@ -191,6 +218,9 @@ class Engine(Sleeper):
         self, room: int, counts: Sequence[int], inputs: Sequence[object], outputs: Sequence[object]
     ) -> int:
         owner = self.owner
+        for port in self.token_ports:
+            if counts[port] > _FEW_TOKENS:
+                self.gateway.consume(port, counts[port])
         # An exception that reached the scheduler would leave the flowgraph waiting for ever.
         try:
             if owner._error is None and not (self.pending or owner._finished):

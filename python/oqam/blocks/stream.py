@@ -38,7 +38,7 @@ class StreamBlock(Block):
         borrows: bool = False,
         rows: bool = False,
     ) -> None:
-        super().__init__(inputs, outputs, in_step=True)
+        super().__init__(inputs, outputs, in_step=True, direct=rows and inputs.count > 1)
         self._array = (inputs.lend if rows else inputs.borrow) if borrows else inputs.gather
         self._rate, self._delay, self._mixing, self._gaps = rate, delay, mixing, gaps
         # Half a buffer, so that the other half can fill meanwhile.

@@ -66,33 +66,37 @@ class Precoder:
 
     def process(self, symbols: ArrayLike) -> Array:
         """(users, n, M) to (antennas, samples)."""
-        return self._joined(self._pieces(symbols))
+        a = real_symbols(self._wf, symbols, "users")
+        most = self.length(self._rows + a.shape[1]) - self._made
+        out = np.empty((len(self.powers), most), np.complex64)
+        return out[:, : self._fill(out, self._pieces(a, out))]
 
     def flush(self) -> Array:
         """The rest of the samples. A new stream may follow."""
-        return self._joined(self._tail())
+        out = np.empty((len(self.powers), self.length(self._rows) - self._made), np.complex64)
+        return out[:, : self._fill(out, self._tail())]
 
     def run(self, symbols: Array, out: Array) -> None:
         """A whole signal, into `out`."""
+        done = self._fill(out, self._pieces(real_symbols(self._wf, symbols, "users"), out))
+        self._fill(out[:, done:], self._tail())
+
+    @staticmethod
+    def _fill(out: Array, pieces: Iterator[Array]) -> int:
+        """Lays pieces end to end. NumPy does not copy one that a kernel has written in place."""
         done = 0
-        for pieces in self._pieces(symbols, out), self._tail():
-            for piece in pieces:
-                out[:, done : done + piece.shape[1]] = piece
-                done += piece.shape[1]
+        for piece in pieces:
+            out[:, done : done + piece.shape[1]] = piece
+            done += piece.shape[1]
+        return done
 
-    def _joined(self, pieces: Iterator[Array]) -> Array:
-        parts = list(pieces) or [np.zeros((len(self.powers), 0), np.complex64)]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
-
-    def _pieces(self, symbols: ArrayLike, out: Array | None = None) -> Iterator[Array]:
-        a = real_symbols(self._wf, symbols, "users")
+    def _pieces(self, a: Array, out: Array) -> Iterator[Array]:
         if len(a) != len(self.gains):
             raise ValueError(f"symbols has {len(a)} user(s), but the channel has {len(self.gains)}")
         self._rows += a.shape[1]
+        before = self._made
         for first in range(0, a.shape[1], self._step):
-            yield self._feed(
-                a[:, first : first + self._step], None if out is None else out[:, self._made :]
-            )
+            yield self._feed(a[:, first : first + self._step], out[:, self._made - before :])
 
     def _tail(self) -> Iterator[Array]:
         wf, total = self._wf, self.length(self._rows)
