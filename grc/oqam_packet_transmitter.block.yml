@@ -35,8 +35,8 @@ parameters:
     hide: part
 -   id: queue
     label: Queue (packets)
-    dtype: int
-    default: '1024'
+    dtype: raw
+    default: "'automatic'"
     hide: ${ 'part' if source == 'pdus' else 'all' }
 -   id: vector
     label: Outputs
@@ -68,7 +68,7 @@ asserts:
 - ${ isinstance(link, oqam.Link) }
 - ${ users >= 1 and first_user >= 0 }
 - ${ first_user + users <= 8 }
-- ${ 1 <= queue <= 65536 }
+- ${ queue in (None, 'automatic') or 1 <= queue <= 65536 }
 
 templates:
     imports: from gnuradio import oqam
@@ -79,7 +79,7 @@ templates:
             source='${source}',
             idle='${idle}',
             first_user=${first_user},
-            queue=${queue},
+            queue=${ 'None' if str(queue) == repr('automatic') else queue },
             vector=${vector},
         )
         % if str(mode) != "('', '')":
@@ -97,6 +97,6 @@ documentation: |-
     When Idle, Wait: sends when any user has a PDU, or when every unfinished byte stream has filled a packet. Use it for files.
     When Idle, Send silence: never waits. Use it for live traffic, in front of a radio or a Throttle.
     Live Mode: a modulation and a code rate, such as ('16qam', '3/4'), in place of the link's. They may be variables that change while the flowgraph runs. '' keeps the present one.
-    Queue: the PDUs that may wait for each user. More are dropped with a warning.
+    Queue: the PDUs that may wait for each user; 'automatic' takes as many as fit in 128 MiB. More are dropped with a warning. A small number keeps the delay of live traffic short.
 
 file_format: 1

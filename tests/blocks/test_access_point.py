@@ -127,6 +127,13 @@ def test_garbage_on_the_fronthaul_costs_no_packet(centre):
     assert decoded(sink.items().T, 0) == [b"first", b"second"]
 
 
+def test_packets_for_a_user_that_was_not_heard_are_counted(centre):
+    data = [record(CYCLE, n, entry(b"sent") + entry(b"lost", 1), final=n == 1) for n in range(2)]
+    slot = np.pad(oqam.sounding(LINK, 0), (0, CYCLE.length - CYCLE.slot_length))
+    point, _ = serve(centre, data, H[:, :1] * slot)
+    assert (point.heard, point.packets, point.dropped) == ([0], 2, 2)
+
+
 def test_without_a_centre_or_with_nan_it_is_silent(centre):
     _, sink = serve(centre, [], uplink(3), wait=0.01)
     assert sink.count() == 3 * CYCLE.length

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import oqam
+from gnuradio.oqam.blocks import packet_queues
 from gnuradio.oqam.link.frame.settings import guarded_waveform
 
 from support.flowgraph import (
@@ -96,7 +97,9 @@ def test_malformed_messages_are_logged_and_dropped(capfd):
     _sender = send(graph, [*bad, pdu(b"good", last=True)], block, "pdus")
     run(graph)
     block.check()
-    assert np.array_equal(sink.items(), frames([b"good"]))
+    # The two that held bytes leave a gap.
+    assert np.array_equal(sink.items(), oqam.transmit(LINK, oqam.Packet(b"good", 0, 2, True)))
+    assert block.dropped == [len(bad)]
     assert "".join(capfd.readouterr()).count("dropped a message") == len(bad)
 
 
@@ -107,10 +110,55 @@ def test_the_queue_is_bounded(capfd):
         post(block, "pdus", pdu(b"early"))
     _sender = send(graph, [pdu(b"late")], block, "pdus", lambda: sink.count() == 3 * LENGTH)
     run(graph)
-    packets = [oqam.Packet(b"early", sequence=n) for n in range(3)]
+    packets = [oqam.Packet(b"early", sequence=n) for n in (0, 1, 199)]
     packets.append(oqam.Packet(b"late", sequence=200))
     assert np.array_equal(sink.items(), np.hstack([oqam.transmit(LINK, p) for p in packets]))
-    assert 0 < "".join(capfd.readouterr()).count("is full") < 20
+    log = "".join(capfd.readouterr())
+    assert 0 < log.count("is full") < 20
+    assert "dropped 197 PDU(s) of user 0 in all" in log
+
+
+def burst(block, messages):
+    """Hands over each user's messages at once. Returns the receiver, and the packets it got."""
+    users, got = len(messages), []
+    receiver = oqam.packet_receiver(LINK, users, users, callback=lambda r: got.append(r.packet))
+    graph, senders = gr.top_block(), []
+    for user, own in enumerate(messages):
+        port = f"pdus{user}" if users > 1 else "pdus"
+        graph.connect((block, user), (receiver, user))
+        for message in own:
+            post(block, port, message)
+        senders.append(send(graph, [], block, port))
+    run(graph)
+    return receiver, got
+
+
+def test_a_burst_longer_than_gnu_radios_own_limit_waits_whole(capfd):
+    block, graph, message = oqam.packet_transmitter(LINK), gr.top_block(), pdu(b"x")
+    graph.connect(block, blocks.head(8, 1), blocks.null_sink(8))
+    for _ in range(10_000):
+        post(block, "pdus", message)
+    _sender = send(graph, [], block, "pdus")
+    run(graph)
+    assert block.dropped == [0]
+    assert len(block._queues[0]) + block._emitted // LENGTH == 10_000
+    assert "PDU(s) of user 0 unsent" in "".join(capfd.readouterr())
+
+
+def test_each_users_queue_is_bounded_in_bytes_and_both_ends_count_the_drops(monkeypatch):
+    monkeypatch.setattr(packet_queues, "_QUEUE_BYTES", 20 * 512)
+    block = oqam.packet_transmitter(LINK, 3)
+    receiver, _ = burst(block, [[pdu(b"")] * 30, [pdu(bytes(SIZE))] * 30, [pdu(b"few")] * 5])
+    full = -(-20 * 512 // (512 + SIZE))
+    assert receiver.packets == [20, full, 5]
+    assert receiver.lost == block.dropped == [10, 30 - full, 0]
+    assert full < 20
+
+
+def test_a_full_queue_keeps_the_end_of_a_file():
+    messages = [pdu(b"a"), pdu(b"b"), pdu(b"c", last=True), pdu(b"next")]
+    _, got = burst(oqam.packet_transmitter(LINK, queue=2), [messages])
+    assert got == [oqam.Packet(b"a"), oqam.Packet(b"c", 0, 2, True)]
 
 
 def test_an_idle_transmitter_stops_and_restarts():

@@ -47,6 +47,7 @@ class access_point(Block):
         time: Of the next input sample, in seconds.
         heard: The users of the last slot.
         packets: How many have been sent, to all users.
+        dropped: How many it had for a cycle and could not send, to all users.
     """
 
     def __init__(
@@ -81,7 +82,7 @@ class access_point(Block):
         # Input samples so far, the shared clock at the next, and how many of them fill the slot.
         self._taken = self._now = self._filled = 0
         self._deadline: float | None = None
-        self.cycle_length, self.packets = cycle.length, 0
+        self.cycle_length, self.packets, self.dropped = cycle.length, 0, 0
         self.heard: list[int] = []
 
     @property
@@ -163,7 +164,9 @@ class access_point(Block):
         for user in {p.user for load in given for p in load}.difference(self.heard):
             self._drop(f"a cycle's packets for user {user}", "it was not heard in the slot")
         count = sum(p.user in self.heard for load in given for p in load)
+        self.dropped += sum(map(len, given)) - count
         if not self._bursts and self._emitted > self._taken + gap:
+            self.dropped += count
             self._drop("a cycle", "after the clock's jump it would overlap the one before")
             return
         self._fill_up_to(self._taken + gap)

@@ -7,15 +7,51 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pmt
 
 from .._checks import Array, choice, whole
 from ..link import Link, Packet
 from ..link.frame.settings import MAX_LINK_USERS
 from .base import Block
-from .pdus import read_flag, read_pdu
+from .pdus import holds_bytes, read_flag, read_pdu
 from .ports import NO_PORTS, Ports
 
 _MAX_QUEUE = 2**16
+# For each user. A packet counts as its payload and as more than Python takes to hold it.
+_QUEUE_BYTES, _PACKET_BYTES = 2**27, 512
+
+
+class _Queue:
+    """One user's waiting packets, of which there may be `most`, or as many as fit if None."""
+
+    def __init__(self, most: int | None) -> None:
+        self._packets: deque[Packet] = deque()
+        self._most, self._bytes = most, 0
+
+    def __len__(self) -> int:
+        return len(self._packets)
+
+    def append(self, packet: Packet) -> None:
+        """Raises ValueError if that costs a packet.
+
+        A receiver sees a gap only once a later packet has come. So in a full queue the new packet
+        replaces the one before it, unless that marks where a file begins or ends.
+        """
+        if len(self) != self._most and self._bytes < _QUEUE_BYTES:
+            self._packets.append(packet)
+            self._bytes += len(packet.payload) + _PACKET_BYTES
+            return
+        limit = f"{self._most} packets" if len(self) == self._most else f"{_QUEUE_BYTES >> 20} MiB"
+        newest = self._packets[-1]
+        if newest.sequence and not newest.last:
+            self._packets[-1] = packet
+            self._bytes += len(packet.payload) - len(newest.payload)
+        raise ValueError(f"the queue of {limit} is full")
+
+    def popleft(self) -> Packet:
+        packet = self._packets.popleft()
+        self._bytes -= len(packet.payload) + _PACKET_BYTES
+        return packet
 
 
 class PacketQueues(Block):
@@ -28,16 +64,17 @@ class PacketQueues(Block):
         outputs: Ports,
         *,
         source: str,
-        queue: int,
+        queue: int | None,
         first_user: int = 0,
         drain: Any = None,
     ) -> None:
         self._link = link
         self._first_user = whole("first_user", first_user, 0, MAX_LINK_USERS - users)
-        self._limit = whole("queue", queue, 1, _MAX_QUEUE)
+        most = None if queue is None else whole("queue", queue, 1, _MAX_QUEUE)
         streams = choice("source", source, ("pdus", "bytes")) == "bytes"
         super().__init__(Ports(users, np.uint8) if streams else NO_PORTS, outputs, drain=drain)
-        self._queues: list[deque[Packet]] = [deque() for _ in range(users)]
+        self._queues = [_Queue(most) for _ in range(users)]
+        self.dropped = [0] * users
         self._sequences = [0] * users
         self._partial = [bytearray() for _ in range(users)]
         # The bytes before those, which a change of mode may send again.
@@ -57,6 +94,13 @@ class PacketQueues(Block):
 
     def _stop(self, ended: bool) -> None:
         self._interrupted = not ended
+        # The log is silent about most drops of a flood.
+        for index, (count, queue) in enumerate(zip(self.dropped, self._queues, strict=True)):
+            user = self._first_user + index
+            if count:
+                self._log.warn(f"dropped {count} PDU(s) of user {user} in all")
+            if ended and queue and not self._inputs.count:
+                self._log.warn(f"ended with {len(queue)} PDU(s) of user {user} unsent")
 
     def _mark_lost_bytes(self) -> None:
         """GNU Radio empties its buffers at a restart. A file so cut must not arrive as whole."""
@@ -76,12 +120,21 @@ class PacketQueues(Block):
         self._sequences[index] = 0 if last else sequence + 1
         return Packet(payload, user=self._first_user + index, sequence=sequence, last=last)
 
-    def _take_pdu(self, index: int, message: Any) -> None:
-        metadata, payload = read_pdu(message, self._link.capacity)
-        packet = self._packet(index, payload, read_flag(metadata, "last"))
-        if len(self._queues[index]) >= self._limit:
-            raise ValueError(f"the queue of {self._limit} packets is full")
-        self._queues[index].append(packet)
+    def _take_pdu(self, index: int, message: pmt.pmt_base) -> None:
+        try:
+            self._queues[index].append(self._numbered(index, message))
+        except ValueError:
+            self.dropped[index] += 1
+            raise
+
+    def _numbered(self, index: int, message: pmt.pmt_base) -> Packet:
+        try:
+            metadata, payload = read_pdu(message, self._link.capacity)
+            return self._packet(index, payload, read_flag(metadata, "last"))
+        except ValueError:
+            # Bytes that are refused leave a gap, or a file without them would arrive as whole.
+            self._sequences[index] += holds_bytes(message)
+            raise
 
     def _take_bytes(self, index: int, buffer: Array, ended: bool) -> int:
         """Takes at most a packet and one more byte, which shows that the packet is not the last."""

@@ -52,9 +52,13 @@ def make_pdu(metadata: pmt.pmt_base, payload: bytes) -> pmt.pmt_base:
     return pmt.cons(metadata, pmt.deserialize_str(_U8VECTOR.pack(10, 0, len(payload), 1) + payload))
 
 
+def holds_bytes(message: pmt.pmt_base) -> bool:
+    return bool(pmt.is_pdu(message) and pmt.is_u8vector(pmt.cdr(message)))
+
+
 def read_pdu(message: pmt.pmt_base, limit: int) -> tuple[pmt.pmt_base, bytes]:
     """The metadata and payload of a PDU of at most `limit` bytes."""
-    if not (pmt.is_pdu(message) and pmt.is_u8vector(pmt.cdr(message))):
+    if not holds_bytes(message):
         raise ValueError("it is not a PDU of bytes, a pair of a dictionary and a u8vector")
     if (size := pmt.length(pmt.cdr(message))) > limit:
         raise ValueError(f"it holds {size} bytes, and a packet at most {limit}")

@@ -21,9 +21,12 @@ class packet_transmitter(PacketQueues):
             "bytes" gives each user a stream input, which is one file.
         idle: "silence" never waits, and sends zeros for a user with no packet ready. "wait" sends
             when any user has a PDU, or when every unfinished byte stream has filled a packet.
-        queue: The PDUs that may wait for each user. More are dropped, and leave a gap in the
-            sequence numbers.
+        queue: The PDUs that may wait for each user; by default as many as fit in 128 MiB. More are
+            dropped, and leave a gap in the sequence numbers.
         vector: Puts the users' samples on one output, instead of one each.
+
+    Attributes:
+        dropped: For each user, the messages that were malformed, too long or too many.
     """
 
     def __init__(
@@ -34,7 +37,7 @@ class packet_transmitter(PacketQueues):
         source: str = "pdus",
         idle: str = "wait",
         first_user: int = 0,
-        queue: int = 1024,
+        queue: int | None = None,
         vector: bool = False,
     ) -> None:
         self._frame_length = frame_layout(link).length
