@@ -191,7 +191,7 @@ parameters:
     default: "'sample rate'"
     hide: part
 -   id: file_delays
-    label: Delays (variable)
+    label: Delays (variable or file)
     category: Channel File
     dtype: string
     default: ''
@@ -334,9 +334,10 @@ documentation: |-
     SNR, Doppler, Frequency Offsets, Delays, Powers and Interferers may change while the flowgraph runs. A bad value is logged, and the last good one stays.
 
     Channel File: a .npy, .npz or .mat file, whose first antennas and users replace the profile. Fill in Axes; an error then asks for whatever else the file leaves open.
-    Axes: a name for each axis of the array, with commas between: snapshots, antennas, users, and one of taps, paths and frequencies. Or quadriga-uplink, quadriga-downlink, sionna-uplink or sionna-downlink.
+    Axes: a name for each axis of the array, with commas between: snapshots, antennas, users, and, unless the channel is flat, one of taps, paths and frequencies. Or quadriga-uplink, quadriga-downlink, sionna-uplink or sionna-downlink.
     Snapshot Rate: plays all the file's snapshots, this many a second, forwards and then backwards. Leave Snapshot as it is.
-    Frequencies: offsets from the carrier in units of Spacing, as a variable's name or as ranges like -28:-1,1:28.
+    Delays (variable or file): a variable's name, or another file, as tau.npy or run.mat:tau. The file may lie beside the channel's.
+    Frequencies: offsets from the carrier in units of Spacing, as a variable's name, a file or as ranges like -28:-1,1:28.
 
     channel: the true channel, for an OQAM Equalizer: at the start, when a setting changes, and once each Message Interval if the channel moves. By default that is a hundredth of a Doppler period or one snapshot, and at least 1024 samples.
 

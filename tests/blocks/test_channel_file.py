@@ -27,6 +27,14 @@ def test_the_block_convolves_with_the_first_links_of_the_file(path):
         oqam.mimo_channel(2, 1, channel_file=path)
 
 
+def test_the_block_takes_delays_from_another_file(path):
+    np.save(path.with_name("tau.npy"), np.arange(4) * 2e-6)
+    options = {"axes": "paths,antennas,users", "delays": path.with_name("tau.npy")}
+    block = oqam.mimo_channel(1, 1, channel_file=path, file_options=options, sample_rate=1e6)
+    y = through(block, [np.ones(1, np.complex64)])
+    assert_allclose(y[0], [0, 0, 6, 0, 12, 0, 18], atol=1e-4)
+
+
 def test_the_block_plays_the_file_and_tells_each_snapshot(path):
     options = {"channel_file": path, "sample_rate": 1e6, "snapshot_rate": 500}
     axes = {"axes": "snapshots,antennas,taps"}
@@ -50,6 +58,11 @@ def test_grc_passes_the_file_and_the_impairments(path, tmp_path):
     channels = {
         "taps": {"channel_file": str(path), "file_axes": "taps, antennas, users"},
         "measured": {"channel_file": str(path), **measured},
+        "paths": {
+            "channel_file": str(path),
+            "file_axes": "paths,antennas,users",
+            "file_delays": str(tmp_path / "tau.npy"),
+        },
         "drawn": {"profile": "eva", "correlation": "0.7"},
         "played": {
             "channel_file": str(path),
@@ -66,7 +79,7 @@ def test_grc_passes_the_file_and_the_impairments(path, tmp_path):
     }
     blocks = {name: ("oqam_mimo_channel", common | own) for name, own in channels.items()}
     blocks["zeros"] = "blocks_null_source", {}
-    blocks["away"] = "blocks_null_sink", {"vlen": "2", "num_inputs": "4"}
+    blocks["away"] = "blocks_null_sink", {"vlen": "2", "num_inputs": "5"}
     on = {"states": {"state": "enabled"}}
     document = {
         "options": {"parameters": {"id": "own", "generate_options": "no_gui"}, **on},
@@ -76,10 +89,12 @@ def test_grc_passes_the_file_and_the_impairments(path, tmp_path):
         "metadata": {"file_format": 1},
     }
     (tmp_path / "own.grc").write_text(yaml.safe_dump(document))
+    np.save(tmp_path / "tau.npy", np.arange(4) * 1e-6)
     compile_flowgraphs(tmp_path, tmp_path / "own.grc")
     graph = instantiate(tmp_path, "own")
 
     assert_allclose(graph.taps._channel.response(), TAPS.transpose(1, 2, 0)[:2, :1])
+    assert_allclose(graph.paths._channel.response(), graph.taps._channel.response(), atol=1e-5)
     paths = oqam.Paths.from_response(TAPS[:, 1].T[:, None], np.array([-2, -1, 1, 2]) * 1e5)
     fitted = oqam.Channel(2, 1, paths, sample_rate=1e6).response()
     assert_allclose(graph.measured._channel.response(), fitted, atol=1e-5)

@@ -1,6 +1,7 @@
 import os
 import re
 import struct
+import sys
 import zipfile
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 import scipy.io
 from gnuradio.oqam.channel import Channel, Paths
-from gnuradio.oqam.files import load_channel, load_channels, save_channel
+from gnuradio.oqam.files import channel_hdf5, load_channel, load_channels, save_channel
 from numpy.testing import assert_allclose, assert_array_equal
 
 from support.recordings import disk_that_holds
@@ -107,7 +108,7 @@ def test_a_vector_needs_only_its_kind_and_may_have_its_own_rate(write):
 @pytest.mark.parametrize("shared", [False, True])
 def test_quadriga(write, snapshots, shared):
     coeff = gains(3, 3, 3, snapshots)
-    delay = rng.random(coeff.shape[2 * shared :]) * 1e-6
+    delay = rng.random(coeff.shape[2 * shared :]) * 1e-9 + np.c_[[0, 3e-7, 1e-7]]
     path, full = write(coeff=coeff, delay=delay), np.broadcast_to(delay, coeff.shape)
     up, down = (load_channels(path, axes=f"quadriga-{way}link") for way in ("up", "down"))
     assert len(up) == snapshots
@@ -145,6 +146,65 @@ def test_delays_with_fewer_axes_in_another_order_and_unit(write):
         load_channel(path, **options, delay_axes="paths,users")
     paths = load_channel(path, **options, delay_axes="paths,users", delay_unit="ns")
     assert_paths(paths, c, tau.T * 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("axes", "part", "stored"),
+    [
+        ("antennas,users", np.s_[:1], lambda h: h[0]),
+        ("users,antennas", np.s_[:1], lambda h: h[0].T),
+        ("snapshots,antennas,users", np.s_[:], lambda h: h),
+        ("antennas,users,snapshots", np.s_[:], lambda h: h.transpose(1, 2, 0)),
+        ("antennas", np.s_[:1, :, :1], np.ravel),
+        ("users", np.s_[:1, :1], np.ravel),
+        ("antennas,users", np.s_[:1, :, :1], lambda h: h[0] if h.dtype == complex else h[0, :, 0]),
+    ],
+)
+def test_a_flat_channel_is_one_tap(axes, part, stored):
+    h = gains(3, 5, 2)[part]
+    np.save("real.npy", stored(h.real))
+    assert_array_equal(list(load_channels("real.npy", axes=axes)), h.real[..., None])
+    for path in "plain.npz", "v7.mat", "v73.mat":
+        WRITERS[path](path, {"H": stored(h)})
+        assert_array_equal(list(load_channels(path, axes=axes)), h[..., None])
+
+
+def test_delays_and_frequencies_may_have_a_file_of_their_own(write):
+    a, tau = gains(1, 1, 4, 2, 1, 5, 3), rng.random((1, 1, 2, 5)) * 1e-6
+    Path("run").mkdir()
+    np.save("run/a.npy", a)
+    np.save("run/1.npy", tau)
+    options = {"axes": "sionna-uplink", "snapshot": 2}
+    path = write(tau=tau, other=2 * tau)
+    named = f"{path}:{'run.' * ('struct' in path)}other"
+    for delays, scale in (path, 1), (Path(path), 1), (named, 2), ("1.npy", 1):
+        paths = load_channel("run/a.npy", delays=delays, **options)
+        assert_paths(paths, a[0, 0, :, :, 0, :, 2], scale * tau[0, 0])
+
+    hertz = np.arange(5) * 1e6
+    np.save("run/1.npy", hertz)
+    np.save("run/h.npy", h := gains(5))
+    fitted = Paths.from_response(h[None, None], hertz)
+    paths = load_channel("run/h.npy", kind="response", frequencies="1.npy")
+    assert_paths(paths, fitted.coefficients, fitted.delays)
+
+
+def test_errors_name_the_file_of_delays():
+    np.save("a.npy", gains(3))
+    np.savez("two.npz", x=np.ones(3), y=np.ones(3))
+    np.save("long.npy", np.ones(3))
+    Path("cut.npy").write_bytes(Path("long.npy").read_bytes()[:-1])
+    for delays, words in {
+        None: "other file holds the delays",
+        "two.npz": "as two.npz:NAME",
+        "two.npz:z": "two.npz: there is no array of numbers named 'z'",
+        "cut.npy": "cut.npy: it is damaged",
+        "long.npy": "delays in long.npy reach 1",
+    }.items():
+        with pytest.raises(ValueError, match=re.escape(words)):
+            load_channel("a.npy", kind="paths", delays=delays)
+    with pytest.raises(FileNotFoundError, match=r"none\.npy"):
+        load_channel("a.npy", kind="paths", delays="none.npy")
 
 
 def test_a_measured_response_is_reproduced(data):
@@ -205,7 +265,7 @@ def test_cells_and_arrays_of_structs():
         ({"axes": "antennas,user,taps"}, "did you mean 'users'"),
         ({"axes": "antennas,taps"}, "names 2 axes"),
         ({"axes": "snapshots,antennas,users,taps"}, "names 4 axes"),
-        ({"axes": "snapshots,antennas,users"}, "exactly one of"),
+        ({"axes": "antennas,paths,taps"}, "only one of"),
         ({"axes": "snapshots,antennas,taps"}, "4 snapshots: give `snapshot`"),
         ({"axes": "antennas,users,taps", "kind": "paths"}, "describes taps"),
         ({"axes": "antennas,users,taps", "spacing": 1}, "`spacing` is for"),
@@ -282,7 +342,7 @@ def test_damage_gives_one_line(write):
         path.write_bytes(good[:size])
         with pytest.raises(ValueError, match=r"^[^\n]+$"):
             load_channel(path, axes="antennas,users,paths")
-    # Changed bytes test our own parsing. In version 7.3 they would test the HDF5 library's.
+    # Changed bytes test our own parsing. Version 7.3 has its own test of them.
     for _ in range(0 if "73" in path.name else 150):
         bad = bytearray(good)
         bad[random.integers(len(bad))] = random.integers(256)
@@ -291,6 +351,53 @@ def test_damage_gives_one_line(write):
             assert load_channel(path, axes="antennas,users,paths").coefficients.shape == (3, 2, 4)
         except ValueError as error:
             assert "\n" not in str(error)
+
+
+def test_changed_bytes_in_version_73_give_one_line(monkeypatch):
+    monkeypatch.setattr(channel_hdf5, "_SECONDS", 1.0)
+    h, random = gains(3, 2, 4), np.random.default_rng(1)
+    write_hdf5("good.mat", {"run": {"h": h}})
+    good, refused = np.fromfile("good.mat", np.uint8), 0
+    for _ in range(8):
+        bad = good.copy()
+        bad[random.choice(np.flatnonzero(good[512:]), 2) + 512] = random.integers(256)
+        bad.tofile("bad.mat")
+        try:
+            assert load_channel("bad.mat", axes="antennas,users,taps").ndim == 3
+        except ValueError as error:
+            assert "\n" not in str(error)
+            refused += 1
+    assert refused
+    assert_array_equal(load_channel("good.mat", axes="antennas,users,taps"), h)
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("ctypes.string_at(0)", "crashed"),
+        ("ctypes.PyDLL(None).sleep(20)", "stuck for 1 s"),
+        ("numpy.empty(2**31, 'u1')", "allocate"),
+    ],
+)
+def test_a_failure_of_the_hdf5_library_is_an_error(monkeypatch, fault, words):
+    """Which bytes cause these depends on the library's version, so a stand-in causes them."""
+    if words == "allocate" and sys.platform != "linux":
+        pytest.skip("only Linux limits the memory")
+    write_hdf5("h.mat", {"h": np.ones(3)})
+    Path("h5py.py").write_text(f"import ctypes, numpy\ndef File(*_): {fault}")
+    monkeypatch.syspath_prepend(Path.cwd())
+    monkeypatch.setattr(channel_hdf5, "_SECONDS", 1.0 if "stuck" in words else 5.0)
+    channel_hdf5._worker.end()
+    with pytest.raises(ValueError, match=f"^h.mat: it is damaged.*{words}"):
+        load_channel("h.mat", kind="taps")
+    channel_hdf5._worker.end()
+
+
+def test_version_73_is_read_after_its_process_has_ended():
+    write_hdf5("h.mat", {"h": np.arange(3)})
+    for _ in range(2):
+        assert_array_equal(load_channel("h.mat", kind="taps"), [[[0, 1, 2]]])
+        channel_hdf5._worker._process.kill()
 
 
 def test_our_own_files_need_no_options():

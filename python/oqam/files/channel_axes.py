@@ -19,7 +19,10 @@ _MAX_AXES = 8
 
 # The axes of each tool's coefficients, and the sets of them that its delays may have.
 _TOOLS = {
-    "quadriga": [("rx tx paths snapshots", [(0, 1, 2, 3), (2, 3)])],
+    "quadriga": [
+        ("rx tx paths snapshots", [(0, 1, 2, 3), (2, 3)]),
+        ("snapshots rx tx paths", [(0, 1, 2, 3), (0, 3)]),  # quadriga-lib's lists in Python
+    ],
     "sionna": [
         ("snapshots rx rx tx tx paths snapshots", [(0, 1, 3, 5), (0, 1, 2, 3, 4, 5)]),
         ("rx rx tx tx paths snapshots", [(0, 2, 4), (0, 1, 2, 3, 4)]),
@@ -38,6 +41,9 @@ class Layout(NamedTuple):
 
     names: Names
     shape: Shape
+
+    def __str__(self) -> str:
+        return ",".join(self.names)
 
     def arrange(self, array: Array) -> Array:
         """To (snapshots, antennas, users, the rest)."""
@@ -65,10 +71,11 @@ def parse(axes: str | Sequence[str]) -> Names:
 
 
 def kind_of(names: Names) -> str:
+    """A channel with none of the kinds' axes is flat, which is one tap."""
     kinds = ["paths"] if names[0] in LAYOUTS else [k for k in KINDS if KINDS[k] in names]
-    if len(kinds) != 1:
-        raise ValueError("`axes` must name exactly one of taps, paths and frequencies")
-    return kinds[0]
+    if len(kinds) > 1:
+        raise ValueError("`axes` may name only one of taps, paths and frequencies")
+    return kinds[0] if kinds else "taps"
 
 
 def _fit(names: Names, shape: Shape, matlab: bool) -> Layout | None:
@@ -79,7 +86,7 @@ def _fit(names: Names, shape: Shape, matlab: bool) -> Layout | None:
         shape = _long(shape)
         return Layout(names, shape) if len(shape) == len(names) else None
     missing = names[len(shape) :]
-    if matlab or set(missing) <= {"snapshots"}:
+    if matlab or set(missing) <= {"snapshots"} or names == ("antennas", "users"):
         return Layout(names, shape + (1,) * len(missing))
     return None
 
@@ -95,33 +102,44 @@ def named_layout(names: Names, shape: Shape, matlab: bool) -> Layout:
     return layout
 
 
-def tool_layout(name: str, shape: Shape, delays: Shape, matlab: bool) -> tuple[Layout, Shape]:
-    """The layout of one of `LAYOUTS`, and the positions in it of the delays' axes."""
+def tool_layouts(name: str, shape: Shape, delays: Shape, matlab: bool) -> dict[Layout, Shape]:
+    """The layouts that one of `LAYOUTS` may mean, each with the positions of the delays' axes.
+
+    There are two if the shapes leave open whether QuaDRiGa's snapshots come last or first.
+    """
     tool, direction = name.split("-")
     fits = []
     for words, choices in _TOOLS[tool]:
         names = tuple(_ENDS[direction].get(word, word) for word in words.split())
         layout = _fit(names, shape, matlab)
-        if layout is None:
+        # Python drops no axes.
+        if layout is None or (names[-1] == "paths" and len(shape) != len(names)):
             continue
         for positions in choices:
-            wanted = tuple(layout.shape[p] for p in positions)
-            if wanted == delays + (1,) * (len(wanted) - len(delays)):
-                dropped = len(names) - len(shape) + len(wanted) - len(delays)
-                fits.append((dropped, layout, positions))
+            forms = [tuple(layout.shape[p] for p in positions)]
+            if tool == "quadriga":  # quadriga-lib keeps a length of 1 for each end.
+                forms.append(tuple(n if p in positions else 1 for p, n in enumerate(layout.shape)))
+            for wanted in forms:
+                if wanted == delays + (1,) * (len(wanted) - len(delays)):
+                    dropped = len(names) - len(shape) + len(wanted) - len(delays)
+                    fits.append((dropped, layout, positions))
     if not fits:
         raise ValueError(
             f"coefficients {shape} and delays {delays} are not laid out as in {name}: "
             "name each axis in `axes`"
         )
+    layouts: dict[Layout, Shape] = {}
+    for _, layout, positions in sorted(fits):
+        layouts.setdefault(layout, positions)
+    if tool == "quadriga":
+        return layouts
     dropped, layout, positions = min(fits)
-    readings = dict.fromkeys(",".join(fit[1].names) for fit in sorted(fits))
-    if dropped and len(readings) > 1:
+    if dropped and len(layouts) > 1:
         raise ValueError(
             f"coefficients {shape} have lost axes of length 1, and fit {name} in two ways: "
-            f"give `axes` as {' or '.join(readings)}"
+            f"give `axes` as {' or '.join(map(str, layouts))}"
         )
-    return layout, positions
+    return {layout: positions}
 
 
 def delay_positions(layout: Layout, delays: Shape, names: Names | None, matlab: bool) -> Shape:

@@ -15,9 +15,10 @@ from .. import _checks
 from .._checks import MAX_ANTENNAS, MAX_TAPS, MAX_USERS, Array
 from .._output import PendingFile
 from ..channel.paths import MAX_FREQUENCIES, Paths, stack
-from . import channel_axes
+from . import channel_axes, channel_quadriga
 from .channel_axes import KINDS, LAYOUTS, Layout, Names
-from .channel_variables import Variables
+from .channel_variables import FilePath as FilePath
+from .channel_variables import Variables, names_a_file
 
 VERSION = 1
 _VERSION_NAME = "oqam_channel_version"
@@ -27,8 +28,6 @@ _UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 # Beyond these, delays are hardly in seconds, nor frequencies in Hz.
 _LONGEST_DELAY = 1e-3
 _NARROWEST_BAND = 1e4
-
-FilePath = str | os.PathLike[str]
 
 
 class _Snapshots(Sequence[Any]):
@@ -58,10 +57,10 @@ def load_channels(
     axes: str | Sequence[str] | None = None,
     variable: str | None = None,
     tap_rate: float | None = None,
-    delays: str | None = None,
+    delays: FilePath | None = None,
     delay_axes: str | Sequence[str] | None = None,
     delay_unit: str | None = None,
-    frequencies: str | ArrayLike | None = None,
+    frequencies: FilePath | ArrayLike | None = None,
     spacing: float | None = None,
 ) -> Sequence[Array | Paths]:
     """Each snapshot in a .npy, .npz or .mat file, as taps (antennas, users, taps) or `Paths`.
@@ -70,14 +69,16 @@ def load_channels(
 
     Args:
         kind: "taps", "paths" or "response". The axes imply it; a lone vector needs only this.
-        axes: A name for each axis of the array: snapshots, antennas, users, and one of taps, paths
-            and frequencies. Or quadriga-uplink, quadriga-downlink, sionna-uplink, sionna-downlink.
+        axes: A name for each axis of the array: snapshots, antennas, users, and, unless the channel
+            is flat, one of taps, paths and frequencies. Or quadriga-uplink, quadriga-downlink,
+            sionna-uplink, sionna-downlink.
         variable: The array's name, as "H" or "run.coeff".
         tap_rate: Taps a second. By default there is one for each sample, at any sample rate.
-        delays: The name of the array of path delays.
+        delays: The array of path delays: its name, or another file, as "tau.npy" or "run.mat:tau".
         delay_axes: A name for each of its axes.
         delay_unit: "s", "ms", "us" or "ns".
-        frequencies: Offsets from the carrier: numbers, an array's name, or ranges as "-28:-1,1:28".
+        frequencies: Offsets from the carrier: numbers, ranges as "-28:-1,1:28", or an array's name
+            or file, as for `delays`.
         spacing: The Hz that one unit of `frequencies` stands for.
     """
     try:
@@ -106,7 +107,8 @@ def load_channels(
             if found == "paths":
                 return _paths(file, variable, names, delays, delay_axes, delay_unit)
             layout = channel_axes.named_layout(names, file.shape(variable), file.matlab)
-            values = layout.arrange(_values(file, variable, layout))
+            _check_sizes(layout)
+            values = layout.arrange(_values(file, variable))
             count = values.shape[-1]
             if found == "response":
                 return _Snapshots(values, frequencies=_hertz(file, frequencies, spacing, count))
@@ -226,9 +228,9 @@ def _vector_axes(file: Variables, variable: str, kind: str | None) -> Names:
         return (KINDS[kind],)
     last = KINDS[kind] if kind else "one of taps, paths and frequencies"
     tool = {"coeff": "quadriga", "a": "sionna"}.get(variable.rpartition(".")[2])
-    hint = ""
+    hint = "" if kind else " (none of those three for a flat channel)"
     if tool and _usual_delays(file, variable):
-        hint = f"; or give {tool}-uplink if the array receives, {tool}-downlink if it transmits"
+        hint += f"; or give {tool}-uplink if the array receives, {tool}-downlink if it transmits"
     raise ValueError(
         f"{file}: give `axes`, a name for each axis of {variable!r} with commas between, "
         f"from snapshots, antennas, users and {last}{hint}"
@@ -243,47 +245,72 @@ def _check_sizes(layout: Layout) -> None:
             raise ValueError(f"by its axes the channel has {size:.0f} {name}; the limit is {limit}")
 
 
-def _values(file: Variables, variable: str, layout: Layout) -> Array:
-    _check_sizes(layout)
+def _values(file: Variables, variable: str) -> Array:
     values = _checks.numeric(repr(variable), file.read(variable), "...", finite=True)
     if not values.any():
         raise ValueError(f"{variable!r} is zero everywhere")
-    return values.reshape(layout.shape)
+    return values
 
 
 def _paths(
     file: Variables,
     variable: str,
     names: Names,
-    delays: str | None,
+    delays: FilePath | None,
     delay_axes: str | Sequence[str] | None,
     unit: str | None,
 ) -> _Snapshots:
-    choices = [delays] if delays else _usual_delays(file, variable)
-    if len(choices) != 1:
-        raise ValueError(f"{file}: say which holds the delays of the paths with `delays`")
-    shapes = file.shape(variable), file.shape(choices[0])
+    source, name = _delay_array(file, variable, delays)
+    shapes = file.shape(variable), source.shape(name)
     if names[0] not in LAYOUTS:
         layout = channel_axes.named_layout(names, shapes[0], file.matlab)
         named = channel_axes.parse(delay_axes) if delay_axes else None
-        positions = channel_axes.delay_positions(layout, shapes[1], named, file.matlab)
+        layouts = {layout: channel_axes.delay_positions(layout, shapes[1], named, source.matlab)}
     elif delay_axes:
         raise ValueError(f"{names[0]} has its own axes for delays: leave out `delay_axes`")
     else:
-        layout, positions = channel_axes.tool_layout(names[0], *shapes, file.matlab)
-    values, times = _values(file, variable, layout), file.read(choices[0])
-    if times.dtype.kind == "c":
-        raise ValueError(f"the delays {choices[0]!r} must be real")
+        layouts = channel_axes.tool_layouts(names[0], *shapes, file.matlab)
+    layout = min(layouts, key=lambda layout: layout.names[-1] != "snapshots")
+    if len(layouts) == 1:
+        _check_sizes(layout)
+    values, given = _values(file, variable).reshape(layout.shape), source.read(name)
+    label = repr(name) if source is file else f"in {delays}"
+    times = _seconds(label, layout.spread(given, layouts[layout]), values, unit)
+    if len(layouts) > 1:
+        if not file.native:
+            first = next(other for other in layouts if other != layout)
+            shared = given.size < values.size
+            layout = channel_quadriga.choose(layout, first, values, times, shared, file.matlab)
+            times = _seconds(label, layout.spread(given, layouts[layout]), values, unit)
+        _check_sizes(layout)
+    return _Snapshots(layout.arrange(values), layout.arrange(times))
+
+
+def _delay_array(file: Variables, variable: str, delays: FilePath | None) -> tuple[Variables, str]:
+    if delays:
+        return file.find(delays, _PAIRS.values())
+    choices = _usual_delays(file, variable)
+    if len(choices) != 1:
+        raise ValueError(
+            f"{file}: say which array or other file holds the delays of the paths with `delays`"
+        )
+    return file, choices[0]
+
+
+def _seconds(label: str, delays: Array, gains: Array, unit: str | None) -> Array:
+    """A delay for each gain."""
+    if delays.dtype.kind == "c":
+        raise ValueError(f"the delays {label} must be real")
     # Paths that a link lacks have no gain, and any delay: Sionna writes −1.
-    times = np.where(values != 0, layout.spread(times, positions).astype(float), 0)
-    longest = abs(_checks.numeric(repr(choices[0]), times, "...", finite=True)).max()
+    times = np.where(gains != 0, delays.astype(float), 0)
+    longest = abs(_checks.numeric(f"the array {label}", times, "...", finite=True)).max()
     if not unit and longest >= _LONGEST_DELAY:
         raise ValueError(
-            f"the delays {choices[0]!r} reach {longest:g}, which is long for seconds: "
+            f"the delays {label} reach {longest:g}, which is long for seconds: "
             f"give `delay_unit`, one of {', '.join(_UNITS)}"
         )
     times *= _UNITS[_checks.choice("delay unit", unit or "s", _UNITS)]
-    return _Snapshots(layout.arrange(values), layout.arrange(times))
+    return times
 
 
 def _hertz(file: Variables, given: Any, spacing: float | None, count: int) -> Array:
@@ -293,9 +320,12 @@ def _hertz(file: Variables, given: Any, spacing: float | None, count: int) -> Ar
             "or ranges like -28:-1,1:28, and their unit in Hz as `spacing`"
         )
     given = "frequencies" if given is None else given
-    if isinstance(given, str):
-        ranged = given not in file.shapes and re.match(r"\s*[-+.\d]", given)
-        given = _ranges(given) if ranged else file.read(given)
+    ranged = isinstance(given, str) and re.match(r"\s*[-+.\d]", given)
+    if ranged and given not in file.shapes and not names_a_file(given):
+        given = _ranges(given)
+    elif isinstance(given, str | os.PathLike):
+        source, name = file.find(given, ["frequencies"])
+        given = source.read(name)
     hertz = _checks.numeric("`frequencies`", given, "...", finite=True).ravel()
     if hertz.dtype.kind == "c" or hertz.size != count or np.unique(hertz).size != count:
         raise ValueError(

@@ -1,25 +1,24 @@
 """Lists the arrays in a MAT-file, those in structs and cells too, under the names MATLAB gives.
 
 Versions 5 to 7 are parsed here, after MathWorks' "MAT-File Format": scipy.io.loadmat cannot tell
-the sizes inside a struct before it allocates them, and a damaged type code can crash it.
+the sizes inside a struct before it allocates them, and a damaged type code can crash it. Version
+7.3 is in `channel_hdf5`.
 """
 
-import contextlib
 import functools
 import math
 import os
 import struct
 import zlib
 from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 
 from .._checks import MAX_COEFFICIENTS, Array
 
 MAX_VARIABLES = 10_000
-_MAX_DEPTH = 8
+MAX_DEPTH = 8
 _MAX_BYTES = 16 * MAX_COEFFICIENTS + 4096
 
 _MATRIX, _COMPRESSED = 14, 15
@@ -37,8 +36,7 @@ _TYPES = {
     12: "i8",
     13: "u8",
 }
-_CLASSES = {"double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
-_OBJECT = "a MATLAB object: save its arrays, as coeff = c.coeff"
+OBJECT = "a MATLAB object: save its arrays, as coeff = c.coeff"
 
 
 class Entry(NamedTuple):
@@ -64,8 +62,8 @@ def level5_entries(file: IO[bytes], order: str) -> Iterator[Entry]:
             raise ValueError("a compressed variable is cut short")
         return memoryview(data)[8:]
 
-    def read(load: Callable[[int], memoryview]) -> Array:
-        return _numbers(load(_MAX_BYTES), order)
+    def read(load: Callable[[int], memoryview], count: int) -> Array:
+        return _numbers(load(16 * count + 4096), order)
 
     end, start, budget = file.seek(0, os.SEEK_END), 128, _MAX_BYTES
     while start < end:
@@ -79,7 +77,7 @@ def level5_entries(file: IO[bytes], order: str) -> Iterator[Entry]:
         if not name:  # MATLAB keeps the insides of objects here.
             continue
         if flags & 0xFF in _NUMBERS:
-            yield Entry(name, shape, functools.partial(read, load))
+            yield Entry(name, shape, functools.partial(read, load, math.prod(shape)))
             continue
         data = load(budget if flags & 0xFF in (_CELL, _STRUCT) else 4096)
         if len(data) >= budget:
@@ -121,17 +119,17 @@ def _numbers(data: memoryview, order: str) -> Array:
         if code not in _TYPES:
             raise ValueError(f"unknown type code {code}")
         parts.append(np.frombuffer(content, order + _TYPES[code]).reshape(shape, order="F"))
-    return _joined(*parts) if len(parts) == 2 else parts[0]
+    return joined(*parts) if len(parts) == 2 else parts[0]
 
 
-def _joined(real: Array, imaginary: Array) -> Array:
+def joined(real: Array, imaginary: Array) -> Array:
     values = real.astype(np.result_type(real, imaginary, np.complex64))
     values.imag = imaginary
     return values
 
 
 def _members(name: str, data: memoryview, order: str, depth: int) -> Iterator[Entry]:
-    if not data or depth > _MAX_DEPTH:
+    if not data or depth > MAX_DEPTH:
         yield Entry(name, what="nested too deep" if data else "empty")
         return
     flags, shape, _, elements = _header(data, order)
@@ -150,59 +148,4 @@ def _members(name: str, data: memoryview, order: str, depth: int) -> Iterator[En
                 field = bytes(names[first : first + width]).partition(b"\0")[0].decode("latin-1")
                 yield from _members(f"{stem}.{field}", next(elements)[1], order, depth + 1)
     else:
-        yield Entry(name, what=_OBJECT if kind in _OBJECTS else "not a full array of numbers")
-
-
-def hdf5_entries(path: Path, resources: contextlib.ExitStack) -> Iterator[Entry]:
-    """Version 7.3, which is HDF5 with each array's axes reversed. Nothing outside it is opened."""
-    import h5py  # Only these files pay for its import.
-
-    root = resources.enter_context(h5py.File(path, "r"))
-
-    def read(node: Any) -> Array:
-        values = np.asarray(node[()]).T
-        return _joined(values["real"], values["imag"]) if values.dtype.names else values
-
-    def walk(name: str, node: Any, depth: int) -> Iterator[Entry]:
-        label = node.attrs.get("MATLAB_class", "")
-        label = label.decode("latin-1") if isinstance(label, bytes) else str(label)
-        if depth > _MAX_DEPTH:
-            yield Entry(name, what="nested too deep")
-        elif "MATLAB_object_decode" in node.attrs and label not in ("char", "logical"):
-            yield Entry(name, what=_OBJECT)
-        elif isinstance(node, h5py.Group) and "MATLAB_sparse" not in node.attrs:
-            keys = [key for key in node if not key.startswith("#")]
-            if name and not keys:
-                yield Entry(name, what="empty")
-            for key in keys:
-                member = f"{name}.{key}" if name else key
-                if isinstance(node.get(key, getlink=True), h5py.HardLink):
-                    yield from walk(member, node[key], depth + 1)
-                else:
-                    yield Entry(member, what="a link, not followed")
-        elif not isinstance(node, h5py.Dataset):
-            yield Entry(name, what="not a full array of numbers")
-        elif node.external or node.is_virtual:
-            yield Entry(name, what="a link, not followed")
-        elif "MATLAB_empty" in node.attrs or not node.size:
-            yield Entry(name, what="empty")
-        elif math.prod(node.chunks or ()) > MAX_COEFFICIENTS:
-            yield Entry(name, what="stored in chunks that are too large")
-        elif h5py.check_ref_dtype(node.dtype) and math.prod(node.shape) <= MAX_VARIABLES:
-            # A cell, or one field of all the structs in an array.
-            stem, _, field = name.rpartition(".")
-            for index, reference in enumerate(np.ravel(node[()]), 1):
-                member = f"{name}{{{index}}}" if label == "cell" else f"{stem}({index}).{field}"
-                yield from walk(member, root[reference], depth + 1)
-        elif (not label or label in _CLASSES) and _holds_numbers(node.dtype):
-            yield Entry(name, node.shape[::-1], functools.partial(read, node))
-        else:
-            yield Entry(name, what="not a full array of numbers")
-
-    yield from walk("", root, -1)
-
-
-def _holds_numbers(dtype: np.dtype[Any]) -> bool:
-    if dtype.names == ("real", "imag"):
-        return dtype.itemsize <= 16 and all(dtype[part].kind in "iuf" for part in dtype.names)
-    return dtype.kind in "iufc"
+        yield Entry(name, what=OBJECT if kind in _OBJECTS else "not a full array of numbers")
