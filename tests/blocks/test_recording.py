@@ -1,13 +1,16 @@
 import errno
 import json
+import os
 
 import numpy as np
 import pytest
 from gnuradio import oqam
 from gnuradio.oqam.files import RecordingReader, RecordingWriter
+from scipy.io import wavfile
 from sigmf import sigmffile
 
 from support.flowgraph import Sink, blocks, finish, gr, noise, run, source, through, until, wire
+from support.recordings import encode, grid_samples, meta_sink_file, piped
 
 
 def store(folder, x):
@@ -34,6 +37,50 @@ def test_the_source_repeats(tmp_path, rng):
     graph.connect(oqam.sigmf_source(store(tmp_path, x), repeat=True), blocks.head(8, 250), sink)
     run(graph)
     assert np.array_equal(sink.items(), np.tile(x[0], 3)[:250])
+
+
+def test_the_source_reads_wav_raw_and_file_meta_sink_files(tmp_path):
+    x = grid_samples(2, 900)
+    pairs = np.frombuffer(encode(x, "ci16_le"), "<i2").reshape(-1, 4)
+    wavfile.write(tmp_path / "a.wav", 48000, pairs)
+    pairs.tofile(tmp_path / "raw")
+    for block in (
+        oqam.sigmf_source(tmp_path / "a.wav"),
+        oqam.sigmf_source(tmp_path / "raw", 2, datatype="sc16"),
+        oqam.sigmf_source(meta_sink_file(tmp_path / "meta", x)),
+        oqam.sigmf_source(piped(tmp_path / "pipe", encode(x)), 2),
+    ):
+        assert np.array_equal(through(block, [], 2), x)
+    with pytest.raises(ValueError, match="--datatype ci16_le"):
+        (tmp_path / "long").write_bytes(encode(0.1 * grid_samples(1, 20000), "ci16_le"))
+        oqam.sigmf_source(tmp_path / "long")
+
+
+@pytest.mark.parametrize("mirror", [False, True])
+def test_the_source_shifts_and_resamples(tmp_path, mirror):
+    def tone(hertz, rate, count):
+        return np.exp(2j * np.pi * hertz / rate * np.arange(count))
+
+    # The second would alias to the first's place.
+    x = tone(230_123, 1e6, 200_000) + tone(-69_877, 1e6, 200_000)
+    path = store(tmp_path, x[None].astype(np.complex64))
+    block = oqam.sigmf_source(path, sample_rate=300e3, center_offset=200_123, mirror=mirror)
+    (y,) = through(block, [])
+    assert (block.sample_rate, len(y)) == (300e3, 60_000)
+    assert np.abs(y - tone(-30e3 if mirror else 30e3, 300e3, 60_000))[500:-500].max() < 1e-4
+
+
+def test_a_source_whose_pipe_stalls_can_be_stopped(tmp_path):
+    os.mkfifo(tmp_path / "live")
+    with os.fdopen(os.open(tmp_path / "live", os.O_RDWR), "wb", 0) as writer:
+        writer.write(encode(grid_samples(1, 100)))
+        graph = wire(oqam.sigmf_source(tmp_path / "live"), [], [sink := Sink()])
+        graph.start()
+        until(lambda: sink.count() == 100)
+        writer.write(encode(grid_samples(1, 50)))
+        until(lambda: sink.count() == 150)
+        graph.stop()
+        finish(graph)
 
 
 def test_the_source_refuses_the_wrong_number_of_channels(tmp_path, rng):

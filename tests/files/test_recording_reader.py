@@ -11,30 +11,14 @@ from gnuradio.oqam.files import RecordingReader
 from gnuradio.oqam.link.frame.settings import Link
 from numpy.testing import assert_array_equal
 
-from support.recordings import COMPONENTS, encode, grid_samples, save
+from support import recordings
+from support.recordings import COMPONENTS, encode, grid_samples, read, save
 
 X = grid_samples(3, 1000)
 
 
-def read(path, count=317, **options):
-    """The stretches between gaps, and the warnings."""
-    with RecordingReader(path, **options) as reader:
-        stretches = [[reader.read(0)]]
-        while (samples := reader.read(count)).size:
-            assert samples.dtype == np.complex64
-            stretches[-1].append(samples)
-            if reader.at_gap:
-                stretches.append([])
-        joined = [np.hstack(stretch) for stretch in stretches]
-        assert sum(stretch.shape[1] for stretch in joined) == reader.length
-        return joined, reader.warnings
-
-
 def check(path, expected=X, warning=None, **options):
-    (samples,), warnings = read(path, **options)
-    assert_array_equal(samples, expected)
-    assert len(warnings) == (warning is not None), warnings
-    assert warning is None or warning in warnings[0]
+    recordings.check(path, expected, warning, **options)
 
 
 def collection(folder, streams):

@@ -1,12 +1,17 @@
-"""Recordings written and read straight from the SigMF specification, without the product."""
+"""Recordings written and read without the product, and the product's reading of them."""
 
 import json
+import os
 import resource
 import signal
-from contextlib import contextmanager
+import threading
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
+import pytest
+from gnuradio.oqam.files import RecordingReader
+from numpy.testing import assert_array_equal
 
 COMPONENTS = {
     **{
@@ -69,3 +74,80 @@ def disk_that_holds(size):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         signal.signal(signal.SIGXFSZ, handler)
+
+
+def read(path, count=317, **options):
+    """The stretches between gaps, and the warnings."""
+    with RecordingReader(path, **options) as reader:
+        stretches = [[reader.read(0)]]
+        while (samples := reader.read(count)).size:
+            assert samples.dtype == np.complex64
+            stretches[-1].append(samples)
+            if reader.at_gap:
+                stretches.append([])
+        joined = [np.hstack(stretch) for stretch in stretches]
+        assert sum(stretch.shape[1] for stretch in joined) == reader.length
+        return joined, reader.warnings
+
+
+def check(path, expected, warning=None, **options):
+    (samples,), warnings = read(path, **options)
+    assert_array_equal(samples, expected)
+    assert len(warnings) == (warning is not None), warnings
+    assert warning is None or warning in warnings[0]
+
+
+def piped(path, content):
+    """A FIFO that gives `content` once."""
+
+    def write():
+        with suppress(BrokenPipeError):
+            Path(path).write_bytes(content)
+
+    os.mkfifo(path)
+    threading.Thread(target=write, daemon=True).start()
+    return path
+
+
+def meta_sink_file(
+    path,
+    x,
+    datatype="cf32_le",
+    *,
+    rate=1e6,
+    relative_rate=1,
+    segment=700,
+    detached=False,
+    closed=True,
+    times=None,
+    others=(),
+):
+    """What GNU Radio's own File Meta Sink makes of `x`, with tags of `times` and at `others`."""
+    gr, blocks = (pytest.importorskip(f"gnuradio.{name}") for name in ("gr", "blocks"))
+    import pmt
+
+    def tag(at, key, value):
+        return gr.python_to_tag((at, pmt.intern(key), value, pmt.PMT_F))
+
+    tags = [tag(at, "rx_freq", pmt.from_double(2.4e9 + at)) for at in others]
+    for at, time in (times or {}).items():
+        value = pmt.make_tuple(pmt.from_uint64(int(time)), pmt.from_double(time % 1))
+        tags.append(tag(at, "rx_time", value))
+    content = encode(x, datatype)
+    item, floats = len(content) // np.shape(x)[-1], datatype == "cf32_le"
+    kind = blocks.GR_FILE_FLOAT if floats else blocks.GR_FILE_SHORT
+    sink = blocks.file_meta_sink(
+        item, str(path), rate, relative_rate, kind, floats, segment, detached_header=detached
+    )
+    sink.set_unbuffered(True)
+    graph = gr.top_block()
+    tags.sort(key=lambda tag: tag.offset)
+    graph.connect(blocks.vector_source_b(list(content), False, item, tags), sink)
+    graph.run()
+    names = [Path(path), Path(f"{path}.hdr")][: 1 + detached]
+    unfinished = [name.read_bytes() for name in names]
+    sink.close()
+    for name, before in zip(names, unfinished, strict=True):
+        if not closed:
+            name.write_bytes(before)
+    return Path(path)

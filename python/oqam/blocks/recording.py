@@ -1,5 +1,7 @@
 """Blocks that play and make multi-channel SigMF recordings."""
 
+import contextlib
+import os
 import weakref
 from collections.abc import Sequence
 from functools import partial
@@ -7,24 +9,35 @@ from typing import Any
 
 import pmt
 
-from .._checks import MAX_ANTENNAS, Array, whole
+from .._checks import MAX_ANTENNAS, Array, real, whole
 from .._output import PathLike
+from ..channel.conversion import Converter, conversion
 from ..files import RecordingReader, RecordingWriter
+from ..files.metadata import checked_rate
 from ..link.frame.settings import Link, frame_layout
 from .base import Block
 from .ports import Ports
 from .stream import StreamBlock
 from .time_tags import TIME_KEY
 
+_PIPE_WAIT = 0.01  # seconds
+
 
 class sigmf_source(Block):
-    """Plays a recording, with an output for each channel or, with `vector`, one for all.
+    """Plays whatever `oqam rx` reads, on an output for each channel or, with `vector`, one for all.
 
-    `channels`, if given, is how many the recording must have. As from a USRP, the first sample
-    and the first after dropped ones have an `rx_time` tag.
+    As from a USRP, the first sample and the first after dropped ones have an `rx_time` tag.
+
+    Args:
+        channels: How many the recording must have. Raw files share them equally.
+        datatype, recording_rate: Describe raw files, and replace what a header says.
+        sample_rate: Resamples to this rate. By default the samples are played as they are.
+        center_offset: The hertz above the recording's centre at which the signal lies. It is moved
+            to the centre.
+        mirror: Undoes a mirrored spectrum, or swapped I and Q.
 
     Attributes:
-        channels, sample_rate, link: What the recording says. The last two may be None.
+        channels, sample_rate, link: Of the output. The last two are None if nothing gives them.
     """
 
     def __init__(
@@ -34,51 +47,73 @@ class sigmf_source(Block):
         *,
         repeat: bool = False,
         vector: bool = False,
+        datatype: str | None = None,
+        recording_rate: float | None = None,
+        sample_rate: float | None = None,
+        center_offset: float = 0.0,
+        mirror: bool = False,
     ) -> None:
-        self._reader = reader = RecordingReader(path)
-        if channels is not None and channels != reader.channels:
-            reader.close()
-            raise ValueError(f"{path} has {reader.channels} channel(s), not {channels}")
-        super().__init__(outputs=Ports(reader.channels, vector=vector))
-        self.channels, self.sample_rate, self.link = (
-            reader.channels,
-            reader.sample_rate,
-            reader.link,
+        files = 1 if isinstance(path, str | os.PathLike) else max(len(path), 1)
+        each = 1 if channels is None else whole("channels", channels, 1, MAX_ANTENNAS) // files
+        self._open = partial(
+            RecordingReader,
+            path,
+            datatype=datatype,
+            sample_rate=recording_rate,
+            raw_channels=max(each, 1),
         )
-        self._path, self._repeat = path, repeat
+        with contextlib.ExitStack() as stack:
+            self._reader = reader = stack.enter_context(self._open())
+            if channels is not None and channels != reader.channels:
+                raise ValueError(f"{path} has {reader.channels} channel(s), not {channels}")
+            if repeat and reader.live:
+                raise ValueError(f"{path} is a pipe, which cannot be repeated")
+            self.channels, self.link = reader.channels, reader.link
+            self.sample_rate = (
+                reader.sample_rate if sample_rate is None else checked_rate(sample_rate)
+            )
+            self._rate = reader.sample_rate or self.sample_rate
+            if center_offset and not self._rate:
+                raise ValueError(f"center_offset needs recording_rate, since {path} gives no rate")
+            offset = real("center_offset", center_offset)
+            how = conversion(self._rate or 1, self.sample_rate or 1, offset, bool(mirror))
+            stack.pop_all()
+        super().__init__(outputs=Ports(reader.channels, vector=vector))
+        self._converter, self._repeat = Converter(how, reader.channels), repeat
+        self._chunk = max(int(self._outputs.depth // 2 * min(how.ratio, 8)), 1)
         # Where on the recording's timeline the next sample lies, unless some were dropped.
         self._next: int | None = None
         self._warned: set[str] = set()
         self._close_reader = weakref.finalize(self, reader.close)
 
     def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
-        samples = self._read()
-        if not samples.size and self._repeat and self._reader.length:
-            self._close_reader()
-            self._reader = RecordingReader(self._path)
-            self._close_reader = weakref.finalize(self, self._reader.close)
-            self._next = None
-            samples = self._read()
+        if not self._reader.ready:
+            self._wake_in(_PIPE_WAIT)
+            return ()
+        index = self._reader.position
+        if index != self._next:
+            self._emit(self._converter.flush())
+            if index is not None:
+                self._tag_time(index)
+        samples = self._reader.read(self._chunk)
+        self._emit(self._converter.process(samples))
+        self._next = None if index is None else index + samples.shape[1]
         for warning in self._reader.warnings:
             if warning not in self._warned:
                 self._warned.add(warning)
                 self._log.warn(warning)
-        self._emit(samples)
-        self._finished = not samples.size
+        if index is None and self._repeat and self._reader.length:
+            self._close_reader()
+            self._reader = self._open()
+            self._close_reader = weakref.finalize(self, self._reader.close)
+        else:
+            self._finished = index is None
         return ()
 
-    def _read(self) -> Array:
-        index = self._reader.position
-        if index is None:
-            return self._reader.read(0)
-        if index != self._next:
-            seconds, fraction = divmod(index / (self.sample_rate or 1.0), 1)
-            time = pmt.make_tuple(pmt.from_uint64(int(seconds) % 2**64), pmt.from_double(fraction))
-            ports = range(self._outputs.count)
-            self._tag(ports, self._emitted, TIME_KEY, time, pmt.PMT_F)
-        samples = self._reader.read(self._outputs.depth // 2)
-        self._next = index + samples.shape[1]
-        return samples
+    def _tag_time(self, index: int) -> None:
+        seconds, fraction = divmod(index / (self._rate or 1.0), 1)
+        time = pmt.make_tuple(pmt.from_uint64(int(seconds) % 2**64), pmt.from_double(fraction))
+        self._tag(range(self._outputs.count), self._emitted, TIME_KEY, time, pmt.PMT_F)
 
 
 class sigmf_sink(StreamBlock):

@@ -17,7 +17,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 from .._version import __version__
-from .console import print_json, say
+from .console import is_standard_output, print_json, say
 
 COMMANDS = {
     "tx": "turn files into a recording, one user a file",
@@ -103,8 +103,11 @@ def _cause(error: BaseException) -> str:
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command. The status is 0 on success, 1 if data was lost, and 2 on an error."""
     words = list(sys.argv[1:] if argv is None else argv)
+    printing = contextlib.ExitStack()
     try:
         args = _parser(words[0] if words else None).parse_args(words or ["--help"])
+        if is_standard_output(getattr(args, "output", None)):
+            printing.enter_context(contextlib.redirect_stdout(sys.stderr))
         with _interruptible(), _one_blas_thread():
             status: int = args.run(args)
         sys.stdout.flush()
@@ -113,6 +116,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(stop.code or 0)
     except BrokenPipeError:
         # The reader has left, as `head` does; keep Python from complaining of it again at exit.
+        printing.close()
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
     except (ValueError, OSError, ImportError, MemoryError, KeyboardInterrupt) as error:
@@ -120,3 +124,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         if "--json" in words:
             print_json({"error": _cause(error)})
         return INTERRUPTED if isinstance(error, KeyboardInterrupt) else ERROR
+    finally:
+        printing.close()

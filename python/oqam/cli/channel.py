@@ -1,10 +1,15 @@
 """`oqam channel`: a recording of users to a recording of antennas."""
 
 import argparse
+import itertools
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
+from .._checks import Array
 from ..channel import PROFILES, Channel
-from ..files import RecordingWriter
+from ..files import RecordingReader
 from ..files.channel_axes import LAYOUTS
 from ..files.channel_file import first_links, links, load_channel, load_channels, options_spelled
 from ..files.power import sending_power
@@ -33,6 +38,8 @@ _KEYWORDS = (
     "seed",
 )
 _ANTENNAS = 16
+# Of a pipe, over all channels. They are held while their power is measured.
+_MEASURED_SAMPLES = 2**24
 # Keywords of `load_channel`. Each is a flag with --channel- before it.
 _FILE_OPTIONS = {
     "axes": (
@@ -55,7 +62,7 @@ _FILE_OPTIONS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_recording(parser)
-    options.add_output(parser, "RECORDING", "the SigMF recording to write")
+    options.add_sample_output(parser)
     add = parser.add_argument_group("channel").add_argument
     add("--antennas", type=int, metavar="N", help="(default 16, or all in --channel-file)")
     add("--snr", type=float, metavar="DB", help="of one user at one antenna (default: no noise)")
@@ -114,7 +121,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    with options.open_recording(args) as reader:
+    with options.open_recording(args, args.sample_rate) as reader:
+        options.warn_of_rate(reader, reader.sample_rate)
         users, link = reader.channels, reader.link
         rate = reader.sample_rate or (link or Link()).sample_rate
         profile, antennas = _profile(args, users, reader.warnings)
@@ -136,17 +144,16 @@ def run(args: argparse.Namespace) -> int:
         power = args.signal_power
         # Built before the power is known too, so that bad settings are refused at once.
         channel = simulator(1.0 if power is None else power)
-        with RecordingWriter(
-            args.output, antennas, rate, link=link, users=reader.users, overwrite=args.force
-        ) as writer:
+        chunks = _finite(reader, antennas)
+        with options.open_output(args, antennas, rate, link, reader.users) as writer:
             if power is None and (args.snr is not None or interferers):
-                power = _measure_power(args)
+                power, chunks = _measure_power(args, reader, chunks)
                 channel = simulator(power)
-            with progress("simulating", reader.length) as bar:
-                for samples in watched(reader.chunks(antennas), bar):
-                    writer.write(channel.process(samples))
+            with progress("simulating", None if reader.live else reader.length) as bar:
+                for samples in watched(chunks, bar):
+                    writer.write(_within_range(channel.process(samples), reader))
             for samples in channel.drain():
-                writer.write(samples)
+                writer.write(_within_range(samples, reader))
 
     if args.channel_snapshot_rate:
         played = (len(profile) - 1) / args.channel_snapshot_rate
@@ -202,11 +209,47 @@ def _profile(args: argparse.Namespace, users: int, warnings: list[str]) -> tuple
     return parts if played else parts[0], links(parts[0])[0]
 
 
-def _measure_power(args: argparse.Namespace) -> float:
-    """The mean over the users that send, from a pass of its own through the recording."""
-    with options.open_recording(args) as reader, progress("measuring", reader.length) as bar:
-        powers = sending_power(watched(reader.chunks(), bar), reader.channels)
+def _finite(reader: RecordingReader, antennas: int) -> Iterator[Array]:
+    """The recording's chunks, with zeros for NaN and infinity, which a filter would spread."""
+    warning = "some samples are NaN or beyond single precision; they are taken as 0"
+    for samples in reader.chunks(antennas):
+        if not (finite := np.isfinite(samples)).all():
+            samples[~finite] = 0
+            if warning not in reader.warnings:
+                reader.warnings.append(warning)
+        yield samples
+
+
+def _within_range(samples: Array, reader: RecordingReader) -> Array:
+    if not np.isfinite(samples).all():
+        cause = (
+            "the output would overflow single precision: scale the input down, or check its type"
+        )
+        raise ValueError("; ".join([f"{cause} (--datatype)", *reader.warnings]))
+    return samples
+
+
+def _measure_power(
+    args: argparse.Namespace, reader: RecordingReader, chunks: Iterator[Array]
+) -> tuple[float, Iterator[Array]]:
+    """The mean over the users that send, and the `chunks` from their start."""
+    if reader.live:
+        held = []
+        for samples in chunks:
+            held.append(samples)
+            if reader.length * reader.channels >= _MEASURED_SAMPLES:
+                reader.warnings.append(
+                    f"the signal's power was measured on its first {reader.length} samples"
+                )
+                break
+        powers, chunks = sending_power(held, reader.channels), itertools.chain(held, chunks)
+    else:
+        with (
+            options.open_recording(args, args.sample_rate) as again,
+            progress("measuring", again.length) as bar,
+        ):
+            powers = sending_power(watched(again.chunks(), bar), again.channels)
     if not powers.any():
         flag = "--interferer" if args.snr is None else "--snr"
         raise ValueError(f"the recording is silent, so {flag} needs --signal-power")
-    return float(powers[powers > 0].mean())
+    return float(powers[powers > 0].mean()), chunks

@@ -34,6 +34,11 @@ def log_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
+def is_standard_output(name: str | None) -> bool:
+    """Whether an output goes there, so that results must be printed elsewhere."""
+    return name in ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
+
+
 def show(text: str) -> None:
     """Prints a result."""
     _print(text, sys.stdout)

@@ -7,7 +7,10 @@ from collections.abc import Callable
 from typing import Any
 
 from .._checks import choice
-from ..files import RecordingReader
+from ..files import RecordingReader, RecordingWriter
+from ..files.byte_source import STANDARD_STREAM
+from ..files.locate import is_pipe
+from ..files.pipe_writer import PipeWriter
 from ..link.frame.coding import RATES
 from ..link.frame.settings import Link, guarded_waveform
 from ..mimo.weights import COMBINERS
@@ -40,31 +43,64 @@ def add_output(parser: argparse.ArgumentParser, metavar: str, meaning: str) -> N
     parser.add_argument("-f", "--force", action="store_true", help="overwrite existing output")
 
 
-def add_recording(parser: argparse.ArgumentParser) -> None:
+def add_recording(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
+    """Adds the flags that `open_recording` reads, and returns their group."""
     parser.add_argument(
         "recording",
         nargs="+",
-        help="a SigMF recording, collection or archive, or raw files; several go side by side",
+        help="SigMF, WAV, File Meta Sink or raw files, or - for standard input; several go side "
+        "by side",
     )
     group = parser.add_argument_group("raw files", "These flags also replace what metadata says.")
     group.add_argument("--datatype", metavar="TYPE", help="as ci16_le or sc16 (default cf32_le)")
     group.add_argument("--channels", type=int, metavar="N", help="in each file (default 1)")
     group.add_argument("--sample-rate", type=float, metavar="HZ", help="(default 7.68e6)")
+    return group
 
 
-def open_recording(args: argparse.Namespace) -> RecordingReader:
+def open_recording(args: argparse.Namespace, sample_rate: float | None) -> RecordingReader:
     """The recording that the flags of `add_recording` describe. It has at least one sample."""
-    reader = RecordingReader(args.recording, **given(args, "datatype", "channels", "sample_rate"))
-    if not reader.length:
+    described = given(args, "datatype", "channels")
+    reader = RecordingReader(
+        args.recording, sample_rate=sample_rate, any_rates=bool(args.sample_rate), **described
+    )
+    if reader.position is None:
         reader.close()
-        raise ValueError("; ".join([f"{args.recording[0]} holds no samples", *reader.warnings]))
-    rate, link = reader.sample_rate, reader.link
-    if rate and link and not math.isclose(rate, link.sample_rate, rel_tol=_RATE_TOLERANCE):
+        name = "standard input" if args.recording[0] == STANDARD_STREAM else args.recording[0]
+        raise ValueError("; ".join([f"{name} holds no samples", *reader.warnings]))
+    return reader
+
+
+def same_rate(first: float, second: float) -> bool:
+    return math.isclose(first, second, rel_tol=_RATE_TOLERANCE)
+
+
+def warn_of_rate(reader: RecordingReader, rate: float | None) -> None:
+    """For samples at `rate` that are not resampled to that of the stored link."""
+    if rate and reader.link and not same_rate(rate, reader.link.sample_rate):
         reader.warnings.append(
             f"the recording's sample rate is {rate:.9g} Hz but the link's is "
-            f"{link.sample_rate:.9g} Hz; the samples are used as they are"
+            f"{reader.link.sample_rate:.9g} Hz; the samples are used as they are"
         )
-    return reader
+
+
+def add_sample_output(parser: argparse.ArgumentParser) -> None:
+    add_output(parser, "RECORDING", "the SigMF recording to write; - or a pipe gets raw samples")
+
+
+def open_output(
+    args: argparse.Namespace,
+    channels: int,
+    rate: float,
+    link: Link | None,
+    users: int | None,
+    datatype: str = "cf32_le",
+) -> RecordingWriter | PipeWriter:
+    if is_pipe(args.output):
+        return PipeWriter(args.output, datatype)
+    return RecordingWriter(
+        args.output, channels, rate, link=link, users=users, overwrite=args.force, datatype=datatype
+    )
 
 
 def add_receiver(parser: argparse.ArgumentParser) -> None:

@@ -51,12 +51,17 @@ class Report:
     """
 
     def __init__(self, link: Link, users: int = 0) -> None:
-        self._link = link
+        self.link = link
         self._tallies = defaultdict(_Tally, {user: _Tally() for user in range(users)})
 
     @property
     def users(self) -> list[int]:
         return sorted(self._tallies)
+
+    @property
+    def heard(self) -> bool:
+        """Whether any packet has arrived."""
+        return any(tally.packets for tally in self._tallies.values())
 
     def add(self, reception: Reception) -> None:
         tally = self._tallies[reception.user]
@@ -79,7 +84,7 @@ class Report:
         """A JSON object for each user. What was never measured is None."""
         rows = []
         for user, tally in sorted(self._tallies.items()):
-            span = tally.last_start - (tally.first_start or 0) + self._link.frame_length
+            span = tally.last_start - (tally.first_start or 0) + self.link.frame_length
             evm = tally.mean("evm")
             row: dict[str, Any] = {
                 "user": user,
@@ -94,7 +99,7 @@ class Report:
                 "payload_bytes": tally.payload_bytes,
                 "packets": tally.packets,
                 "damaged": tally.damaged,
-                "mbps": 8e-6 * tally.payload_bytes * self._link.sample_rate / max(span, 1),
+                "mbps": 8e-6 * tally.payload_bytes * self.link.sample_rate / max(span, 1),
             }
             if files and user in files:
                 summary = files[user]

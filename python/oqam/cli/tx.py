@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 
-from ..files import RecordingWriter
 from . import options
 from .console import count, print_json, show
 from .sender import Sender
@@ -11,9 +10,18 @@ from .sender import Sender
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "files", nargs="+", metavar="file", help="user 0 sends the first, and so on"
+        "files",
+        nargs="+",
+        metavar="file",
+        help="user 0 sends the first, and so on; - is standard input",
     )
-    options.add_output(parser, "RECORDING", "the SigMF recording to write")
+    options.add_sample_output(parser)
+    parser.add_argument(
+        "--datatype",
+        default="cf32_le",
+        metavar="TYPE",
+        help="as sc16 for UHD, ci8 for a HackRF or sc16q11 for a bladeRF (default cf32_le)",
+    )
     group = options.add_link(parser)
     group.add_argument("--sample-rate", type=float, metavar="HZ", help="(default 7.68e6)")
 
@@ -23,9 +31,7 @@ def run(args: argparse.Namespace) -> int:
     users = len(args.files)
     with (
         contextlib.closing(Sender(link, args.files)) as sender,
-        RecordingWriter(
-            args.output, users, link.sample_rate, link=link, users=users, overwrite=args.force
-        ) as writer,
+        options.open_output(args, users, link.sample_rate, link, users, args.datatype) as writer,
     ):
         for frame in sender.frames():
             writer.write(frame)

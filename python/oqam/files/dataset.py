@@ -2,14 +2,18 @@
 
 import bisect
 import hashlib
+from collections.abc import Iterable
+from functools import cached_property
 from typing import IO, NamedTuple
 
 import numpy as np
 
 from .._checks import Array
+from .byte_source import FileSource, Segment
 from .folders import ARCHIVE_ERRORS
 from .metadata import Metadata
 from .sample_type import SampleType
+from .type_check import BLOCK_BYTES, ENOUGH_BLOCKS, TypeCheck
 
 _SKIP_BYTES = 2**20
 
@@ -26,11 +30,18 @@ class Dataset:
     """The timeline starts at 0 and counts dropped samples too, so several files line up on it.
 
     Plain reads are used, as the touched pages of a memory map would count as resident.
-    Faults that leave something to read are appended to `warnings`.
+    Faults that leave something to read are appended to `warnings`. A file with headers of its own
+    brings its `segments`, and the source that they refer to.
     """
 
     def __init__(
-        self, name: str, file: IO[bytes], size: int, metadata: Metadata, warnings: list[str]
+        self,
+        name: str,
+        file: IO[bytes],
+        size: int,
+        metadata: Metadata,
+        warnings: list[str],
+        segments: tuple[Iterable[Segment], FileSource] | None = None,
     ) -> None:
         self.name = name
         self.metadata = metadata
@@ -41,7 +52,35 @@ class Dataset:
         self._stride = self._type.size * metadata.channels
         self._position = 0
         self._hash = hashlib.sha512() if metadata.sha512 else None
-        self.runs = self._lay_out()
+        self._check = TypeCheck(name, self._type, warnings)
+        self.runs = self._follow(*segments) if segments else self._lay_out()
+
+    def _follow(self, segments: Iterable[Segment], source: FileSource) -> list[Run]:
+        runs: list[Run] = []
+        time = 0
+        for size, dropped in segments:
+            position, time = source.position, time + dropped
+            held = source.skip(self._size if size is None else size)
+            count, spare = divmod(held, self._stride)
+            if count:
+                runs.append(Run(time, time + count, position))
+            time += count
+            if size is not None and held < size:
+                self._warn(f"is cut short: it ends {size - held} bytes before its header says")
+                break
+            if spare:
+                self._warn(f"is cut mid-sample: {spare} bytes are ignored")
+        self._file.seek(0)
+        return runs
+
+    def probe(self) -> None:
+        """Checks the sample type at places all over the file, which must be quick to seek in."""
+        longest = max(self.runs, key=lambda run: run.stop - run.start, default=Run(0, 0, 0))
+        blocks = (longest.stop - longest.start) * self._stride // BLOCK_BYTES
+        for block in range(0, blocks, max(blocks // ENOUGH_BLOCKS, 1)):
+            self._file.seek(longest.position + block * BLOCK_BYTES)
+            self._check.add(self._file.read(BLOCK_BYTES))
+        self._file.seek(0)
 
     def _lay_out(self) -> list[Run]:
         captures = self.metadata.captures
@@ -75,6 +114,21 @@ class Dataset:
     def _warn(self, fault: str) -> None:
         self._warnings.append(f"{self.name} {fault}")
 
+    def span(self, time: int) -> tuple[int, int] | None:
+        """The next stretch of samples from `time` on, if there is one."""
+        index = bisect.bisect_right(self.runs, time, key=lambda run: run.stop)
+        if index == len(self.runs):
+            return None
+        return max(self.runs[index].start, time), self._span_ends[index]
+
+    @cached_property
+    def _span_ends(self) -> list[int]:
+        ends = [run.stop for run in self.runs]
+        for index in reversed(range(len(ends) - 1)):
+            if self.runs[index + 1].start == ends[index]:
+                ends[index] = ends[index + 1]
+        return ends
+
     def read_into(self, out: Array, time: int) -> None:
         """Fills what the file holds of `out` (channels, n), which begins at `time`."""
         stop = time + out.shape[1]
@@ -83,12 +137,15 @@ class Dataset:
             run = self.runs[index]
             first, last = max(run.start, time), min(run.stop, stop)
             self._skip_to(run.position + (first - run.start) * self._stride)
-            samples = self._type.decode(self._take((last - first) * self._stride))
+            data = self._take((last - first) * self._stride)
+            self._check.add(data)
+            samples = self._type.decode(data)
             out[:, first - time : last - time] = np.reshape(samples, (last - first, -1)).T
             index += 1
 
     def finish(self) -> None:
         """Compares the checksum, which was gathered on the way so that one pass is enough."""
+        self._check.finish()
         if self._hash is not None:
             self._skip_to(self._size)
             if self._hash.hexdigest() != self.metadata.sha512:

@@ -93,6 +93,7 @@ def parse(text: bytes) -> Metadata:
 
 
 def compose(
+    datatype: str,
     channels: int,
     sample_rate: float | None,
     link: Link | None,
@@ -100,9 +101,9 @@ def compose(
     frequency: float | None,
     captures: Sequence[Capture],
 ) -> bytes:
-    """The .sigmf-meta file of an interleaved cf32_le recording."""
+    """The .sigmf-meta file of an interleaved recording."""
     info: dict[str, Any] = {
-        "core:datatype": "cf32_le",
+        "core:datatype": datatype,
         "core:num_channels": whole("the number of channels", channels, 1, MAX_ANTENNAS),
         "core:recorder": f"gr-oqam {__version__}",
     }

@@ -2,9 +2,7 @@
 
 import contextlib
 import os
-from collections import deque
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,23 +10,27 @@ import numpy as np
 from .._checks import MAX_ANTENNAS, Array, whole
 from .._output import PathLike
 from ..link.frame.settings import Link
-from .locate import Locator
+from .dataset import Dataset
+from .locate import Locator, Overrides
 from .metadata import checked_rate
+from .pipe_dataset import PipeDataset
 
 # Samples, over all channels, in a chunk of ordinary size: 4 MiB.
 _CHUNK_SAMPLES = 2**19
 
 
 class RecordingReader:
-    """A SigMF recording, collection or archive, or raw files, read in bounded memory.
+    """SigMF, WAV, File Meta Sink or raw files, or pipes, read in bounded memory.
 
     `path` is one name, or several whose channels are put side by side. `datatype`, `channels`
-    (in each file) and `sample_rate` describe raw files, and replace what metadata says.
+    (in each file) and `sample_rate` describe raw files, and replace what metadata says. Without
+    `channels`, a raw file has `raw_channels`. Files that differ in their rates are refused, unless
+    `any_rates`; the rate is then unknown.
 
     Attributes:
         channels, sample_rate (or None), length (samples in each channel).
+        live: whether it has a pipe. Its `length` is then what has been read so far.
         link, users: the link's settings and how many users send, or None if not recorded.
-        at_gap: whether samples were dropped just before the next one to be read.
         warnings: faults that left something to read, in words. A checksum's comes at the end.
     """
 
@@ -39,10 +41,12 @@ class RecordingReader:
         datatype: str | None = None,
         channels: int | None = None,
         sample_rate: float | None = None,
+        raw_channels: int = 1,
+        any_rates: bool = False,
     ) -> None:
         paths = [path] if isinstance(path, str | os.PathLike) else list(path)
         whole("the number of files", len(paths), 1, MAX_ANTENNAS)
-        overrides: dict[str, Any] = {}
+        overrides: Overrides = {}
         if datatype is not None:
             overrides["datatype"] = datatype
         if channels is not None:
@@ -52,24 +56,54 @@ class RecordingReader:
 
         self.warnings: list[str] = []
         with contextlib.ExitStack() as resources:
-            locator = Locator(overrides, resources, self.warnings)
-            self._datasets = [found for name in paths for found in locator.open(Path(name))]
+            locator = Locator(overrides, raw_channels, resources, self.warnings)
+            self._datasets = locator.open_all([os.fspath(name) for name in paths])
             total = sum(dataset.metadata.channels for dataset in self._datasets)
             self.channels = whole("the number of channels", total, 1, MAX_ANTENNAS)
-            self.sample_rate: float | None = self._agreed("sample_rate", "sample rate")
+            rates = {dataset.metadata.sample_rate for dataset in self._datasets} - {None}
+            self.sample_rate: float | None = None
+            if len(rates) == 1 or not any_rates:
+                self.sample_rate = self._agreed("sample_rate", "sample rate")
             self.link: Link | None = self._agreed("link", "link's settings")
             self.users: int | None = self._agreed("users", "number of users")
             self._resources = resources.pop_all()
 
-        self._spans = self._merge_runs()
-        self.length = sum(stop - start for start, stop in self._spans)
-        self.at_gap = False
-        self._warn_of_missing_samples()
+        self._files = [d for d in self._datasets if isinstance(d, Dataset)]
+        self._pipes = [d for d in self._datasets if isinstance(d, PipeDataset)]
+        self.live = bool(self._pipes)
+        # The end of the last read, on the timeline.
+        self._time: int | None = None
+        self._had_gap = False
+        self.length = 0 if self.live else self._survey()
+
+    def _span(self) -> tuple[int, int] | None:
+        """The next stretch in which no file begins or ends."""
+        spans = [span for d in self._datasets if (span := d.span(self._time or 0))]
+        if not spans:
+            return None
+        start = min(first for first, _ in spans)
+        return start, min(stop if first == start else first for first, stop in spans)
 
     @property
     def position(self) -> int | None:
-        """The next sample's place, dropped ones counted; None at the end."""
-        return self._spans[0][0] if self._spans else None
+        """The next sample's place, dropped ones counted; None at the end. Waits for a pipe."""
+        span = self._span()
+        return span[0] if span else None
+
+    @property
+    def at_gap(self) -> bool:
+        """Whether samples were dropped just before the next one to be read."""
+        return self._time is not None and self.position not in (None, self._time)
+
+    @property
+    def ready(self) -> bool:
+        """Whether a read would not have to wait for a pipe's writer."""
+        return all(dataset.ready() for dataset in self._pipes)
+
+    def end(self) -> None:
+        """Ends the pipes after what has come so far. A signal handler may call this."""
+        for dataset in self._pipes:
+            dataset.pipe.end()
 
     def _agreed(self, field: str, what: str) -> Any:
         """The value of a `Metadata` field, on which all the files that give one must agree."""
@@ -80,54 +114,54 @@ class RecordingReader:
                 raise ValueError(f"{given[0][0]} and {name} differ in the {what}{values}")
         return given[0][1] if given else None
 
-    def _merge_runs(self) -> deque[tuple[int, int]]:
-        """The stretches of the timeline where any file has samples."""
-        spans: deque[tuple[int, int]] = deque()
-        for start, stop, _ in sorted(run for dataset in self._datasets for run in dataset.runs):
+    def _survey(self) -> int:
+        """Warns of missing samples, and returns at how many places any file has one."""
+        spans: list[tuple[int, int]] = []
+        for start, stop, _ in sorted(run for dataset in self._files for run in dataset.runs):
             if spans and start <= spans[-1][1]:
                 spans[-1] = (spans[-1][0], max(stop, spans[-1][1]))
             else:
                 spans.append((start, stop))
-        return spans
-
-    def _warn_of_missing_samples(self) -> None:
-        if len(self._spans) > 1:
+        length = sum(stop - start for start, stop in spans)
+        if len(spans) > 1:
             self.warnings.append(
-                f"samples were dropped at {len(self._spans) - 1} place(s), first after sample "
-                f"{self._spans[0][1] - self._spans[0][0]} (core:global_index)"
+                f"samples were dropped at {len(spans) - 1} place(s), first after sample "
+                f"{spans[0][1] - spans[0][0]}"
             )
-        held, name = min((sum(r.stop - r.start for r in d.runs), d.name) for d in self._datasets)
-        if held < self.length:
+        held, name = min((sum(r.stop - r.start for r in d.runs), d.name) for d in self._files)
+        if held < length:
             self.warnings.append(
                 f"the files are of unequal length: the shortest, {name}, has {held} of "
-                f"{self.length} samples; what a file lacks is read as zeros"
+                f"{length} samples; what a file lacks is read as zeros"
             )
+        return length
 
     def read(self, count: int) -> Array:
         """The next samples, (channels, at most `count`) complex64; none at the end.
 
-        A read stops early at a gap, and `at_gap` is then true.
+        A read stops early at a gap, and `at_gap` is then true. It takes what a pipe has so far.
         """
         count = whole("the number of samples to read", count, 0, 2**63)
-        if not self._spans:
-            return np.zeros((self.channels, 0), np.complex64)
-        start, stop = self._spans[0]
-        count = min(count, stop - start)
-        samples = np.zeros((self.channels, count), np.complex64)
-        if count == 0:
-            return samples
-        row = 0
-        for dataset in self._datasets:
-            dataset.read_into(samples[row : row + dataset.metadata.channels], start)
-            row += dataset.metadata.channels
-        self._spans.popleft()
-        self.at_gap = start + count == stop and bool(self._spans)
-        if start + count < stop:
-            self._spans.appendleft((start + count, stop))
-        if not self._spans:
+        start, stop = self._span() or (0, 0)
+        samples = np.zeros((self.channels, min(count, stop - start)), np.complex64)
+        if samples.size:
+            row = 0
+            for dataset in self._datasets:
+                dataset.read_into(samples[row : row + dataset.metadata.channels], start)
+                row += dataset.metadata.channels
+            if self.live:
+                self._count(start, samples.shape[1])
+            self._time = start + samples.shape[1]
+        if not stop or (not self.live and self._span() is None):
             for dataset in self._datasets:
                 dataset.finish()
         return samples
+
+    def _count(self, start: int, count: int) -> None:
+        if self._time not in (None, start) and not self._had_gap:
+            self._had_gap = True
+            self.warnings.append(f"samples were dropped, first after sample {self.length}")
+        self.length += count
 
     def chunks(self, width: int = 1) -> Iterator[Array]:
         """The rest of the recording, in reads that stay small if widened to `width` channels."""

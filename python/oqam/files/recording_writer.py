@@ -4,7 +4,6 @@ import os
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import numeric, whole
@@ -12,10 +11,11 @@ from .._output import Output, PathLike, PendingFile, check_free
 from ..link.frame.settings import Link
 from .locate import ARCHIVES, COLLECTION, DATA, META
 from .metadata import Capture, compose
+from .sample_type import SampleType
 
 
 class RecordingWriter(Output):
-    """An interleaved cf32_le recording, which appears under its name only on `close`.
+    """An interleaved recording, which appears under its name only on `close`.
 
     `path` is its meta file, its data file or their stem. `link`, and the number of `users` that
     send, are stored for the receiver, and so is the carrier `frequency`. As a context manager it is
@@ -36,6 +36,7 @@ class RecordingWriter(Output):
         users: int | None = None,
         frequency: float | None = None,
         overwrite: bool = False,
+        datatype: str = "cf32_le",
     ) -> None:
         name = os.fspath(path)
         if name.endswith((COLLECTION, *ARCHIVES)):
@@ -45,7 +46,10 @@ class RecordingWriter(Output):
         stem = name.removesuffix(DATA if name.endswith(DATA) else META)
         if os.path.basename(stem) in ("", ".", ".."):
             raise ValueError(f"{name!r} is not a name for a recording; name a {META} file")
-        self._compose = partial(compose, channels, sample_rate, link, users, frequency)
+        self._type = SampleType(datatype)
+        self._compose = partial(
+            compose, self._type.name, channels, sample_rate, link, users, frequency
+        )
         self._captures = [Capture(0)]
         text = self._compose(self._captures)
         self.path = Path(stem + META)
@@ -71,7 +75,7 @@ class RecordingWriter(Output):
             self._marked = self.lost
             self._captures[0] = Capture(0, global_index=0)
             self._captures.append(Capture(self.length, global_index=self.length + self.lost))
-        self._data.write(np.ascontiguousarray(block.T, "<c8").ravel().data)
+        self._data.write(self._type.encode(block))
         self.length += block.shape[1]
 
     def skip(self, count: int) -> None:

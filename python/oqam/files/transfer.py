@@ -3,12 +3,13 @@
 import bisect
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
 from .._output import Output, PathLike, PendingFile, check_free
 from ..link import Packet, Reception
+from .pipe_writer import PipeOutput
 
 DEFAULT_MAX_SIZE = 2**32
 
@@ -73,12 +74,14 @@ class FileAssembler(Output):
         packet, start = reception.packet, reception.offset
         if packet is None or start is None:
             return
+        if self._summary is not None and not self._path.is_file():
+            return  # The user has taken the finished file away.
         stop = start + len(packet.payload)
         if stop > self._max_size:
             self._too_far += 1
         elif self._contradicts(packet, start, stop):
             self._conflicts += 1
-        else:
+        elif self._summary is None:
             if packet.last:
                 self._size = stop
             if stop > start:
@@ -96,15 +99,25 @@ class FileAssembler(Output):
         index = bisect.bisect_right(self._edges, start) // 2 * 2
         while index < len(self._edges) and self._edges[index] < stop:
             low, high = max(self._edges[index], start), min(self._edges[index + 1], stop)
-            if self._file.read(low, high - low) != packet.payload[low - start : high - start]:
+            if self._stored(low, high - low) != packet.payload[low - start : high - start]:
                 return True
             index += 2
         return False
 
+    def _stored(self, offset: int, count: int) -> bytes:
+        if self._summary is None:
+            return self._file.read(offset, count)
+        with self._path.open("rb") as file:
+            file.seek(offset)
+            return file.read(count)
+
     def close(self) -> FileSummary:
-        """Gives the file its name, and says what it lacks. Closing it again says the same."""
+        """Gives the file its name, and says what it lacks.
+
+        A `complete` file may be closed early. Later packets are then only compared with it.
+        """
         if self._summary is not None:
-            return self._summary
+            return replace(self._summary, conflicts=self._conflicts, too_far=self._too_far)
         starts, stops = self._edges[::2], self._edges[1::2]
         holes = zip([0, *stops], [*starts, self._size], strict=True)
         missing = [(start, stop) for start, stop in holes if start != stop]
@@ -127,3 +140,36 @@ class FileAssembler(Output):
     def abort(self) -> None:
         """Discards the file, unless it has been closed."""
         self._file.abort()
+
+
+class PipeAssembler(PipeOutput):
+    """Writes one user's packets as they come. What is missing is left out for good."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._next = self._received = 0
+        self._size: int | None = None
+        self._missing: list[tuple[int, int | None]] = []
+
+    @property
+    def complete(self) -> bool:
+        """Whether nothing more can be written."""
+        return self._size is not None
+
+    def add(self, reception: Reception) -> None:
+        packet, start = reception.packet, reception.offset
+        if packet is None or start is None or self.complete:
+            return
+        if start > self._next:
+            self._missing.append((self._next, start))
+        stop = start + len(packet.payload)
+        if stop >= self._next:
+            new = packet.payload[max(self._next - start, 0) :]
+            self.put(new)
+            self._next, self._received = stop, self._received + len(new)
+            self._size = stop if packet.last else None
+
+    def close(self) -> FileSummary:
+        self.abort()
+        missing = self._missing + [(self._next, None)] * (not self.complete)
+        return FileSummary(Path(self.path), self._received, self._size, missing, 0, 0)

@@ -1,5 +1,6 @@
 """Looks at samples in which nothing decoded, and says why."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -7,13 +8,14 @@ import numpy as np
 from scipy import ndimage, signal
 
 from ..._checks import Array
+from ...channel.conversion import Conversion, convert
 from ...waveform.prototypes import PROTOTYPES
 from ..frame.settings import MAX_LINK_USERS, Link, guarded_waveform
 from .receiver import Receiver
 from .reception import Reception
 from .tuning import Tuning
 
-_ANTENNAS = 2
+_MOST_BANDS = 4
 _USUAL_SUBCARRIERS = 64, 128, 256, 512, 1024, 2048
 # A Gaussian signal is this near its peak far more rarely than this.
 _NEAR_PEAK, _CLIPPED_SHARE = 0.98, 0.005
@@ -27,10 +29,23 @@ class _Band(NamedTuple):
 
 
 class Evidence:
-    """Keeps the loudest stretch of a stream, a few frames long, and the damaged frames' SINR."""
+    """Keeps the loudest stretch of a stream, a few frames long, and the damaged frames' SINR.
 
-    def __init__(self, link: Link) -> None:
-        self._link, self._half = link, min(max(3 * link.frame_length // 2, 2**16), 2**20)
+    `ways` are the conversions that may make the link's samples of the stream, the likeliest first.
+    `rate` is the stream's sample rate, if that is not the link's.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        antennas: int = 2,
+        ways: Sequence[Conversion] = (),
+        rate: float | None = None,
+    ) -> None:
+        self._link, self._antennas, self._rate = link, antennas, rate or link.sample_rate
+        self._ways, self._recorded = ways or [Conversion()], bool(ways)
+        half = max(3 * link.frame_length // 2, 2**16) * max(1, *(way.ratio for way in self._ways))
+        self._half = min(int(half), 2**22 // max(antennas, 2))
         self._pieces: list[Array] = []
         self._previous = self._loudest = np.zeros((0, 0), np.complex64)
         self._energy, self._previous_energy, self._held = -1.0, 0.0, 0
@@ -41,7 +56,9 @@ class Evidence:
         done = 0
         while done < samples.shape[1]:
             part = np.array(
-                samples[:_ANTENNAS, done : done + self._half - self._held], np.complex64, order="C"
+                samples[: self._antennas, done : done + self._half - self._held],
+                np.complex64,
+                order="C",
             )
             self._pieces.append(part)
             self._held, done = self._held + part.shape[1], done + part.shape[1]
@@ -78,80 +95,109 @@ class Evidence:
         level = 10 * np.log10(self._energy / y.size + 1e-300)
         clipped = np.mean(np.abs(y.view(np.float32)) > _NEAR_PEAK)
         clipping = f"the samples are clipped ({clipped:.0%} of them): lower the gain or attenuate"
-        usual = Tuning().frequency_range * link.sample_rate / link.waveform.subcarriers
-        search = usual if max_frequency_offset is None else max_frequency_offset
-        band = _band(y)
-        if cause := _with_this_link(link, y, band, users, search):
-            return cause
+        bands = _bands(y)
+        for way in self._ways:
+            if cause := self._with_this_link(y, way, bands, users, max_frequency_offset):
+                return cause
         if self._damaged and clipped < _CLIPPED_SHARE:
             return (
                 f"frames were found but are damaged, at an SINR of {np.median(self._damaged):.0f} "
                 "dB: raise the gain or lower the modulation, and check that both ends have the "
                 "same payload symbols"
             )
-        if not self._damaged and (cause := _with_other_links(link, y, band)):
-            return cause
-        if y.shape[1] < link.frame_length:
+        if not self._damaged:
+            for way in self._ways:
+                if cause := _with_other_links(link, convert(y, way)):
+                    return cause
+        if y.shape[1] < link.frame_length * min(way.ratio for way in self._ways):
             return f"there are too few samples for a frame, which has {link.frame_length}"
         if clipped >= _CLIPPED_SHARE:
             return clipping
-        if band is None:
+        if not bands:
             return (
                 f"there is no signal, only noise at {level:.0f} dBFS: check the frequency, the "
                 "gains and the cables, and that the sender is running"
             )
-        rate, wf = link.sample_rate / 1e6, link.waveform
-        return (
+        return self._foreign(bands[0])
+
+    def _foreign(self, band: _Band) -> str:
+        wf, rate = self._link.waveform, self._rate / 1e6
+        share = len(wf.active) / wf.subcarriers
+        width = share * rate / self._ways[0].ratio
+        text = (
             f"there is a signal {band.width * rate:.3g} MHz wide at {band.centre * rate:+.3f} MHz, "
-            f"but no frame of this link, which is {len(wf.active) / wf.subcarriers * rate:.3g} MHz "
-            "wide: check that both ends have the same sample rate and link settings"
+            f"but no frame of this link, which is {width:.3g} MHz wide: check that both ends have "
+            "the same sample rate and link settings"
         )
+        unknown = self._recorded and all(way.ratio == 1 for way in self._ways)
+        if unknown and abs(band.width * rate / width - 1) > 0.05:
+            guess = share * self._link.sample_rate / band.width / 1e6
+            text += f"; if it is this link, it was recorded at about {guess:.2g} MS/s "
+            text += "(--recording-rate)"
+        return text
+
+    def _with_this_link(
+        self,
+        y: Array,
+        way: Conversion,
+        bands: Sequence[_Band],
+        users: Sequence[int],
+        search: float | None,
+    ) -> str | None:
+        """Looks for frames in a wide range about the centre, and about each signal elsewhere."""
+        link, rate = self._link, self._rate / way.ratio
+        m = link.waveform.subcarriers
+        search = Tuning().frequency_range * rate / m if search is None else search
+        wide = min(16 / m, 0.5)
+        far = [
+            band.centre for band in bands if abs(band.centre - way.centre) * way.ratio > wide / 2
+        ]
+        for centre, mirror in itertools.product([way.centre, *far], (False, True)):
+            centred = convert(y, Conversion(way.ratio, centre, mirror))
+            found = [got for got in heard(link, centred, wide * link.sample_rate) if got.modulation]
+            if not found:
+                continue
+            rest = np.median([got.frequency_offset for got in found]) * rate / link.sample_rate
+            place = centre * self._rate + (-rest if mirror else rest)
+            if abs(offset := place - way.centre * self._rate) > search:
+                mend = "correct the frequency, or raise the largest CFO (--max-frequency-offset)"
+                return (
+                    f"the carrier is {offset / 1e3:+.1f} kHz off, beyond the search of "
+                    f"±{search / 1e3:g} kHz: "
+                    + (f"give --center-offset {round(place, -2):.0f}" if self._recorded else mend)
+                )
+            if not {got.user for got in found} & set(users):
+                return f"user {found[0].user} is sending, but is not listened for (--users)"
+            if mirror and not self._recorded:
+                return "the spectrum is mirrored, as when I and Q are swapped"
+            break
+        return None
 
 
-def _band(y: Array) -> _Band | None:
-    """The widest stretch of the spectrum that stands out of the noise, if any does."""
+def _bands(y: Array) -> list[_Band]:
+    """The stretches of the spectrum that stand out of the noise, the widest first."""
     size = min(1024, y.shape[1])
     density = signal.welch(y, nperseg=size, return_onesided=False)[1].mean(axis=0)
     density = ndimage.median_filter(np.fft.fftshift(density), 7) + 1e-30
     # A radio's own filters roll off at the very edges.
     floor = np.percentile(density[size // 16 : size - size // 16], 5)
     above = density > max(2 * floor, np.sqrt(floor * density.max()), 1e-3 * density.max())
-    labels, count = ndimage.label(ndimage.binary_closing(np.pad(above, 20), np.ones(33))[20:-20])
-    if not count:
-        return None
-    bins = np.flatnonzero(labels == 1 + np.argmax(np.bincount(labels)[1:]))
-    return _Band((bins.mean() - size // 2) / size, len(bins) / size)
+    # A signal far off centre wraps round, so the spectrum is cut where it is quietest.
+    cut = int(np.argmin(ndimage.uniform_filter1d(density, size // 32 + 1, mode="wrap")))
+    labels, _ = ndimage.label(
+        ndimage.binary_closing(np.pad(np.roll(above, -cut), 20), np.ones(33))[20:-20]
+    )
+    stretches = [np.flatnonzero(labels == label) for label in range(1, labels.max() + 1)]
+    return [
+        _Band(((bins.mean() + cut) % size - size // 2) / size, len(bins) / size)
+        for bins in sorted(stretches, key=len, reverse=True)[:_MOST_BANDS]
+    ]
 
 
 def heard(link: Link, y: Array, search: float | None = None) -> list[Reception]:
     """Any user's frames, at the first try."""
     receiver = Receiver(link, len(y), MAX_LINK_USERS, cancel=False, max_frequency_offset=search)
     return receiver.process(y) + receiver.flush()
-
-
-def _with_this_link(
-    link: Link, y: Array, band: _Band | None, users: Sequence[int], search: float
-) -> str | None:
-    rate = link.sample_rate
-    wide = min(16 / link.waveform.subcarriers, 0.5)
-    centres = [0.0] + ([band.centre] if band and abs(band.centre) > wide / 2 else [])
-    for centre in centres:
-        centred = y * np.exp(-2j * np.pi * centre * np.arange(y.shape[1])).astype(np.complex64)
-        found = [got for got in heard(link, centred, wide * rate) if got.modulation]
-        offset = np.median([got.frequency_offset for got in found] or [0]) + centre * rate
-        if found and abs(offset) > search:
-            return (
-                f"the carrier is {offset / 1e3:+.1f} kHz off, beyond the search of "
-                f"±{search / 1e3:g} kHz: correct the frequency, or raise the largest CFO "
-                "(--max-frequency-offset)"
-            )
-        if found and not {got.user for got in found} & set(users):
-            return f"user {found[0].user} is sending, but is not listened for (--users)"
-        if found:
-            return None
-        if any(got.modulation for got in heard(link, centred.conj(), wide * rate)):
-            return "the spectrum is mirrored, as when I and Q are swapped"
-    return None
 
 
 def _other_links(link: Link, band: _Band | None) -> Iterator[tuple[str, Link]]:
@@ -180,8 +226,10 @@ def _other_links(link: Link, band: _Band | None) -> Iterator[tuple[str, Link]]:
             )
 
 
-def _with_other_links(link: Link, y: Array, band: _Band | None) -> str | None:
-    for words, other in _other_links(link, band):
+def _with_other_links(link: Link, y: Array) -> str | None:
+    if y.shape[1] < 1024:
+        return None
+    for words, other in _other_links(link, next(iter(_bands(y)), None)):
         if any(got.modulation for got in heard(other, y)):
             return f"the sender has other link settings: {words}"
     return None
