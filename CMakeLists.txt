@@ -46,10 +46,15 @@ add_library(oqam_kernels STATIC
   lib/viterbi.cc
   lib/windows.cc
   lib/workers.cc
+  lib/ldpc/base_graphs.cc
+  lib/ldpc/graph.cc
+  lib/ldpc/min_sum.cc
+  lib/ldpc/transport.cc
   lib/link/blocks.cc
   lib/link/canceller.cc
   lib/link/chance.cc
   lib/link/combiner.cc
+  lib/link/convolutional_code.cc
   lib/link/decoder.cc
   lib/link/detector.cc
   lib/link/encoder.cc
@@ -57,6 +62,7 @@ add_library(oqam_kernels STATIC
   lib/link/follower.cc
   lib/link/frame.cc
   lib/link/gauge.cc
+  lib/link/ldpc_code.cc
   lib/link/noise.cc
   lib/link/overlap_save_combiner.cc
   lib/link/path_survey.cc
@@ -89,6 +95,7 @@ target_link_libraries(oqam_kernels PRIVATE
   ${FFTW_THREADS_LIBRARY} PkgConfig::FFTW PkgConfig::HWY Threads::Threads)
 
 pybind11_add_module(_kernels NO_EXTRAS
+  python/oqam/bindings/codes.cc
   python/oqam/bindings/functions.cc
   python/oqam/bindings/link_data.cc
   python/oqam/bindings/link_stages.cc

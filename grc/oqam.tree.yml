@@ -22,6 +22,8 @@
 - Experiments:
   - oqam_framer
   - oqam_deframer
+  - oqam_ldpc_encoder
+  - oqam_ldpc_decoder
   - oqam_error_meter
   - oqam_throttle
 - CP-OFDM:

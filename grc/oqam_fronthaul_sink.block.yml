@@ -28,8 +28,8 @@ parameters:
     option_labels: [PDUs, Byte streams]
 -   id: queue
     label: Queue (packets)
-    dtype: int
-    default: '1024'
+    dtype: raw
+    default: "'automatic'"
     hide: ${ 'part' if source == 'pdus' else 'all' }
 -   id: frames
     label: Frames a Cycle
@@ -69,7 +69,7 @@ asserts:
 - ${ 1 <= users <= 8 }
 - ${ 1 <= frames <= 64 }
 - ${ 0 <= gap <= 2**24 }
-- ${ 1 <= queue <= 65536 }
+- ${ queue in (None, 'automatic') or 1 <= queue <= 65536 }
 - ${ isinstance(clock, (str, type(None))) or callable(clock) }
 - ${ 0 <= lead_time <= 60 and settle >= 0 }
 
@@ -82,7 +82,7 @@ templates:
             address=${address},
             keys=${keys} or None,
             source='${source}',
-            queue=${queue},
+            queue=${ 'None' if str(queue) == repr('automatic') else queue },
             frames=${frames},
             gap=${gap},
             clock=(${ 'None' if str(clock) == repr('host') else clock }),

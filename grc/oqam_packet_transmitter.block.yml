@@ -96,7 +96,7 @@ documentation: |-
     Input, Byte streams: each stream is one file, as from a File Source with Repeat off.
     When Idle, Wait: sends when any user has a PDU, or when every unfinished byte stream has filled a packet. Use it for files.
     When Idle, Send silence: never waits. Use it for live traffic, in front of a radio or a Throttle.
-    Live Mode: a modulation and a code rate, such as ('16qam', '3/4'), in place of the link's. They may be variables that change while the flowgraph runs. '' keeps the present one.
+    Live Mode: a modulation, a code rate and optionally a code, such as ('16qam', '3/4') or ('64qam', '5/6', 'ldpc'), in place of the link's. They may be variables that change while the flowgraph runs. '' keeps the present one.
     Queue: the PDUs that may wait for each user; 'automatic' takes as many as fit in 128 MiB. More are dropped with a warning. A small number keeps the delay of live traffic short.
 
 file_format: 1

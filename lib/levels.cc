@@ -55,7 +55,7 @@ float Likelihoods(const float* levels, size_t bits, const float* values, const f
     return own(levels, values, variances, n, ratios);
 }
 
-void QuantizeRatios(const float* ratios, float most, const int16_t* signs, size_t n,
+void QuantizeRatios(const float* ratios, float most, float given, const int16_t* signs, size_t n,
                     int16_t* soft) {
     const auto limited = [=](auto d, size_t i) HWY_ATTR {
         const auto ratio = hn::LoadU(d, ratios + i), size = hn::Abs(ratio);
@@ -67,17 +67,18 @@ void QuantizeRatios(const float* ratios, float most, const int16_t* signs, size_
     const size_t lanes = hn::Lanes(whole), stride = (n / 4096 | 1) * lanes;
     auto sum = hn::Zero(whole);
     size_t summed = 0;
-    for (size_t i = 0; i + lanes <= n; i += stride, summed += lanes)
+    for (size_t i = 0; given == 0 && i + lanes <= n; i += stride, summed += lanes)
         sum = hn::Add(sum, hn::Abs(limited(whole, i)));
     const float mean = hn::GetLane(hn::SumOfLanes(whole, sum)) / static_cast<float>(summed);
-    const float scale = mean > 1e-30f ? usual_soft / mean : 0;
-    for_lanes<float>(n, [&](auto d, size_t i) HWY_ATTR {
+    const float scale = given > 0 ? given : mean > 1e-30f ? usual_soft / mean : 0;
+    const float surest = given > 0 ? surest_scaled : surest_soft;
+    for_lanes<float>(n, [=](auto d, size_t i) HWY_ATTR {
         const hn::Rebind<int16_t, decltype(d)> narrow;
-        const auto value = hn::Mul(limited(d, i), hn::Set(d, scale)),
-                   limit = hn::Set(d, surest_soft);
+        const auto value = hn::Mul(limited(d, i), hn::Set(d, scale)), limit = hn::Set(d, surest);
         const auto rounded =
             hn::DemoteTo(narrow, hn::NearestInt(hn::Min(hn::Max(value, hn::Neg(limit)), limit)));
-        hn::StoreU(hn::Mul(rounded, hn::LoadU(narrow, signs + i)), narrow, soft + i);
+        hn::StoreU(signs ? hn::Mul(rounded, hn::LoadU(narrow, signs + i)) : rounded, narrow,
+                   soft + i);
     });
 }
 
@@ -130,9 +131,9 @@ float likelihoods(const std::vector<float>& levels, const float* values, const f
                                              ratios);
 }
 
-void quantize_ratios(const float* ratios, float most, const int16_t* signs, size_t n,
+void quantize_ratios(const float* ratios, float most, float scale, const int16_t* signs, size_t n,
                      int16_t* soft) {
-    HWY_DYNAMIC_DISPATCH(QuantizeRatios)(ratios, most, signs, n, soft);
+    HWY_DYNAMIC_DISPATCH(QuantizeRatios)(ratios, most, scale, signs, n, soft);
 }
 
 void soft_levels(const std::vector<float>& levels, const float* values, const float* variances,

@@ -88,10 +88,15 @@ def test_the_package_has_the_projects_version():
     assert f'\nversion = "{oqam.__version__}"\n' in (HERE.parent / "pyproject.toml").read_text()
 
 
-def test_a_recording_of_format_1_decodes(tmp_path):
-    assert cli.main(["rx", str(HERE / "recordings" / "format-1"), "-o", str(tmp_path)]) == 0
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_recording_of_each_frame_format_decodes(tmp_path, version):
+    assert (
+        cli.main(["rx", str(HERE / "recordings" / f"format-{version}"), "-o", str(tmp_path)]) == 0
+    )
     assert (tmp_path / "user0.bin").read_bytes() == bytes(range(256)) * 2
-    assert (tmp_path / "user1.bin").read_bytes() == b"Frame format 1 must always decode.\n"
+    assert (
+        tmp_path / "user1.bin"
+    ).read_bytes() == b"Frame format %d must always decode.\n" % version
 
 
 if __name__ == "__main__":

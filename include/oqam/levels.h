@@ -16,11 +16,12 @@ size_t bits_of(const std::vector<float>& levels);
 float likelihoods(const std::vector<float>& levels, const float* values, const float* variances,
                   size_t n, float* ratios);
 
-// Soft bits are ratios as whole numbers, of this mean size and at most this one.
-constexpr int16_t usual_soft = 32, surest_soft = 255;
-// Limits each ratio to +-most, multiplies it by its sign, and makes it a soft bit. One that is not
-// finite gives 0.
-void quantize_ratios(const float* ratios, float most, const int16_t* signs, size_t n,
+// Soft bits are ratios as whole numbers. With no scale of their own they get the first as their
+// mean size, and the second as their largest.
+constexpr int16_t usual_soft = 32, surest_soft = 255, surest_scaled = 4095;
+// Limits each ratio to +-most, and multiplies it by its sign, if there are any, and by `scale`,
+// which may be 0 for none. One that is not finite gives 0.
+void quantize_ratios(const float* ratios, float most, float scale, const int16_t* signs, size_t n,
                      int16_t* soft);
 
 // The mean and the variance of the level that was sent.

@@ -38,6 +38,7 @@ _ARRAYS = {
     "Link": "link",
     "Packet": "link",
     "transmit": "link",
+    "fastest_mode": "link.adaptation",
     "Receiver": "link",
     "Reception": "link",
     "load_channel": "files",

@@ -30,6 +30,8 @@ ARGUMENTS = {
     "overlap_save_equalizer": (WF, 2, 1, H),
     "precoder": (WF, 2, 1, H.swapaxes(0, 1)),
     "sounding_source": (LINK,),
+    "ldpc_encoder": (200, 400),
+    "ldpc_decoder": (200, 400),
     "framer": (LINK,),
     "deframer": (LINK,),
     "packet_receiver": (LINK, 2, 1),

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import oqam
-from gnuradio.oqam.link.frame.settings import frame_layout, guarded_waveform
+from gnuradio.oqam.link.frame.settings import frame_layout, guarded_waveform, mode_of
 from gnuradio.oqam.link.frame.transmitter import frame_grid
 from gnuradio.oqam.uplink.methods import METHODS
 
@@ -42,7 +42,7 @@ def test_an_equalizer_recovers_every_frame(rng, method, lead, chunk, link):
     for user, sink in enumerate(sinks):
         for (row, _, _), frame in zip(sink.tags(), packets, strict=True):
             got = sink.items()[row : row + layout.rows, layout.columns]
-            sent = frame_grid(layout, frame[user], link.modulation, link.rate) if frame[user] else 0
+            sent = frame_grid(layout, frame[user], mode_of(link)) if frame[user] else 0
             assert np.mean((got - sent) ** 2) < 10**-2.5
     first = told()[0]
     assert first["noise_var"] == pytest.approx(channel.noise_var, rel=0.15)

@@ -309,6 +309,22 @@ def graphs(folder):
         },
         " ".join(f"jammer:0>{k}:0 jammer:0>{k}:1 {k}:0>{k}_out:0" for k in (*kinds, "ofdm")),
     )
+    sizes = {"data_bits": 1000, "code_bits": 1536, "modulation": "64qam"}
+    yield document(
+        "coded",
+        {
+            "oqam_link_0": ("oqam_link", {"code": "ldpc", "rate": "5/6"}),
+            "file": sent,
+            "unpack": unpack,
+            "encode": ("oqam_ldpc_encoder", sizes),
+            "levels": ("oqam_mapper", {"modulation": "64qam"}),
+            "soft": ("oqam_demapper", {"modulation": "64qam", "soft": True, "noise_var": 0.01}),
+            "decode": ("oqam_ldpc_decoder", sizes | {"iterations": 5}),
+            "bits": ("blocks_vector_sink_x", {"type": "byte"}),
+        },
+        "file:0>unpack:0 unpack:0>encode:0 encode:0>levels:0 levels:0>soft:0 soft:0>decode:0 "
+        "decode:0>bits:0",
+    )
     cycle = {"frames": 2, "gap": 500}
     fronthaul = cycle | ports | {"address": f"ipc://{folder}/fronthaul"}
     yield document(
@@ -370,14 +386,15 @@ def test_the_lists_follow_the_library():
     assert set(parameter("mimo_channel", "profile")["options"]) == {*PROFILES, "custom"}
     assert float(parameter("mimo_channel", "delay_spread")["default"]) == DELAY_SPREAD
     assert set(parameter("waveform", "prototype")["options"]) == {*PROTOTYPES, "custom"}
-    assert set(parameter("link", "rate")["options"]) == set(RATES)
+    assert set(parameter("link", "rate")["options"]) == set(RATES["ldpc"])
+    assert parameter("link", "code")["options"] == list(RATES)
     for block in ("precoder", "access_point"):
         assert parameter(block, "method")["options"] == list(PRECODERS)
     for block in ("access_point", "fronthaul_sink", "sounding_source"):
         defaults = inspect.signature(getattr(oqam, block)).parameters
         for name in ("frames", "gap"):
             assert int(parameter(block, name)["default"]) == defaults[name].default
-    for block in ("link", "mapper", "demapper"):
+    for block in ("link", "mapper", "demapper", "ldpc_encoder", "ldpc_decoder"):
         assert parameter(block, "modulation")["options"] == list(MODULATIONS)
 
 
@@ -399,6 +416,13 @@ def test_bits_cross_the_equalizers(folder):
     assert np.array_equal(graph.bits0.data()[: len(bits)], 1 - bits)
     for sink in (graph.bits1, graph.bits2):
         assert np.array_equal(sink.data()[: len(bits)], bits)
+
+
+def test_bits_cross_the_ldpc_blocks(folder):
+    graph = instantiate(folder, "coded")
+    run(graph)
+    assert bytes(np.packbits(graph.bits.data()[:32000])) == (folder / "sent.bin").read_bytes()
+    assert graph.oqam_link_0 == oqam.Link(code="ldpc", rate="5/6")
 
 
 def test_variables_may_be_named_as_the_keywords_are(folder):

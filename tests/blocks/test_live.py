@@ -95,7 +95,9 @@ def test_the_receiver_sees_each_new_mode():
 
 def test_files_arrive_whole_through_changes_of_mode(rng, tmp_path):
     link, files = oqam.Link(), [rng.bytes(size) for size in (400_000, 250_001)]
-    modes = itertools.cycle([("64qam", "3/4"), ("16qam", "1/2"), ("qpsk", "3/4")])
+    modes = itertools.cycle(
+        [("256qam", "5/6", "ldpc"), ("16qam", "1/2"), ("qpsk", "3/4", "convolutional")]
+    )
     tx, seen = oqam.packet_transmitter(link, 2, source="bytes"), set()
 
     def note(reception):

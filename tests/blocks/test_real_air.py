@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import oqam
+from gnuradio.oqam.link.frame.coding import Mode
 from gnuradio.oqam.link.frame.settings import frame_layout
 from gnuradio.oqam.link.frame.transmitter import frame_grid
 
@@ -86,7 +87,7 @@ def test_the_estimator_serves_an_equalizer(rng, kind):
     layout = frame_layout(QPSK)
     for packet in drawn.sent:
         sent, sink = (
-            frame_grid(layout, packet, "qpsk", "1/2")[layout.body_row :],
+            frame_grid(layout, packet, Mode())[layout.body_row :],
             sinks[packet.user],
         )
         rows = sink.items()[:, layout.columns]

@@ -50,6 +50,7 @@ def test_it_gives_what_the_array_receiver_gives(air, chunk, vector):
             "damaged": False,
             "modulation": "qpsk",
             "rate": "1/2",
+            "code": "convolutional",
             "length": len(payload),
             **{name: pytest.approx(getattr(reception, name)) for name in measured},
         }

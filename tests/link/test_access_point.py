@@ -55,6 +55,11 @@ def test_calibration_is_needed_and_comes_within_2_db_of_ideal(aps, antennas, use
     assert arrived != everyone and raw.mean() < ideal.mean() - 8
 
 
+def test_the_downlink_carries_ldpc_frames():
+    link = oqam.Link(modulation="16qam", rate="2/3", code="ldpc")
+    assert loop(2, 4, 2, "calibrated", link=link)[0] == [0, 1]
+
+
 def test_access_points_must_be_calibrated_against_each_other_too():
     assert loop(8, 4, 2, "apart", 3)[1].mean() < loop(8, 4, 2, "calibrated", 3)[1].mean() - 3
 

@@ -15,17 +15,24 @@ SPECTRA = {
 
 
 def code_length(size, rate):
-    return np.resize(coding.RATES[rate], 2 * (8 * size + 6)).sum()
+    return np.resize(coding.PUNCTURING[rate], 2 * (8 * size + 6)).sum()
 
 
 def encode(data, rate, count):
     """The code's bits as +1 and -1, repeated to fill the count."""
-    return _kernels.Encoder([1, -1], np.ones(count), np.arange(count), coding.RATES[rate])(data)
+    return _kernels.Encoder(
+        [1, -1],
+        np.ones(count),
+        np.arange(count),
+        _kernels.ConvolutionalCode(coding.PUNCTURING[rate]),
+    )(data)
 
 
 def decode(values, rate, size):
     n = len(values)
-    decoder = _kernels.Decoder([1, -1], np.ones(n), np.arange(n), coding.RATES[rate], 1e3)
+    decoder = _kernels.Decoder(
+        [1, -1], np.ones(n), np.arange(n), _kernels.ConvolutionalCode(coding.PUNCTURING[rate]), 1e3
+    )
     return decoder(values, np.ones(n), size)[0]
 
 
@@ -57,10 +64,10 @@ def test_errors_follow_the_textbook_curve(rng, rate, eb_n0_db, blocks):
     )
 
 
-@pytest.mark.parametrize("rate", coding.RATES)
+@pytest.mark.parametrize("rate", coding.PUNCTURING)
 def test_room_is_exact(rng, rate):
     for bits in range(100, 140):
-        size = coding.room(bits, rate)
+        size = coding.room(bits, 1, coding.Mode(rate=rate))
         sent = [code_length(n, rate) for n in (size, size + 1)]
         assert sent[0] <= bits < sent[1]
         data = rng.bytes(size)

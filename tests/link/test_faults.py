@@ -72,24 +72,27 @@ def test_a_truncated_last_frame_is_counted(kept):
 @settings(max_examples=300)
 def test_any_header_with_a_good_crc_is_safe(fields, user, plausible):
     if plausible:
-        fields = bytes([1, user, fields[2] & 0x33, 0]) + fields[4:]
+        fields = bytes([1 + fields[0] % 2, user, fields[2] & 0x37, 0]) + fields[4:]
     header = format.parse_header(fields + zlib.crc32(fields).to_bytes(4, "big"), user, 25000)
     if header is not None:
-        assert header.pack() == fields and header.user == user and header.length < 25000 * 3 // 8
+        assert (
+            header.pack() == fields and header.user == user and header.length < 25000 * 4 * 5 // 48
+        )
 
 
+@pytest.mark.parametrize("code", ["convolutional", "ldpc"])
 @given(st.integers(0, 2**32), st.sampled_from([0, 1e-30, 0.7, 1.5, 1e30, np.nan]))
-def test_any_payload_noise_gives_the_packet_or_nothing(seed, level):
+def test_any_payload_noise_gives_the_packet_or_nothing(code, seed, level):
     rng = np.random.default_rng(seed)
     packet = oqam.Packet(rng.bytes(seed % 100), seed % 8, seed // 8)
-    values = format.encode_packet(packet, "16qam", "3/4", 600)
+    values = format.encode_packet(packet, format.Mode("16qam", "3/4", code), 600)
     with np.errstate(all="ignore"):
         values[708:] += (level * rng.standard_normal(600)).astype(np.float32)
     block, _ = format.header_decoder(packet.user, 40)(values[:708], np.ones(708), 14)
     header = format.parse_header(block, packet.user, 600)
     decode = format.payload_decoder(header, 600, 40)
     got = format.open_payload(
-        decode(values[708:], np.ones(600), len(packet.payload) + 4)[0], header
+        decode(values[708:], np.full(600, 0.01), len(packet.payload) + 4)[0], header
     )
     assert header.length == len(packet.payload) and got in (packet, None)
     assert got or not level < 0.1

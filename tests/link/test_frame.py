@@ -12,7 +12,7 @@ from gnuradio import oqam
 from gnuradio.oqam.link.frame.settings import guarded_waveform
 from scipy.signal import welch
 
-from support import literal
+from support import literal, nr
 
 
 def stream(label, count):
@@ -44,10 +44,29 @@ def field(data, label, depth, rate, slots):
     bits = [0] * count
     for j, place in enumerate(sorted(range(count), key=lambda i: keys[4 * i : 4 * i + 4])):
         bits[place] = coded[j % len(coded)]
+    return mapped(bits, label, depth)
+
+
+def mapped(bits, label, depth):
+    count = len(bits)
     bits = [bit ^ (sign < 0) for bit, sign in zip(bits, signs(label, count), strict=True)]
     return [
         level(bits[i : i + depth]) / math.sqrt((4**depth - 1) / 3) for i in range(0, count, depth)
     ]
+
+
+def ldpc_field(data, label, depth, slots):
+    symbols = slots // 2
+    sent = nr.transport(bits_of(data), 2 * depth * symbols, 2 * depth, check=32)
+    groups = [
+        sent[2 * depth * j + part : 2 * depth * (j + 1) : 2]
+        for j in range(symbols)
+        for part in (0, 1)
+    ] + [[0] * depth] * (slots % 2)
+    keys, placed = stream("interleaver", 4 * slots), [None] * slots
+    for j, place in enumerate(sorted(range(slots), key=lambda i: keys[4 * i : 4 * i + 4])):
+        placed[place] = groups[j]
+    return mapped([bit for group in placed for bit in group], label, depth)
 
 
 def frame(link, packet):
@@ -56,12 +75,17 @@ def frame(link, packet):
     used, body = len(columns), link.payload_symbols
     stretch = math.ceil(96 / used)
     code = ["qpsk", "16qam", "64qam", "256qam"].index(link.modulation)
-    head = bytes([1, user, code * 16 + (link.rate == "3/4") * 2 + packet.last])
+    rate, ldpc = ["1/2", "3/4", "2/3", "5/6"].index(link.rate), link.code == "ldpc"
+    head = bytes([1 + ldpc, user, code * 16 + rate * 2 + packet.last])
     head += len(packet.payload).to_bytes(3, "big") + packet.sequence.to_bytes(4, "big")
     header = head + zlib.crc32(head).to_bytes(4, "big")
     payload = packet.payload + zlib.crc32(head + packet.payload).to_bytes(4, "big")
     data = field(header, f"header {user}", 1, "1/2", 708)
-    data += field(payload, f"payload {user}", code + 1, link.rate, body * used * 15 // 16 - 708)
+    label, slots = f"payload {user}", body * used * 15 // 16 - 708
+    if ldpc:
+        data += ldpc_field(payload, label, code + 1, slots)
+    else:
+        data += field(payload, label, code + 1, link.rate, slots)
     data, pilots = iter(data), iter(signs(f"pilots {user}", body * used // 16))
     grid = signs("sync", 4 * stretch * used) + signs(f"preamble {user}", 24 * stretch * used)
     grid += [0] * (4 * stretch * math.ceil(wf.overlap / 4) * used)
@@ -78,6 +102,18 @@ def frame(link, packet):
         (oqam.Link(), 1),
         (oqam.Link(guarded_waveform(64, "npr1"), modulation="64qam", rate="3/4"), 1),
         (oqam.Link(oqam.Waveform(20, overlap=6), modulation="16qam", payload_symbols=64), 0.3),
+        (oqam.Link(code="ldpc"), 1),
+        (oqam.Link(modulation="256qam", rate="5/6", payload_symbols=32, code="ldpc"), 1),
+        (
+            oqam.Link(
+                oqam.Waveform(64, active=range(45)),
+                modulation="64qam",
+                rate="2/3",
+                payload_symbols=48,
+                code="ldpc",
+            ),
+            0.1,
+        ),
     ],
 )
 def test_the_specification_gives_our_samples(rng, link, fill):
@@ -99,8 +135,9 @@ def test_peaks_and_spectrum(rng):
 @pytest.mark.parametrize(
     "wf", [None, oqam.Waveform(16, oqam.Waveform(16, "hermite").taps, active=[0, 3, 4, -1])]
 )
-def test_settings_survive_json(wf):
-    link = oqam.Link(wf, sample_rate=1e6, modulation="16qam", rate="3/4")
+@pytest.mark.parametrize("code", ["convolutional", "ldpc"])
+def test_settings_survive_json(wf, code):
+    link = oqam.Link(wf, sample_rate=1e6, modulation="16qam", rate="3/4", code=code)
     assert oqam.Link.from_dict(json.loads(json.dumps(link.to_dict()))) == link
 
 
@@ -110,8 +147,9 @@ def test_settings_survive_json(wf):
         (lambda: oqam.Link(payload_symbols=20), "multiple of 16"),
         (lambda: oqam.Link(payload_symbols=2**15), "above the limit"),
         (lambda: oqam.Link(oqam.Waveform(8), payload_symbols=16), "no room"),
-        (lambda: oqam.Link(rate="2/3"), "1/2, 3/4"),
-        (lambda: oqam.Link.from_dict({"frame_format": 2}), "format 2 is unknown"),
+        (lambda: oqam.Link(rate="2/3"), "needs the LDPC code.*1/2, 3/4"),
+        (lambda: oqam.Link(code="turbo"), "convolutional, ldpc"),
+        (lambda: oqam.Link.from_dict({"frame_format": 3}), "format 3 is unknown"),
         (lambda: oqam.Link.from_dict({"frame_format": 1}), "lack 'subcarriers'"),
         (lambda: oqam.Packet("text"), "must be bytes"),
         (lambda: oqam.Packet(b"", user=8), "0 to 7"),

@@ -3,7 +3,7 @@
 import numpy as np
 from gnuradio import oqam
 from gnuradio.oqam.link.frame.layout import HEADER_SLOTS
-from gnuradio.oqam.link.frame.settings import frame_layout
+from gnuradio.oqam.link.frame.settings import frame_layout, mode_of
 from gnuradio.oqam.link.frame.transmitter import amplitude, frame_grid
 
 POWER = 0.0225
@@ -74,9 +74,7 @@ def loss_to_known_channel(link, antennas, users, snr_db, seed):
     def payload(grid):
         return grid[layout.body_row :].ravel()[layout.data_slots[HEADER_SLOTS:]]
 
-    truth = np.stack(
-        [payload(frame_grid(layout, packet, link.modulation, link.rate)) for packet in packets[0]]
-    )
+    truth = np.stack([payload(frame_grid(layout, packet, mode_of(link))) for packet in packets[0]])
     ours = np.stack([r.symbols.view(np.float32) * 2**0.5 for r in receive_all(link, y, users)])
     theirs = np.stack([payload(grid[:, layout.columns]) for grid in known])
     return np.mean((ours - truth) ** 2, axis=1), np.mean((theirs - truth) ** 2, axis=1)

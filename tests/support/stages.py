@@ -3,6 +3,7 @@
 import numpy as np
 from gnuradio import oqam
 from gnuradio.oqam import _kernels
+from gnuradio.oqam.link.frame.coding import Mode
 from gnuradio.oqam.link.frame.settings import guarded_waveform
 from gnuradio.oqam.link.frame.transmitter import frame_grid
 from gnuradio.oqam.link.receiver.stages import Stages
@@ -25,7 +26,7 @@ class Scene:
         for user, start, cycles in arrivals:
             self.frames.append(_kernels.Frame(stages.setup, user, start, cycles))
             self.frames[-1].profile = LAGS, [0.1] * len(LAGS)
-            grid = frame_grid(layout, oqam.Packet(rng.bytes(99), user), "qpsk", "1/2")
+            grid = frame_grid(layout, oqam.Packet(rng.bytes(99), user), Mode())
             self.grids.append(grid if whole else grid[: layout.preamble_rows])
             x = layout.modulate(self.grids[-1])
             x = x * np.exp(2j * np.pi * cycles * (np.arange(len(x)) - stages.middle))

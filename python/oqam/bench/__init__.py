@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from ..uplink.methods import METHODS
-from . import banks, link, precoders, receivers, simulator, tdd
+from . import banks, codes, link, precoders, receivers, simulator, tdd
 from .timing import Case
 
 
@@ -52,6 +52,11 @@ CASES: dict[str, Callable[[float], Case]] = {
     "link-two_stage-8x4": partial(link.method, "two_stage", "phydyas"),
     "link-frequency_spreading-8x4": partial(link.method, "frequency_spreading", "phydyas"),
     "link-overlap_save-8x4": partial(link.method, "overlap_save", "npr1"),
+    "ldpc-rate-half": partial(codes.decoders, "1/2"),
+    "ldpc-rate-three-quarters": partial(codes.decoders, "3/4"),
+    "link-ldpc-1x1": partial(codes.in_link, 1, 1, "qpsk"),
+    "link-ldpc-8x4-one-core": partial(codes.in_link, 8, 4, "qpsk"),
+    "link-ldpc-16qam-1x1": partial(codes.in_link, 1, 1, "16qam"),
     "search-16": partial(link.idle, 16),
     "access-point-16x4": partial(tdd.case, 16, 4),
     "channel-8x4": partial(simulator.case, 8, 4, 0),

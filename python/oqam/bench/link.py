@@ -45,14 +45,14 @@ def runner(
     return Runner(run, check, turns * heard.y.shape[1], method)
 
 
-def _amount(antennas: int, users: int, rows: int, work: float) -> tuple[int, int]:
+def amount(antennas: int, users: int, rows: int, work: float) -> tuple[int, int]:
     """How many frames to make, and how often a run plays them."""
     turns = max(round(work * 12 / (antennas * users) ** 0.5 * 144 / rows), 1)
     return max(round((16 if antennas < 64 else 8) * work), 2), turns
 
 
 def case(antennas: int, users: int, threads: int, rows: int, work: float) -> Case:
-    link, (frames, turns) = Link(payload_symbols=rows), _amount(antennas, users, rows, work)
+    link, (frames, turns) = Link(payload_symbols=rows), amount(antennas, users, rows, work)
     heard = air.steady(link, antennas, users, frames)
     receiver, y = Receiver(link, antennas, users, threads=threads), heard.y
 
@@ -67,7 +67,7 @@ def case(antennas: int, users: int, threads: int, rows: int, work: float) -> Cas
 
 
 def bursts(antennas: int, users: int, threads: int, work: float) -> Case:
-    link, (frames, turns) = Link(), _amount(antennas, users, 144, work)
+    link, (frames, turns) = Link(), amount(antennas, users, 144, work)
     ours, peer = (
         runner(link, air.steady(link, antennas, users, frames, pauses), turns, threads)
         for pauses in (True, False)
@@ -77,7 +77,7 @@ def bursts(antennas: int, users: int, threads: int, work: float) -> Case:
 
 def method(name: str, prototype: str, work: float) -> Case:
     """One of the papers' methods at 8 × 4, beside the default method on the default link."""
-    frames, turns = _amount(8, 4, 144, work)
+    frames, turns = amount(8, 4, 144, work)
     own, usual = Link(guarded_waveform(prototype=prototype)), Link()
     return Case(
         runner(own, air.steady(own, 8, 4, frames), turns, 2, name),

@@ -30,6 +30,7 @@ class Case:
     peer: Runner | None = None
     extras: Callable[[], dict[str, float]] = dict  # further figures, named with their units
     limit: Callable[[], float] | None = None  # the least seconds a sample that this machine allows
+    bits: bool = False  # whether the runners count bits, which have no real time
 
 
 def seconds(run: Callable[[], Any]) -> float:
@@ -50,7 +51,7 @@ def measure(case: Case, repeats: int) -> dict[str, Any]:
     ours, *peer = np.median(rates, axis=0)
     return {
         "msps": ours / 1e6,
-        "real_time": ours / SAMPLE_RATE,
+        "real_time": None if case.bits else ours / SAMPLE_RATE,
         "peer": case.peer.name if case.peer else None,
         "peer_msps": peer[0] / 1e6 if peer else None,
         "ratio": np.median(rates[:, 0] / rates[:, 1]) if peer else None,

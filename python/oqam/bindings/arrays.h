@@ -158,6 +158,7 @@ void bind_sliding_fft(py::module_& module);
 void bind_tap_filter(py::module_& module);
 void bind_link_data(py::module_& module);
 void bind_link_stages(py::module_& module);
+void bind_codes(py::module_& module);
 void bind_functions(py::module_& module);
 
 } // namespace oqam::bindings

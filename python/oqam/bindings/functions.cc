@@ -7,7 +7,6 @@
 #include "oqam/resample.h"
 #include "oqam/simd.h"
 #include "oqam/vector_ops.h"
-#include "oqam/viterbi.h"
 
 #include <algorithm>
 #include <chrono>
@@ -146,20 +145,6 @@ py::array soften(const std::vector<float>& levels, const Dense<float>& values,
     return result.array;
 }
 
-py::bytes viterbi(const Dense<float>& llr) {
-    const auto n = static_cast<size_t>(llr.size());
-    require(llr.ndim() == 1 && n > 2 * code_tail && (n - 2 * code_tail) % 16 == 0,
-            "expected 2 * (8 * bytes + 6) log-likelihood ratios");
-    std::string bytes((n - 2 * code_tail) / 16, '\0');
-    {
-        const py::gil_scoped_release release;
-        std::vector<int16_t> soft(n, 1);
-        quantize_ratios(llr.data(), 1e30f, soft.data(), n, soft.data());
-        viterbi_decode(soft.data(), bytes.size(), reinterpret_cast<uint8_t*>(bytes.data()));
-    }
-    return bytes;
-}
-
 } // namespace
 
 void bind_functions(py::module_& module) {
@@ -174,7 +159,6 @@ void bind_functions(py::module_& module) {
     module.def("resample", &resample_array, "samples"_a, "table"_a, "start"_a, "step"_a, "count"_a);
     module.def("likelihoods", &ratios, "levels"_a, "values"_a, "variances"_a);
     module.def("soft_levels", &soften, "levels"_a, "values"_a, "variances"_a);
-    module.def("viterbi", &viterbi, "llr"_a);
 }
 
 } // namespace oqam::bindings

@@ -3,9 +3,7 @@
 
 #include "oqam/link/canceller.h"
 #include "oqam/link/combiner.h"
-#include "oqam/link/decoder.h"
 #include "oqam/link/detector.h"
-#include "oqam/link/encoder.h"
 #include "oqam/link/filter_bank.h"
 #include "oqam/link/follower.h"
 #include "oqam/link/gauge.h"
@@ -55,38 +53,6 @@ Found detect(Detector& stage, const Samples& samples, const Indices& antennas, T
     for (const Arrival& arrival : stage(samples, antennas, first, last, users, tries, strong))
         found.emplace_back(arrival.user, arrival.start, arrival.cycles);
     return found;
-}
-
-py::tuple decoded(const Decoder::Result& result) {
-    return py::make_tuple(py::bytes(result.bytes), result.evm);
-}
-
-py::tuple decode(const Decoder& decoder, const Dense<float>& values, const Dense<float>& variances,
-                 size_t bytes) {
-    require_shape(values, {decoder.slots()}, "values");
-    require_shape(variances, {decoder.slots()}, "variances");
-    return decoded(decoder(values.data(), variances.data(), bytes));
-}
-
-// Each job is a decoder, a frame, its first slot and the number of bytes.
-using Job = std::tuple<const Decoder&, const Frame&, size_t, size_t>;
-
-py::list decode_frames(Setup& setup, const std::vector<Job>& jobs) {
-    std::vector<Decoder::Result> results(jobs.size());
-    {
-        const py::gil_scoped_release release;
-        setup.workers.run(jobs.size(), [&](size_t j) {
-            const auto& [decoder, frame, first, bytes] = jobs[j];
-            require(frame.values.data() && first + decoder.slots() <= frame.shared().data_slots(),
-                    "the block must lie within a tracked frame");
-            results[j] =
-                decoder(frame.values.data() + first, frame.variances.data() + first, bytes);
-        });
-    }
-    py::list list;
-    for (const Decoder::Result& result : results)
-        list.append(decoded(result));
-    return list;
 }
 
 void bind_estimation(py::module_& module, const py::arg& setup) {
@@ -201,31 +167,6 @@ void bind_demodulation(py::module_& module, const py::arg& setup) {
                 return std::pair(first_path, power);
             },
             "frame"_a, "noise"_a);
-    py::class_<Encoder>(module, "Encoder")
-        .def(py::init([](std::vector<float> levels, const Dense<float>& signs,
-                         const Dense<uint32_t>& order, std::vector<bool> kept) {
-                 return Encoder(std::move(levels), {signs.data(), signs.data() + signs.size()},
-                                {order.data(), order.data() + order.size()}, std::move(kept));
-             }),
-             "levels"_a, "signs"_a, "order"_a, "kept"_a)
-        .def(
-            "__call__",
-            [](const Encoder& encoder, const std::string& bytes) {
-                py::array_t<float> values(static_cast<py::ssize_t>(encoder.slots()));
-                encoder(bytes, values.mutable_data());
-                return values;
-            },
-            "bytes"_a);
-    py::class_<Decoder>(module, "Decoder")
-        .def(py::init([](std::vector<float> levels, const Dense<float>& signs,
-                         const Dense<uint32_t>& order, std::vector<bool> kept, float most_ratio) {
-                 return Decoder(std::move(levels), {signs.data(), signs.data() + signs.size()},
-                                {order.data(), order.data() + order.size()}, std::move(kept),
-                                most_ratio);
-             }),
-             "levels"_a, "signs"_a, "order"_a, "kept"_a, "most_ratio"_a)
-        .def("__call__", &decode, "values"_a, "variances"_a, "bytes"_a);
-    module.def("decode_frames", &decode_frames, "setup"_a, "jobs"_a);
 }
 
 } // namespace

@@ -20,6 +20,7 @@ PYBIND11_MODULE(_kernels, module) {
     bindings::bind_tap_filter(module);
     bindings::bind_link_data(module);
     bindings::bind_link_stages(module);
+    bindings::bind_codes(module);
     bindings::bind_functions(module);
     module.def("use_threads", &Workers::use, pybind11::arg("threads"));
     module.def("vector_paths", &simd::paths);

@@ -6,6 +6,8 @@ BLOCKS: dict[str, str] = {
     "demapper": "mapping",
     "to_qam": "mapping",
     "from_qam": "mapping",
+    "ldpc_encoder": "ldpc",
+    "ldpc_decoder": "ldpc",
     "framer": "framing",
     "deframer": "framing",
     "error_meter": "error_meter",

@@ -47,7 +47,7 @@ class fronthaul_sink(PacketQueues):
         address: str = ADDRESS,
         keys: PathLike | None = None,
         source: str = "pdus",
-        queue: int = 1024,
+        queue: int | None = None,
         frames: int = FRAMES,
         gap: int = GAP,
         clock: Callable[[], float] | None = None,

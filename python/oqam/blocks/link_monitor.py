@@ -87,7 +87,7 @@ class _User:
         bits, lost, good = 0, 1, not fields["damaged"]
         if good:
             sequence, bits = int(fields["sequence"]), 8 * int(fields["length"])
-            mode = fields["modulation"], fields["rate"]
+            mode = fields["modulation"], fields["rate"], fields.get("code")
             if mode != self._mode:  # A file's packets are numbered anew in another mode.
                 self._mode, self._expected = mode, None
             skipped = 0 if self._expected is None else sequence - self._expected

@@ -79,7 +79,7 @@ class PacketQueues(Block):
         self._partial = [bytearray() for _ in range(users)]
         # The bytes before those, which a change of mode may send again.
         self._recent = [bytearray() for _ in range(users)]
-        self._kept = 2 * replace(link, modulation="256qam", rate="3/4").capacity
+        self._kept = 2 * replace(link, modulation="256qam", rate="5/6", code="ldpc").capacity
         self._closed = [False] * users
         self._senders_ended = 0
         self._interrupted = False

@@ -8,7 +8,7 @@ import pmt
 from ..link import Reception
 from ..mimo.response import frequency_response
 
-_FROM_HEADER = ("modulation", "rate", "length", "evm")
+_FROM_HEADER = ("modulation", "rate", "code", "length", "evm")
 _MEASURED = ("start", "sinr_db", "frequency_offset", "power_db", "interference_db")
 # `pmt.to_pmt` tries each type in turn, for every key and value.
 _MAKERS = {bool: pmt.from_bool, int: pmt.from_long, float: pmt.from_double, str: pmt.intern}

@@ -49,7 +49,9 @@ class packet_transmitter(PacketQueues):
         self._roomiest = link
         self._wanted = link
 
-    def change(self, modulation: str | None = None, rate: str | None = None) -> bool:
+    def change(
+        self, modulation: str | None = None, rate: str | None = None, code: str | None = None
+    ) -> bool:
         """Sends the next frames in another mode, which receivers read from each header.
 
         A bad value is logged and changes nothing, and the result is then False.
@@ -57,7 +59,12 @@ class packet_transmitter(PacketQueues):
 
         def apply() -> None:
             old = self._wanted
-            link = replace(old, modulation=modulation or old.modulation, rate=rate or old.rate)
+            link = replace(
+                old,
+                modulation=modulation or old.modulation,
+                rate=rate or old.rate,
+                code=code or old.code,
+            )
             self._roomiest = max(self._roomiest, link, key=lambda mode: mode.capacity)
             self._wanted = link
             if not self._inputs.count:

@@ -4,6 +4,7 @@ import argparse
 import itertools
 from collections.abc import Iterator
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 
@@ -45,17 +46,21 @@ _FILE_OPTIONS = {
     "axes": (
         str,
         "NAMES",
-        "one for each axis of the array, from snapshots, antennas, users and one of taps, paths "
-        f"and frequencies; or {', '.join(LAYOUTS)}",
+        "one for each axis of the array, from snapshots, antennas, users and at most one of taps, "
+        f"paths and frequencies; or {', '.join(LAYOUTS)}",
     ),
     "variable": (str, "NAME", "the array, if the file has several"),
     "kind": (str, "KIND", "taps, paths or response; the axes imply it"),
     "snapshot": (int, "N", "from 0, if the file has several"),
     "tap_rate": (float, "HZ", "taps a second (default: one for each sample)"),
-    "delays": (str, "NAME", "the array of path delays"),
+    "delays": (str, "NAME", "the array of path delays, or its file, as tau.npy or run.mat:tau"),
     "delay_axes": (str, "NAMES", "one for each of its axes"),
     "delay_unit": (str, "UNIT", "s, ms, us or ns"),
-    "frequencies": (str, "LIST", "offsets from the carrier: an array's name, or as -28:-1,1:28"),
+    "frequencies": (
+        str,
+        "LIST",
+        "offsets from the carrier: an array's name or file, or as -28:-1,1:28",
+    ),
     "spacing": (float, "HZ", "the unit of those frequencies"),
 }
 
@@ -199,11 +204,12 @@ def _profile(args: argparse.Namespace, users: int, warnings: list[str]) -> tuple
         raise ValueError(f"--{name.replace('_', '-')} is for drawn channels, not --channel-file")
     if played and "channel_snapshot" in given:
         raise ValueError("give either --channel-snapshot or --channel-snapshot-rate")
-    with options_spelled("--channel-"):
+    with options_spelled("--channel-"), catch_warnings(record=True) as caught:
         path = args.channel_file
         keywords = {name.removeprefix("channel_"): value for name, value in given.items()}
         whole = load_channels(path, **keywords) if played else [load_channel(path, **keywords)]
         parts = [first_links(snapshot, args.antennas, users) for snapshot in whole]
+    warnings += [str(warning.message) for warning in caught]
     if users < (most := links(whole[0])[1]):
         warnings.append(f"using the first {users} of the channel file's {most} users")
     return parts if played else parts[0], links(parts[0])[0]

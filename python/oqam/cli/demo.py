@@ -16,7 +16,6 @@ from ..channel import Interferer
 from ..channel.geometry import distances
 from ..files import FileSummary
 from ..link import Link, Receiver
-from ..link.frame.coding import RATES
 from ..link.frame.settings import MAX_LINK_ANTENNAS, MAX_LINK_USERS
 from ..waveform.mapping import MODULATIONS
 from . import options
@@ -100,7 +99,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help=f"{modulations} (default 16qam; qpsk in a small downlink)",
     )
-    add("--rate", default="1/2", metavar="R", help=f"of the code: {', '.join(RATES)} (default 1/2)")
+    options.add_code(parser)
     options.add_receiver(parser)
 
 
@@ -113,7 +112,7 @@ def run(args: argparse.Namespace) -> int:
     sizes = [_size(path) for path in sent]
     # Without spare antennas, precoding leaves too much interference for a dense constellation.
     usual = "qpsk" if args.downlink and antennas < 2 * users else "16qam"
-    link = Link(modulation=args.modulation or usual, rate=args.rate)
+    link = Link(modulation=args.modulation or usual, **options.given(args, "rate", "code"))
     method = options.receiver_from(args)
     # Refuses bad settings before anything is written.
     Receiver(link, antennas, users, **method)
@@ -130,7 +129,8 @@ def run(args: argparse.Namespace) -> int:
     _check_output(folder, picture, sent, overwrite)
     setting = (
         f"{len(link.waveform.active)} of {link.waveform.subcarriers} subcarriers, "
-        f"{link.sample_rate / 1e6:g} MS/s, {link.modulation.upper()} at rate {link.rate}, "
+        f"{link.sample_rate / 1e6:g} MS/s, {link.modulation.upper()} at rate {link.rate}"
+        f"{' (LDPC)' if link.code == 'ldpc' else ''}, "
         f"SNR {snr_db:g} dB"
     )
     job = _Job(link, sent, sizes, antennas, snr_db, seed, folder, overwrite, setting, args.json)

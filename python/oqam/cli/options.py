@@ -11,7 +11,7 @@ from ..files import RecordingReader, RecordingWriter
 from ..files.byte_source import STANDARD_STREAM
 from ..files.locate import is_pipe
 from ..files.pipe_writer import PipeWriter
-from ..link.frame.coding import RATES
+from ..link.frame.coding import CONVOLUTIONAL, LDPC, RATES
 from ..link.frame.settings import Link, guarded_waveform
 from ..mimo.weights import COMBINERS
 from ..uplink.methods import METHODS, checked_options
@@ -154,7 +154,7 @@ def add_link(parser: argparse.ArgumentParser, description: str | None = None) ->
     add("--prototype", metavar="NAME", help=f"{', '.join(PROTOTYPES)} (default phydyas)")
     add("--overlap", type=int, metavar="K", help="of the prototype (default 4; 1 for npr1)")
     add("--modulation", metavar="NAME", help=f"{', '.join(MODULATIONS)} (default qpsk)")
-    add("--rate", metavar="R", help=f"of the code: {', '.join(RATES)} (default 1/2)")
+    add_code(group)
     add(
         "--payload-symbols",
         type=int,
@@ -164,11 +164,17 @@ def add_link(parser: argparse.ArgumentParser, description: str | None = None) ->
     return group
 
 
+def add_code(group: "argparse._ActionsContainer") -> None:
+    rates = f"{', '.join(RATES[CONVOLUTIONAL])}, or with ldpc {', '.join(RATES[LDPC])}"
+    group.add_argument("--code", metavar="NAME", help=f"{', '.join(RATES)} (default convolutional)")
+    group.add_argument("--rate", metavar="R", help=f"of the code: {rates} (default 1/2)")
+
+
 def link_from(
     args: argparse.Namespace, stored: Link | None = None, sample_rate: float | None = None
 ) -> Link:
     """The `stored` link with the flags applied; without one, the flags at `sample_rate`."""
-    frame = given(args, "modulation", "rate", "payload_symbols")
+    frame = given(args, "modulation", "rate", "code", "payload_symbols")
     shape = given(args, "subcarriers", "used", "prototype", "overlap")
     if stored is None:
         if sample_rate is not None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..files import FileSummary
 from ..link import Link, Reception
+from ..link.receiver.reception import mode_in
 from .console import Column, table
 
 _AVERAGED = ("sinr_db", "frequency_offset", "power_db", "interference_db", "evm")
@@ -72,8 +73,8 @@ class Report:
             tally.payload_bytes += len(reception.packet.payload)
         if tally.first_start is None:
             tally.first_start = float(reception.start)
-        if reception.modulation:
-            tally.modes[f"{reception.modulation} {reception.rate}"] += 1
+        if mode := mode_in(reception):
+            tally.modes[str(mode)] += 1
         tally.last_start = float(reception.start)
         for name in _AVERAGED:
             if (value := getattr(reception, name)) is not None and math.isfinite(value):

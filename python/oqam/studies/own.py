@@ -1,4 +1,4 @@
-"""Our own studies: spectrum and peaks beside OFDM, packet errors, and what receivers cost."""
+"""Our own studies: spectrum and peaks beside OFDM, and what receivers cost."""
 
 import time
 from collections.abc import Iterator
@@ -15,8 +15,7 @@ from ..uplink.methods import BUILT_IN, receive
 from ..waveform import Waveform, map_bits, synthesize
 from ..waveform.mapping import as_qam, bits_per_level
 from ..waveform.ofdm import ofdm_modulate
-from . import channels, scenes
-from .judging import Estimate
+from . import channels
 from .results import Results
 from .study import Claim, Curve, Panel, Settings, Study
 
@@ -118,34 +117,8 @@ def _papr_theory(s: Settings, threshold: float) -> dict[str, float]:
 
 
 def _same_peaks(results: Results) -> tuple[str, bool]:
-    ours, ofdm = (_crossing(results, label, 0.01) for label in ("OQAM, PHYDYAS", _OFDM))
+    ours, ofdm = (results.crossing(label, 0.01) for label in ("OQAM, PHYDYAS", _OFDM))
     return f"1 % of symbols pass {ours:.1f} dB; in OFDM, {ofdm:.1f} dB", abs(ours - ofdm) < 0.3
-
-
-def _crossing(results: Results, label: str, level: float) -> float:
-    """Where a falling curve first passes a level."""
-    x, y = results.curve(label)
-    after = int(np.argmax(y <= level))
-    if not after:
-        raise ValueError(f"{label} does not cross {level:g}")
-    pair = [after, after - 1]
-    return float(np.interp(np.log(level), np.log(np.maximum(y[pair], level / 100)), x[pair]))
-
-
-def _packets(s: Settings, snr_db: float, rng: np.random.Generator) -> dict[str, Any]:
-    modulation, _, rate = s["modes"].lower().partition(" ")
-    scene = {**scenes.LINK, **s, "snr_db": snr_db, "modulation": modulation, "rate": rate}
-    return {s["modes"]: scenes.link(scene, rng)["packet_errors"]}
-
-
-def _no_floor(results: Results) -> tuple[str, bool]:
-    modes = results.settings["modes"]
-    figures = [f"{mode} at {Estimate(_crossing(results, mode, 0.1))} dB" for mode in modes]
-    clean = all(results.curve(mode)[1][-1] == 0 for mode in modes)
-    return (
-        f"10 % are lost for {', '.join(figures)}; {'none' if clean else 'some'} at the top",
-        clean,
-    )
 
 
 def _cost(s: Settings, antennas: int, rng: np.random.Generator) -> dict[Curve, Any]:
@@ -208,34 +181,6 @@ STUDIES = [
         theory=_papr_theory,
         together=True,
         claims=[Claim("OQAM with PHYDYAS has the peaks of OFDM, within 0.3 dB", _same_peaks)],
-    ),
-    Study(
-        name="packet-errors",
-        title="Packet errors of the whole link, with estimated channels",
-        axis="snr_db",
-        curves="modes",
-        x_label="SNR of one user at one antenna (dB)",
-        panels={"": Panel("Packet error rate", "errors")},
-        settings={
-            "snr_db": list(range(-8, 11)),
-            "modes": ["QPSK 1/2", "16QAM 1/2", "64QAM 1/2"],
-            "antennas": 8,
-            "users": 4,
-            "profile": "etu",
-            "method": "fast_convolution",
-            "max_delay": 64,
-            "max_frequency_offset": 0.1,
-            "doppler": 0.0,
-            "payload_symbols": 48,
-            "trials": 60,
-            "errors": 40,
-            **channels.SETTINGS,
-        },
-        quick={"trials": 5, "snr_db": list(range(-8, 11, 2))},
-        tiny={"trials": 2, "snr_db": [-9, 2, 12]},
-        trial=_packets,
-        claims=[Claim("Every mode falls to no lost packets, with no error floor", _no_floor)],
-        note="Points with no lost packet are not drawn.",
     ),
     Study(
         name="receiver-cost",

@@ -90,6 +90,11 @@ def _draw_panel(
             axes.set_xticks([], minor=True)
     elif len(points) <= 12 and all(isinstance(x, int) for x in points):
         axes.xaxis.get_major_locator().set_params(integer=True)
+    if panel.mark:
+        place, text = panel.mark
+        axes.axvline(place, color="black", lw=1.3)
+        along = axes.get_xaxis_transform()
+        axes.text(place, 0.03, f" {text}", rotation=90, va="bottom", ha="right", transform=along)
     if panel.limits:
         axes.set_ylim(*panel.limits)
     axes.set(xlabel=_literal(panel.x_label or study.x_label), ylabel=_literal(panel.y_label))

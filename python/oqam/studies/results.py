@@ -62,3 +62,12 @@ class Results:
             if point == x:
                 return float(value)
         raise ValueError(f"the curve {label!r} has no point at {x!r}")
+
+    def crossing(self, label: str, level: float, *, panel: str | None = None) -> float:
+        """Where a falling curve first passes a level, interpolated in its logarithm."""
+        x, y = self.curve(label, panel=panel)
+        after = int(np.argmax(y <= level))
+        if not after:
+            raise ValueError(f"{label} does not cross {level:g}")
+        pair = [after, after - 1]
+        return float(np.interp(np.log(level), np.log(np.maximum(y[pair], level / 100)), x[pair]))

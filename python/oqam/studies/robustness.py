@@ -1,6 +1,7 @@
 """Where the packet receiver breaks: its PER against CFO, Doppler, interference and user offset."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,22 @@ from .study import Claim, Curve, Panel, Settings, Study
 _SCENE = re.compile(r"(\d+)x(\d+) (\w+)(?: (tone|narrowband|wideband))?( no retry)?")
 _NARROWBAND = 200e3
 _AIM = 0.05
+
+
+class _Scene(NamedTuple):
+    antennas: int
+    users: int
+    modulation: str
+    interferer: str | None
+    retry: bool
+
+
+def _scene(setting: str) -> _Scene:
+    """Reads an entry of a panel's list of curves, as the user writes it."""
+    if not (words := _SCENE.fullmatch(setting.lower())):
+        raise ValueError(f"a scene is named like '4x2 16QAM wideband no retry', not {setting!r}")
+    users = whole("users", int(words[2]), 1, MAX_LINK_USERS)
+    return _Scene(int(words[1]), users, words[3], words[4], not words[5])
 
 
 def _interferers(kind: str | None, power_db: float, rng: np.random.Generator) -> list[Interferer]:
@@ -34,16 +51,14 @@ def _interferers(kind: str | None, power_db: float, rng: np.random.Generator) ->
 def _trial(s: Settings, x: float, rng: np.random.Generator) -> dict[Curve, tuple[int, int]]:
     """A full packet from each user, with everything but x as the settings have it."""
     panel, label = s["panel"], s["curve"]
-    if not (scene := _SCENE.fullmatch(label.lower())):
-        raise ValueError(f"a scene is named like '4x2 16QAM wideband no retry', not {label!r}")
-    antennas, users = int(scene[1]), whole("users", int(scene[2]), 1, MAX_LINK_USERS)
-    link = Link(modulation=scene[3], rate=s["rate"])
+    antennas, users, modulation, interferer, retry = _scene(label)
+    link = Link(modulation=modulation, rate=s["rate"])
     receiver = Receiver(
         link,
         antennas,
         users,
         method=s["method"],
-        cancel=not scene[5],
+        cancel=retry,
         threads=1,
         max_frequency_offset=1e3 * real("search_khz", s["search_khz"], 0),
     )
@@ -62,7 +77,7 @@ def _trial(s: Settings, x: float, rng: np.random.Generator) -> dict[Curve, tuple
         delays=lags % 1,
         frequency_offsets=hertz,
         clock_offsets=s["clock_ppm"] * rng.uniform(-1, 1, users),
-        interferers=_interferers(scene[4], power_db, rng),
+        interferers=_interferers(interferer, power_db, rng),
         snr_db=s["snr_db"],
         signal_power=TRANSMIT_POWER,
         seed=rng,
@@ -97,7 +112,7 @@ STUDIES = [
         title="Packet errors on real air",
         axis="x",
         x_label="",
-        own_axes=True,
+        own_axes=("cfo_khz", "doppler_hz", "interferer_db", "offset_frames"),
         panels={
             "cfo_khz": _panel("CFO (kHz; users have opposite signs)"),
             "doppler_hz": _panel("Greatest Doppler shift (Hz)"),

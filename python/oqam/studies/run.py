@@ -54,6 +54,8 @@ def plan(source: PathLike, given: Settings, size: str = "full") -> Plan:
     study = sweep(name, request, repeats) if name in SWEEPS else STUDIES[name]
     smaller = {"full": {}, "quick": study.quick, "tiny": {**study.quick, **study.tiny}}[size]
     defaults = {"title": study.title, **study.settings, **smaller}
+    for key in {name.lower() for name in request} & set(study.implied):
+        defaults |= study.implied[key]
     # The seed is here only so that a misspelling of it is recognised.
     settings = overridden({**defaults, "seed": seed}, request)
     seed = whole("seed", settings.pop("seed"), 0, 2**63)

@@ -45,13 +45,14 @@ class Job:
 
 
 def jobs_of(study: Study, settings: Settings) -> list[Job]:
-    if study.own_axes:
-        return [
-            Job(study.trial, {**settings, "panel": panel, "curve": curve}, x, settings["trials"])
-            for panel in study.panels
-            for curve in settings[f"{panel}_curves"]
-            for x in settings[panel]
-        ]
+    own = [
+        Job(study.trial, {**settings, "panel": panel, "curve": curve}, x, settings["trials"])
+        for panel in study.own_axes
+        for curve in settings[f"{panel}_curves"]
+        for x in settings[panel]
+    ]
+    if not study.has_common_axis:
+        return own
     points = list(settings[study.axis])
     variants = [settings]
     if study.curves:
@@ -60,7 +61,7 @@ def jobs_of(study: Study, settings: Settings) -> list[Job]:
     jobs = [Job(study.trial, v, x, settings["trials"]) for v in variants for x in xs]
     if study.theory and not settings.get("channels"):
         jobs += [Job(study.theory, v, x, 1, theory=True) for v in variants for x in points]
-    return jobs
+    return jobs + own
 
 
 @contextlib.contextmanager

@@ -87,6 +87,7 @@ LINK = {
     **_USERS,
     "snr_db": 0,
     "rate": "1/2",
+    "code": "convolutional",
     "payload_symbols": None,
     "doppler": 0.0,
     "cancel": True,
@@ -226,7 +227,7 @@ def downlink(s: Settings, rng: np.random.Generator) -> Sums:
 def link(s: Settings, rng: np.random.Generator) -> Sums:
     """A full packet from each user. The receiver must find the frame, and learns only from it."""
     wf = guarded_waveform(s["subcarriers"], s["prototype"], s["overlap"], s["used"])
-    keys = "sample_rate", "modulation", "rate", "payload_symbols"
+    keys = "sample_rate", "modulation", "rate", "code", "payload_symbols"
     settings, (method, options) = Link(wf, **{k: s[k] for k in keys}), _method("link", s)
     users = whole("users", s["users"], 1, MAX_LINK_USERS)
     receiver = Receiver(

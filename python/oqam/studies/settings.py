@@ -78,7 +78,9 @@ def check_sweep(study: Study, settings: dict[str, Any]) -> None:
     settings["trials"] = whole("trials", settings["trials"], 1, MAX_TRIALS)
     whole("errors", settings.get("errors", 0), 0, 10**15)
     axes = list(dict.fromkeys(map(study.axis_of, study.panels)))
-    curves = [f"{axis}_curves" for axis in axes] if study.own_axes else [study.curves or ""]
+    # Beside a common axis, a panel of its own may be left out.
+    own = [f"{axis}_curves" for axis in study.own_axes]
+    curves = [study.curves or "", *(k for k in own if settings[k] or not study.has_common_axis)]
     for key, most in (dict.fromkeys(axes, MAX_POINTS) | dict.fromkeys(curves, MAX_CURVES)).items():
         if key:
             values = settings[key]

@@ -44,6 +44,7 @@ class Panel(NamedTuple):
     limits: tuple[float | None, float | None] | None = None
     x_label: str = ""  # in place of the study's
     hidden: bool = False  # only in the files, and neither drawn nor printed
+    mark: tuple[float, str] | None = None  # a vertical line's x, and its name
 
 
 # For claims about two curves: their difference or ratio within each trial. Both see the same
@@ -108,9 +109,11 @@ class Study:
     whole list and the sums are arrays with one entry a point: for distributions, and for points
     that share their work.
 
-    With `own_axes`, each panel P sweeps `settings[P]` for the curves `settings[P + "_curves"]`, and
-    `axis` only names the column of x. A trial finds its own in `settings["panel"]` and
-    `settings["curve"]`.
+    Each panel P in `own_axes` sweeps `settings[P]` for the curves `settings[P + "_curves"]`. A
+    trial finds its own in `settings["panel"]` and `settings["curve"]`. If that is all panels,
+    `axis` only names the column of x.
+
+    `implied` gives, for some settings, other defaults that apply if the user sets them.
 
     `theory(settings, x)` gives {curve: ratio} at one point, with or without `together`.
     """
@@ -128,11 +131,16 @@ class Study:
     claims: Sequence[Claim] = ()
     together: bool = False
     curves: str | None = None  # a listed setting: trials get one value each, and stop separately
-    own_axes: bool = False
+    own_axes: Sequence[str] = ()
+    implied: Mapping[str, Settings] = field(default_factory=dict)
     log_x: bool = False
     against: str | None = None  # a panel whose values take the place of x in the plot
     note: str = ""  # printed with the results and under the plot
 
     def axis_of(self, panel: str) -> str:
         """The setting that lists a panel's points."""
-        return panel if self.own_axes else self.axis
+        return panel if panel in self.own_axes else self.axis
+
+    @property
+    def has_common_axis(self) -> bool:
+        return any(panel not in self.own_axes for panel in self.panels)

@@ -9,7 +9,6 @@ from ..._checks import Array
 from ...waveform import Waveform, synthesize
 from . import sequences
 
-FRAME_FORMAT = 1
 HEADER_SLOTS = 708
 # One symbol in so many is a pilot, and every subcarrier has one in so many half-symbols.
 PILOT_SPACING = 16

@@ -14,17 +14,20 @@ from ..._checks import Array, whole
 from ...waveform import pam
 from ...waveform.mapping import bits_per_level
 from . import coding, sequences
-from .layout import FRAME_FORMAT, HEADER_SLOTS
+from .coding import CONVOLUTIONAL, FORMATS, LDPC, RATES, Mode
+from .layout import HEADER_SLOTS
 
 MAX_LINK_USERS = 8
 # In the order of their codes in the header.
 _MODULATIONS = ("qpsk", "16qam", "64qam", "256qam")
-_RATES = ("1/2", "3/4")
+_RATES = ("1/2", "3/4", "2/3", "5/6")
+_CODES = {version: code for code, version in FORMATS.items()}
+_HEADER_MODE = Mode("qpsk", "1/2", CONVOLUTIONAL)
 _FIELDS = struct.Struct(">BBB3sI")
 _CRC = 4
 HEADER_BYTES = _FIELDS.size + _CRC
-# The levels, the scrambler's signs, the interleaver and the puncturing.
-_BlockCode = tuple[Array, Array, Array, tuple[bool, ...]]
+# The levels, the scrambler's signs, the interleaver and the code.
+_BlockCode = tuple[Array, Array, Array, _kernels.BlockCode]
 
 
 @dataclass(frozen=True)
@@ -65,22 +68,22 @@ def user_numbers(users: int | Sequence[int]) -> list[int]:
 
 class Header(NamedTuple):
     user: int
-    modulation: str
-    rate: str
+    mode: Mode
     last: bool
     length: int
     sequence: int
 
     def pack(self) -> bytes:
-        mode = _MODULATIONS.index(self.modulation) << 4 | _RATES.index(self.rate) << 1 | self.last
+        modulation, rate, code = self.mode
+        flags = _MODULATIONS.index(modulation) << 4 | _RATES.index(rate) << 1 | self.last
         length = self.length.to_bytes(3, "big")
-        return _FIELDS.pack(FRAME_FORMAT, self.user, mode, length, self.sequence)
+        return _FIELDS.pack(FORMATS[code], self.user, flags, length, self.sequence)
 
 
 @lru_cache(maxsize=64)
-def capacity(slots: int, modulation: str, rate: str) -> int:
+def capacity(slots: int, mode: Mode) -> int:
     """The payload bytes that fit in so many slots."""
-    return coding.room(slots * bits_per_level(modulation), rate) - _CRC
+    return coding.room(slots, bits_per_level(mode.modulation), mode) - _CRC
 
 
 def parse_header(block: bytes, user: int, slots: int) -> Header | None:
@@ -88,38 +91,38 @@ def parse_header(block: bytes, user: int, slots: int) -> Header | None:
     fields = _opened(block)
     if fields is None or len(fields) != _FIELDS.size:
         return None
-    version, sender, mode, length, sequence = _FIELDS.unpack(fields)
-    modulation, rate = mode >> 4, mode >> 1 & 7
-    known = modulation < len(_MODULATIONS) and rate < len(_RATES)
-    if version != FRAME_FORMAT or sender != user or not known:
+    version, sender, flags, length, sequence = _FIELDS.unpack(fields)
+    modulation, rate = flags >> 4, flags >> 1 & 7
+    known = version in _CODES and modulation < len(_MODULATIONS) and rate < len(_RATES)
+    if sender != user or not known or _RATES[rate] not in RATES[_CODES[version]]:
         return None
+    mode = Mode(_MODULATIONS[modulation], _RATES[rate], _CODES[version])
     size = int.from_bytes(length, "big")
-    header = Header(user, _MODULATIONS[modulation], _RATES[rate], bool(mode & 1), size, sequence)
-    return header if size <= capacity(slots, header.modulation, header.rate) else None
+    header = Header(user, mode, bool(flags & 1), size, sequence)
+    return header if size <= capacity(slots, mode) else None
 
 
 def encode_header(header: Header) -> Array:
     """The levels of the header's slots."""
-    return _encoder(f"header {header.user}", "qpsk", "1/2", HEADER_SLOTS)(_sealed(header.pack()))
+    return _encoder(f"header {header.user}", _HEADER_MODE, HEADER_SLOTS)(_sealed(header.pack()))
 
 
-def encode_packet(packet: Packet, modulation: str, rate: str, slots: int) -> Array:
+def encode_packet(packet: Packet, mode: Mode, slots: int) -> Array:
     """The levels of the header's slots and of `slots` more for the payload."""
-    user = packet.user
-    header = Header(user, modulation, rate, packet.last, len(packet.payload), packet.sequence)
+    header = Header(packet.user, mode, packet.last, len(packet.payload), packet.sequence)
     block = _sealed(packet.payload, header.pack())
-    payload = _encoder(f"payload {user}", modulation, rate, slots)(block)
+    payload = _encoder(f"payload {packet.user}", mode, slots)(block)
     return np.concatenate([encode_header(header), payload])
 
 
 def header_decoder(user: int, surest: float) -> _kernels.Decoder:
     """Gives the `HEADER_BYTES` that `parse_header` takes. `surest` limits each bit's likelihood."""
-    return _decoder(f"header {user}", "qpsk", "1/2", HEADER_SLOTS, surest)
+    return _decoder(f"header {user}", _HEADER_MODE, HEADER_SLOTS, surest)
 
 
 def payload_decoder(header: Header, slots: int, surest: float) -> _kernels.Decoder:
     """Gives the `block_size` bytes that `open_payload` takes."""
-    return _decoder(f"payload {header.user}", header.modulation, header.rate, slots, surest)
+    return _decoder(f"payload {header.user}", header.mode, slots, surest)
 
 
 def block_size(header: Header) -> int:
@@ -142,17 +145,29 @@ def _opened(block: bytes, context: bytes = b"") -> bytes | None:
     return data if _sealed(data, context) == block else None
 
 
-def _block_code(label: str, modulation: str, rate: str, slots: int) -> _BlockCode:
-    depth = bits_per_level(modulation)
-    signs, order = sequences.signs(label, slots * depth), sequences.permutation(slots * depth)
-    return pam.levels(depth), signs, order, coding.RATES[rate]
+def _block_code(label: str, mode: Mode, slots: int) -> _BlockCode:
+    depth = bits_per_level(mode.modulation)
+    levels, signs = pam.levels(depth), sequences.signs(label, slots * depth)
+    if mode.code == LDPC:
+        return levels, signs, _symbol_order(slots, depth), _kernels.LdpcCode(2 * depth)
+    code = _kernels.ConvolutionalCode(coding.PUNCTURING[mode.rate])
+    return levels, signs, sequences.permutation(slots * depth), code
+
+
+def _symbol_order(slots: int, depth: int) -> Array:
+    """Each code bit's place, if a QAM symbol's bits go to two slots in turn. Whole slots are
+    interleaved, since the LDPC code has chosen which of its bits get a level's surest.
+    """
+    places = sequences.permutation(slots)[:, None] * depth + np.arange(depth)
+    pairs = places[: slots // 2 * 2].reshape(-1, 2, depth).swapaxes(1, 2)
+    return np.concatenate([pairs.ravel(), places[slots // 2 * 2 :].ravel()])
 
 
 @lru_cache(maxsize=32)
-def _encoder(label: str, modulation: str, rate: str, slots: int) -> _kernels.Encoder:
-    return _kernels.Encoder(*_block_code(label, modulation, rate, slots))
+def _encoder(label: str, mode: Mode, slots: int) -> _kernels.Encoder:
+    return _kernels.Encoder(*_block_code(label, mode, slots))
 
 
 @lru_cache(maxsize=32)
-def _decoder(label: str, modulation: str, rate: str, slots: int, surest: float) -> _kernels.Decoder:
-    return _kernels.Decoder(*_block_code(label, modulation, rate, slots), surest)
+def _decoder(label: str, mode: Mode, slots: int, surest: float) -> _kernels.Decoder:
+    return _kernels.Decoder(*_block_code(label, mode, slots), surest)

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import choice, real, whole
-from ...waveform.mapping import MODULATIONS
+from ..._checks import real, whole
 from ...waveform.settings import Waveform, require_waveform
 from . import packets
-from .coding import RATES
-from .layout import FRAME_FORMAT, PILOT_SPACING, Layout, layout_of
+from .coding import CONVOLUTIONAL, FORMATS, Mode, checked_mode
+from .layout import PILOT_SPACING, Layout, layout_of
 from .packets import MAX_LINK_USERS as MAX_LINK_USERS
 
 MAX_LINK_ANTENNAS = 128
@@ -38,15 +37,16 @@ def guarded_waveform(
 
 @dataclass(frozen=True, init=False)
 class Link:
-    """A packet link. Receivers read the modulation and rate of each frame from its header.
+    """A packet link. Receivers read the modulation, rate and code of each frame from its header.
 
     Args:
         waveform: By default 192 of 256 subcarriers, with DC unused, and the PHYDYAS prototype.
         sample_rate: In samples a second. It only converts measurements to hertz and seconds.
         modulation: "qpsk", "16qam", "64qam" or "256qam".
-        rate: Of the code, "1/2" or "3/4".
+        rate: Of the code, "1/2" or "3/4"; with LDPC also "2/3" or "5/6".
         payload_symbols: Half-symbols after the preamble, a multiple of 16. By default the
             fewest, from 32, that carry 1500 bytes in QPSK at rate 1/2.
+        code: "convolutional" (K = 7), or "ldpc", which is that of 5G NR (3GPP TS 38.212).
     """
 
     waveform: Waveform
@@ -54,6 +54,7 @@ class Link:
     modulation: str
     rate: str
     payload_symbols: int
+    code: str
 
     def __init__(
         self,
@@ -63,6 +64,7 @@ class Link:
         modulation: str = "qpsk",
         rate: str = "1/2",
         payload_symbols: int | None = None,
+        code: str = CONVOLUTIONAL,
     ) -> None:
         wf = guarded_waveform() if waveform is None else require_waveform(waveform)
         if wf.cmt:
@@ -78,9 +80,8 @@ class Link:
         vars(self).update(
             waveform=wf,
             sample_rate=real("sample_rate", sample_rate, 1),
-            modulation=choice("modulation", modulation, MODULATIONS),
-            rate=choice("code rate", rate, RATES),
             payload_symbols=rows,
+            **checked_mode(modulation, rate, code)._asdict(),
         )
         if self.frame_length > MAX_FRAME_LENGTH:
             raise ValueError(
@@ -98,13 +99,13 @@ class Link:
     @property
     def capacity(self) -> int:
         """The most bytes in a packet."""
-        return packets.capacity(frame_layout(self).payload_slots, self.modulation, self.rate)
+        return packets.capacity(frame_layout(self).payload_slots, mode_of(self))
 
     def to_dict(self) -> dict[str, Any]:
-        """The settings as plain data for JSON, with the version of the frame format."""
+        """The settings as plain data for JSON, with the frame format, which implies the code."""
         wf = self.waveform
         return {
-            "frame_format": FRAME_FORMAT,
+            "frame_format": FORMATS[self.code],
             "subcarriers": wf.subcarriers,
             "prototype": wf.taps.tolist() if wf.prototype == "custom" else wf.prototype,
             "overlap": wf.overlap,
@@ -116,10 +117,11 @@ class Link:
     def from_dict(cls, settings: Mapping[str, Any]) -> "Link":
         """The inverse of `to_dict`."""
         try:
-            if settings["frame_format"] != FRAME_FORMAT:
+            codes = [code for code, known in FORMATS.items() if known == settings["frame_format"]]
+            if not codes:
                 raise ValueError(
                     f"frame format {settings['frame_format']!r} is unknown to this version of "
-                    f"gr-oqam, which reads format {FRAME_FORMAT}"
+                    f"gr-oqam, which reads formats up to {max(FORMATS.values())}"
                 )
             m = Waveform(settings["subcarriers"]).subcarriers
             mask = np.zeros(m, bool)
@@ -127,7 +129,7 @@ class Link:
                 first, last = (whole("an active subcarrier", end, 0, m - 1) for end in run)
                 mask[first : last + 1] = True
             wf = Waveform(m, settings["prototype"], settings["overlap"], active=mask)
-            return cls(wf, **{name: settings[name] for name in _OPTIONS})
+            return cls(wf, code=codes[0], **{name: settings[name] for name in _OPTIONS})
         except KeyError as error:
             raise ValueError(f"the link's settings lack {error}") from None
         except TypeError as error:
@@ -141,6 +143,10 @@ def _runs(wf: Waveform) -> list[list[int]]:
     """The active subcarriers as [first, last] pairs."""
     runs = np.split(wf.active, np.flatnonzero(np.diff(wf.active) > 1) + 1)
     return [[int(run[0]), int(run[-1])] for run in runs]
+
+
+def mode_of(link: Link) -> Mode:
+    return Mode(link.modulation, link.rate, link.code)
 
 
 def frame_layout(link: Link) -> Layout:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._checks import Array
 from . import sequences
+from .coding import Mode
 from .layout import HEADER_SLOTS, Layout
 from .packets import Header, encode_header
 from .transmitter import known_grid
@@ -39,7 +40,7 @@ class SymbolFrame:
         """(carried, M) to (period, M)."""
         layout, grid = self.layout, self._blank.copy()
         body = grid[layout.body_row :].ravel()
-        header = Header(self.user, "qpsk", "1/2", False, 0, number % 2**32)
+        header = Header(self.user, Mode(), False, 0, number % 2**32)
         body[layout.data_slots[:HEADER_SLOTS]] = encode_header(header)
         body[self._places] = symbols[:, layout.columns]
         frame = np.zeros((self.period, layout.wf.subcarriers), np.float32)

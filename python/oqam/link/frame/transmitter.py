@@ -5,9 +5,10 @@ from functools import lru_cache
 import numpy as np
 
 from ..._checks import Array
+from .coding import Mode
 from .layout import Layout
 from .packets import Packet, encode_packet
-from .settings import TRANSMIT_POWER, Link, frame_layout
+from .settings import TRANSMIT_POWER, Link, frame_layout, mode_of
 
 PEAK = 0.7
 
@@ -25,11 +26,11 @@ def known_grid(layout: Layout, user: int) -> Array:
     return _known_grid(layout, user).copy()
 
 
-def frame_grid(layout: Layout, packet: Packet, modulation: str, rate: str) -> Array:
+def frame_grid(layout: Layout, packet: Packet, mode: Mode) -> Array:
     """The frame's unit-power symbols, (rows, active subcarriers)."""
     grid = known_grid(layout, packet.user)
     body = grid[layout.body_row :].ravel()
-    body[layout.is_data] = encode_packet(packet, modulation, rate, layout.payload_slots)
+    body[layout.is_data] = encode_packet(packet, mode, layout.payload_slots)
     return grid
 
 
@@ -42,7 +43,7 @@ def checked_grid(link: Link, packet: Packet) -> Array:
             f"a packet of {len(packet.payload)} bytes exceeds the link's capacity of "
             f"{link.capacity}; raise payload_symbols, the modulation or the rate"
         )
-    return frame_grid(frame_layout(link), packet, link.modulation, link.rate)
+    return frame_grid(frame_layout(link), packet, mode_of(link))
 
 
 @lru_cache(maxsize=8)
@@ -52,7 +53,16 @@ def amplitude(layout: Layout) -> float:
 
 
 def transmit(link: Link, packet: Packet) -> Array:
-    """One frame: complex64 (link.frame_length,), with an RMS of 0.15 and no peak above 0.7."""
+    """The samples of one packet's frame, as docs/frame.md specifies it.
+
+        x = 0.15·√(M / 2U)·synthesize(a)
+
+    a holds the sync, preamble, pilots, header and payload on the link's U active subcarriers. The
+    body has an RMS of 0.15. A frame with a peak above 0.7 is scaled down to that.
+
+    Returns:
+        x, complex64 (`link.frame_length`,).
+    """
     layout = frame_layout(link)
     signal = layout.modulate(checked_grid(link, packet))
     # Scaling the whole frame, unlike clipping, keeps the spectrum clean.

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from .reception import Reception
+from ..frame.coding import Mode
+from .reception import Reception, mode_in
 
 
 class Losses:
@@ -11,7 +12,7 @@ class Losses:
     def __init__(self, users: Iterable[int]) -> None:
         self.counts = dict.fromkeys(users, 0)
         self._next: dict[int, int] = {}
-        self._modes: dict[int, tuple[str | None, str | None]] = {}
+        self._modes: dict[int, Mode | None] = {}
 
     def add(self, reception: Reception) -> None:
         user, packet = reception.user, reception.packet
@@ -20,7 +21,7 @@ class Losses:
             if user in self._next:
                 self._next[user] += 1
             return
-        mode = reception.modulation, reception.rate
+        mode = mode_in(reception)
         if self._modes.get(user, mode) != mode:  # A file's packets are then numbered anew.
             del self._next[user]
         self._modes[user] = mode

@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass, field
 
 from ..._checks import Array
+from ..frame.coding import CONVOLUTIONAL, Mode
 from ..frame.layout import HEADER_SLOTS
 from ..frame.packets import Packet, capacity
 from ..frame.transmitter import amplitude
@@ -29,7 +30,8 @@ class Reception:
         channel: (antennas, taps), from 16 samples before `start`. It holds only on the active
             subcarriers.
         symbols: The payload's QAM points after equalizing, at unit power.
-        modulation, rate, length: As the header says, the last in bytes; None if it was damaged.
+        modulation, rate, code, length: As the header says, the last in bytes; None if it was
+            damaged.
         evm: The RMS distance of `symbols` from the nearest constellation point, over the
             constellation's RMS; None if the header was damaged.
         interference_db: The power at an antenna, on the active subcarriers, of all that came with
@@ -51,6 +53,7 @@ class Reception:
     length: int | None = None
     evm: float | None = None
     interference_db: float | None = None
+    code: str | None = None
 
 
 def reception_of(stages: Stages, flight: Flight, attempt: Attempt) -> Reception:
@@ -62,7 +65,7 @@ def reception_of(stages: Stages, flight: Flight, attempt: Attempt) -> Reception:
     factor = cmath.rect(scale / amplitude(layout), -2 * math.pi * frame.cycles * stages.middle)
     offset = None
     if header and packet:
-        offset = packet.sequence * capacity(layout.payload_slots, header.modulation, header.rate)
+        offset = packet.sequence * capacity(layout.payload_slots, header.mode)
     return Reception(
         frame.user,
         packet,
@@ -73,12 +76,19 @@ def reception_of(stages: Stages, flight: Flight, attempt: Attempt) -> Reception:
         _decibels(power * scale**2),
         frame.taps(frame.start + stages.middle, round(first_path) - _LEAD, factor),
         frame.points(HEADER_SLOTS),
-        header.modulation if header else None,
-        header.rate if header else None,
+        header.mode.modulation if header else None,
+        header.mode.rate if header else None,
         header.length if header else None,
         attempt.evm,
         _decibels(noise.power * scale**2 * layout.used / layout.wf.subcarriers),
+        header.mode.code if header else None,
     )
+
+
+def mode_in(reception: Reception) -> Mode | None:
+    if reception.modulation is None or reception.rate is None:
+        return None
+    return Mode(reception.modulation, reception.rate, reception.code or CONVOLUTIONAL)
 
 
 def _decibels(power: float) -> float:

@@ -118,7 +118,7 @@ class RetryLoop:
         frame, header = flight.frame, flight.header
         unknown = np.zeros((layout.rows, layout.used), np.float32)
         if flight.packet and header:
-            grid = frame_grid(layout, flight.packet, header.modulation, header.rate)
+            grid = frame_grid(layout, flight.packet, header.mode)
             flight.exact = True
         else:
             # Without the header, the payload's modulation is unknown, and so are its symbols.
@@ -127,7 +127,7 @@ class RetryLoop:
             if tried and header:
                 part, levels = (
                     slice(HEADER_SLOTS, None),
-                    pam.levels(bits_per_level(header.modulation)),
+                    pam.levels(bits_per_level(header.mode.modulation)),
                 )
                 soft[0, :HEADER_SLOTS], soft[1, :HEADER_SLOTS] = encode_header(header), 0
             else:
