@@ -3,7 +3,7 @@
 from ..judging import Estimate, all_of, close, equals, exceeds, last, points, widest
 from ..results import Results
 from ..study import EXCESS, RATIO, Finding, claim
-from .trials import (
+from .schemes import (
     BLOCK,
     END_TO_END,
     FIVE_TAPS,
@@ -23,20 +23,20 @@ _URBAN = "Sionna's urban macro model stands in for QuaDRiGa's."
     "“unaffected”",
 )
 def unmoved(r: Results) -> Finding:
-    sirs = points(r, OS)
+    sirs = points(r, OS.label)
     gap, holds = widest(sir - sirs[0] for x, sir in sirs.items() if abs(x) <= 50)
     return f"largest change {gap:.2f} dB", holds
 
 
 @claim("The SIR with 7 filter taps", "V-D", "55 dB")
 def seven_taps(r: Results) -> Finding:
-    sir = points(r, OS)[0]
+    sir = points(r, OS.label)[0]
     return f"{sir:.2f} dB", equals(sir, "55")
 
 
 @claim("Overlap-save's constant SIR", "Table I", "37.22 dB")
 def table_level(r: Results) -> Finding:
-    seven, five = points(r, OS)[0], points(r, FIVE_TAPS)[0]
+    seven, five = points(r, OS.label)[0], points(r, FIVE_TAPS.label)[0]
     figure = f"{seven:.2f} dB with the 7 filter taps of V-D, and {five:.2f} dB with 5"
     return figure, equals(seven, "37.22") or equals(five, "37.22")
 
@@ -49,13 +49,15 @@ def table_level(r: Results) -> Finding:
     "Table I suggests.",
 )
 def block_plateau(r: Results) -> Finding:
-    fall, usual = (points(r, label)[0] - points(r, label)[12] for label in (END_TO_END, BLOCK))
+    fall, usual = (
+        points(r, label)[0] - points(r, label)[12] for label in (END_TO_END.label, BLOCK.label)
+    )
     return f"it falls by {fall} dB, or {usual} without the assumption", close(fall)
 
 
 @claim("The block receiver's SIR at an offset of 44 %", "V-E", "“approximately 10 dB”")
 def block_example(r: Results) -> Finding:
-    sir = points(r, BLOCK)[44]
+    sir = points(r, BLOCK.label)[44]
     return f"{sir} dB", equals(sir, "10", about=True)
 
 
@@ -65,8 +67,8 @@ def block_example(r: Results) -> Finding:
     "“clearly outperformed”",
 )
 def ofdm_needs_timing(r: Results) -> Finding:
-    ours, edge = points(r, OS), 50 * r.settings["prefix"] / r.settings["subcarriers"]
-    leads = [ours[x] - ofdm for x, ofdm in points(r, OFDM).items() if abs(x) > edge]
+    ours, edge = points(r, OS.label), 50 * r.settings["prefix"] / r.settings["subcarriers"]
+    leads = [ours[x] - ofdm for x, ofdm in points(r, OFDM.label).items() if abs(x) > edge]
     return f"by at least {min(leads)} dB", all_of(map(exceeds, leads))
 
 
@@ -102,12 +104,12 @@ def ofdm_floor(r: Results) -> Finding:
 
 
 def _lead(r: Results, other: str) -> Estimate:
-    return points(r, OS)[0.1] - points(r, other)[0.1]
+    return points(r, OS.label)[0.1] - points(r, other)[0.1]
 
 
 @claim("Overlap-save bears a CFO better than OFDM", "VII-A, Fig. 4", "OFDM's “high sensitivity”")
 def cfo_beside_ofdm(r: Results) -> Finding:
-    return f"by {_lead(r, OFDM)} dB at 0.1 subcarrier", exceeds(_lead(r, OFDM))
+    return f"by {_lead(r, OFDM.label)} dB at 0.1 subcarrier", exceeds(_lead(r, OFDM.label))
 
 
 @claim(
@@ -117,7 +119,7 @@ def cfo_beside_ofdm(r: Results) -> Finding:
     assumption="The block receiver corrects one common phase for a whole block.",
 )
 def cfo_beside_block(r: Results) -> Finding:
-    lead, other = _lead(r, PER_BLOCK), _lead(r, BLOCK)
+    lead, other = _lead(r, PER_BLOCK.label), _lead(r, BLOCK.label)
     return f"by {lead} dB at 0.1 subcarrier, or {other} without the assumption", exceeds(lead)
 
 
@@ -132,7 +134,7 @@ def _level(r: Results, label: str, channel: str) -> Estimate:
     untestable=_NO_CHANNEL + " The gap depends on that channel's decay, which the paper omits.",
 )
 def saturation_gain(r: Results) -> Finding:
-    gain = _level(r, OS, "exponential") - _level(r, PHYDYAS, "exponential")
+    gain = _level(r, OS.label, "exponential") - _level(r, PHYDYAS.label, "exponential")
     return f"{gain} dB with a decay of our choice", None
 
 
@@ -144,7 +146,9 @@ def saturation_gain(r: Results) -> Finding:
     path_loss=True,
 )
 def saturation_falls(r: Results) -> Finding:
-    single, ours = (_level(r, c, "exponential") - _level(r, c, "profile") for c in (PHYDYAS, OS))
+    single, ours = (
+        _level(r, c, "exponential") - _level(r, c, "profile") for c in (PHYDYAS.label, OS.label)
+    )
     return f"by {single} and {ours} dB, from our own 40-tap channel", None
 
 
@@ -168,7 +172,7 @@ def upsampling_matters(r: Results) -> Finding:
     path_loss=True,
 )
 def floors(r: Results) -> Finding:
-    ours, block = (last(r, f"OFDM less {c}, 4 guards", EXCESS) for c in (OS, BLOCK))
+    ours, block = (last(r, f"OFDM less {c}, 4 guards", EXCESS) for c in (OS.label, BLOCK.label))
     figure = (
         f"its BER is {ours:.4f} above overlap-save's and {block:.4f} above the block receiver's"
     )
@@ -184,12 +188,12 @@ def floors(r: Results) -> Finding:
 )
 def four_guards_suffice(r: Results) -> Finding:
     level = f"{r.settings['eb_n0_db'][0]:g} dB"
-    curves = [points(r, f"{label}, {level}", "equal") for label in (OS, BLOCK)]
+    curves = [points(r, f"{label}, {level}", "equal") for label in (OS.label, BLOCK.label)]
     if not any(curve[guards].value for curve in curves for guards in curve if guards >= 4):
         first = curves[0][r.settings["guards"][0]]
         return f"no bit errors from 4 on, against a BER of {first:.4f} with the fewest", True
     gap, holds = widest(
-        points(r, f"{c} over its most guards, {level}", RATIO)[4] for c in (OS, BLOCK)
+        points(r, f"{c} over its most guards, {level}", RATIO)[4] for c in (OS.label, BLOCK.label)
     )
     return f"the BERs with 4 and {r.settings['guards'][-1]} differ by up to {gap} dB", holds
 

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -25,11 +24,19 @@ from ...waveform.settings import Waveform
 from .. import channels
 from ..signals import bit_errors, delayed, noise, noise_at, random_symbols, through
 from ..study import EXCESS, RATIO, Curve, Settings, Sums
+from .schemes import (
+    BLOCK,
+    END_TO_END,
+    FIVE_TAPS,
+    NPR1,
+    OFDM,
+    OS,
+    PER_BLOCK,
+    PHYDYAS,
+    SMALL_FFT,
+    Scheme,
+)
 
-OS, BLOCK, OFDM = "overlap-save", "overlap-save block", "OFDM"
-PER_BLOCK = "block, one phase for all of it"
-FIVE_TAPS, END_TO_END = "overlap-save, 5 filter taps", "blocks sent end to end, 5 filter taps"
-SMALL_FFT, PHYDYAS, NPR1 = "overlap-save, upsampling 2", "single tap, PHYDYAS", "single tap, NPR1"
 _ALONE = "alone"
 
 
@@ -43,15 +50,6 @@ def _channel(s: Settings, rng: Generator, antennas: int, users: int) -> Array:
     return channels.draw(s, rng, antennas, users, s["profile"], fractional=False, **options)
 
 
-def _options(s: Settings, label: str) -> dict[str, Any]:
-    """For the block receiver, of which plain overlap-save is the case of one half-symbol."""
-    return {
-        "upsampling": 2 if label == SMALL_FFT else s["upsampling"],
-        "filter_taps": 5 if label in (FIVE_TAPS, END_TO_END) else s["filter_taps"],
-        "block_symbols": s["block_symbols"] if label in (BLOCK, PER_BLOCK, END_TO_END) else 1,
-    }
-
-
 def _symbols(s: Settings, wf: Waveform, rng: Generator, users: int) -> tuple[Array, slice]:
     """Symbols, and the whole blocks of them to judge: those with neighbours on both sides."""
     pair = 2 * whole("block_symbols", s["block_symbols"], 1, 64)
@@ -61,23 +59,28 @@ def _symbols(s: Settings, wf: Waveform, rng: Generator, users: int) -> tuple[Arr
     return a, slice(edge, edge + rows)
 
 
-def _send(s: Settings, label: str, wf: Waveform, a: Array) -> Array:
-    return ofdm_modulate(wf, as_qam(a), s["prefix"]) if label == OFDM else synthesize(wf, a)
+def _send(s: Settings, scheme: Scheme, wf: Waveform, a: Array) -> Array:
+    return ofdm_modulate(wf, as_qam(a), s["prefix"]) if scheme.ofdm else synthesize(wf, a)
 
 
 def _receive(
-    s: Settings, label: str, wf: Waveform, y: Array, h: Array, rows: int, delays: Any = None
+    s: Settings,
+    scheme: Scheme,
+    wf: Waveform,
+    y: Array,
+    h: Array,
+    rows: int,
+    delays: int | None = None,
 ) -> Array:
     """Zero forcing, as half-symbols (users, rows, M) for OFDM too."""
-    if label == OFDM:
+    if scheme.ofdm:
         return staggered(ofdm_receive(wf, y, h, rows // 2, s["prefix"], delays=delays))
-    if label in (PHYDYAS, NPR1):
-        return np.asarray(receive(wf, y, h, rows, "single_tap"))
+    if scheme.method == "single_tap":
+        return receive(wf, y, h, rows, scheme.method)
     with warnings.catch_warnings():
         # Offsets out of the block's reach are what is being measured.
         warnings.filterwarnings("ignore", ".* its delay is too far")
-        options = _options(s, label)
-        return np.asarray(receive(wf, y, h, rows, "overlap_save_block", delays=delays, **options))
+        return receive(wf, y, h, rows, scheme.method, delays=delays, **scheme.options(s))
 
 
 def _power(wf: Waveform, error: Array) -> float:
@@ -98,25 +101,25 @@ def timing_trial(s: Settings, percents: list[float], rng: Generator) -> Sums:
     h = np.pad(_channel(s, rng, s["antennas"], s["users"]), ((0, 0), (0, 0), (room, room)))
     (a, judged), timing = _symbols(s, wf, rng, s["users"]), _mean_timing(h)
     sums: Sums = {}
-    for label in OS, BLOCK, OFDM, FIVE_TAPS, END_TO_END:
-        if label == END_TO_END:
+    for scheme in OS, BLOCK, OFDM, FIVE_TAPS, END_TO_END:
+        if scheme.end_to_end:
             # One block, and a half-symbol's pause either side, so that no pulse overlaps it.
             judged = slice(judged.start, judged.start + s["block_symbols"])
             a[:, [judged.start - 1, judged.stop]] = 0
-        y = through(h, _send(s, label, wf, a))
+        y = through(h, _send(s, scheme, wf, a))
         # OFDM is on time when its FFT starts in the middle of the prefix.
-        start = timing - s["prefix"] // 2 * (label == OFDM)
-        got = (_receive(s, label, wf, y, h, a.shape[1], start - late) for late in lates)
+        start = timing - s["prefix"] // 2 * scheme.ofdm
+        got = (_receive(s, scheme, wf, y, h, a.shape[1], start - late) for late in lates)
         errors = np.array([_power(wf, (own - a)[:, judged]) for own in got])
-        sums[label] = np.ones(len(lates)), errors
+        sums[scheme.label] = np.ones(len(lates)), errors
     return sums
 
 
 def timing_theory(s: Settings, percent: float) -> dict[str, float]:
     wf, late = _waveform(s), _samples(s, percent)
     return {
-        label: overlap_save_block_sir(wf, timing_offset=late, **_options(s, label))
-        for label in (OS, BLOCK, FIVE_TAPS)
+        scheme.label: overlap_save_block_sir(wf, timing_offset=late, **scheme.options(s))
+        for scheme in (OS, BLOCK, FIVE_TAPS)
     }
 
 
@@ -129,44 +132,50 @@ def frequency_trial(s: Settings, offset: float, rng: Generator) -> Sums:
     def turns(samples: Array) -> Array:
         return np.asarray(np.exp(2j * np.pi * offset * samples / wf.subcarriers))
 
-    def heard(label: str) -> Array:
-        x = _send(s, label, wf, a)
+    def heard(scheme: Scheme) -> Array:
+        x = _send(s, scheme, wf, a)
         return through(h, x * turns(np.arange(x.shape[1])))
 
     problem = replace(checked_problem(wf, h), keep_imaginary=True)
     y, got = heard(OS), {}
-    for label in OS, BLOCK, PER_BLOCK:
-        z = run(design("overlap_save_block", problem, **_options(s, label)), problem, y, len(rows))
-        middle = rows // block * block + (block - 1) / 2 if label == PER_BLOCK else rows
-        got[label] = (z / turns((middle + wf.overlap) * wf.hop)[:, None]).real
+    for scheme in OS, BLOCK, PER_BLOCK:
+        z = run(design(scheme.method, problem, **scheme.options(s)), problem, y, len(rows))
+        middle = rows // block * block + (block - 1) / 2 if scheme.phase_per_block else rows
+        got[scheme] = (z / turns((middle + wf.overlap) * wf.hop)[:, None]).real
     start = _mean_timing(h) - prefix // 2
     z = ofdm_receive(wf, heard(OFDM), h, len(rows) // 2, prefix, delays=start)
     centres = (rows[::2] + 1) * (wf.subcarriers + prefix) / 2
     got[OFDM] = staggered(z / turns(centres)[:, None])
-    return {label: (1, _power(wf, (own - a)[:, judged])) for label, own in got.items()}
+    return {scheme.label: (1, _power(wf, (own - a)[:, judged])) for scheme, own in got.items()}
 
 
 def frequency_theory(s: Settings, offset: float) -> dict[str, float]:
     lines = {
-        label: overlap_save_block_sir(
+        scheme.label: overlap_save_block_sir(
             _waveform(s),
             frequency_offset=offset,
-            phase_per_block=label == PER_BLOCK,
-            **_options(s, label),
+            phase_per_block=scheme.phase_per_block,
+            **scheme.options(s),
         )
-        for label in (OS, BLOCK, PER_BLOCK)
+        for scheme in (OS, BLOCK, PER_BLOCK)
     }
-    return lines | ({OFDM: float(0.5 / (1 - np.sinc(offset)))} if abs(offset) > 1e-6 else {})
+    return lines | ({OFDM.label: float(0.5 / (1 - np.sinc(offset)))} if abs(offset) > 1e-6 else {})
 
 
 def _counts(
-    s: Settings, label: str, wf: Waveform, a: Array, clean: Array, unit: Array, levels: list[float]
+    s: Settings,
+    scheme: Scheme,
+    wf: Waveform,
+    a: Array,
+    clean: Array,
+    unit: Array,
+    levels: list[float],
 ) -> tuple[Array, Array]:
     """Bit errors and bits at each Eb/N0, from the estimates of the signal and of unit noise.
 
     Zero forcing is linear, so one pass of each serves every level.
     """
-    modulation, overhead = s["modulation"], s["prefix"] / wf.subcarriers * (label == OFDM)
+    modulation, overhead = s["modulation"], s["prefix"] / wf.subcarriers * scheme.ofdm
     bits = demap(wf, a, modulation)
     got = (clean + unit * noise_at(level, modulation, overhead) ** 0.5 for level in levels)
     errors = np.array([bit_errors(wf, own, bits, modulation) for own in got])
@@ -180,14 +189,14 @@ def asynchronous_trial(s: Settings, levels: list[float], rng: Generator) -> Sums
     for panel, factor in ("few", 1), ("many", 4):
         on_time = _channel(s, rng, factor * s["antennas"], s["users"])
         for timing, h in ("synchronous", on_time), ("asynchronous", delayed(on_time, lates)):
-            for label in OS, OFDM:
-                y = through(h, _send(s, label, wf, a))
+            for scheme in OS, OFDM:
+                y = through(h, _send(s, scheme, wf, a))
                 clean, unit = (
-                    _receive(s, label, wf, part, h, a.shape[1])[:, judged]
+                    _receive(s, scheme, wf, part, h, a.shape[1])[:, judged]
                     for part in (y, noise(rng, y.shape))
                 )
-                counts = _counts(s, label, wf, a[:, judged], clean, unit, levels)
-                sums[Curve(f"{label}, {timing}", panel)] = counts
+                counts = _counts(s, scheme, wf, a[:, judged], clean, unit, levels)
+                sums[Curve(f"{scheme}, {timing}", panel)] = counts
         aligned, late, ofdm = (
             sums[Curve(name, panel)]
             for name in (f"{OS}, synchronous", f"{OS}, asynchronous", f"{OFDM}, asynchronous")
@@ -211,16 +220,16 @@ def antennas_trial(s: Settings, antennas: int, rng: Generator) -> Sums:
     noise_var = SAMPLE_POWER / 10 ** (s["snr_db"] / 10)
     a, judged = _symbols(s, _waveform(s), rng, users)
     for panel, h in ("exponential", white * np.sqrt(powers / 2)), ("profile", realistic):
-        for label in OS, SMALL_FFT, PHYDYAS, NPR1, OFDM:
-            wf = _waveform(s, "phydyas" if label == PHYDYAS else "npr1")
-            y = through(h, _send(s, label, wf, a))
+        for scheme in OS, SMALL_FFT, PHYDYAS, NPR1, OFDM:
+            wf = _waveform(s, scheme.prototype)
+            y = through(h, _send(s, scheme, wf, a))
             noisy = y + noise(rng, y.shape) * np.float32(noise_var**0.5)
             for where, part in (panel, noisy), (f"{panel}, no noise", y):
                 # Within its prefix OFDM has no interference to measure.
-                if label != OFDM or part is noisy:
-                    error = _receive(s, label, wf, part, h, a.shape[1]) - a
-                    sums[Curve(label, where)] = 1, _power(wf, error[:, judged])
-    small, usual = (sums[Curve(label, "profile, no noise")][1] for label in (SMALL_FFT, OS))
+                if not scheme.ofdm or part is noisy:
+                    error = _receive(s, scheme, wf, part, h, a.shape[1]) - a
+                    sums[Curve(scheme.label, where)] = 1, _power(wf, error[:, judged])
+    small, usual = (sums[Curve(scheme.label, "profile, no noise")][1] for scheme in (SMALL_FFT, OS))
     sums[Curve("upsampling 4 over 2", RATIO)] = small, usual
     return sums
 
@@ -230,64 +239,66 @@ def saturation_theory(s: Settings, _: int) -> dict[Curve, float]:
     lines = {}
     for name, powers in ("exponential", _exponential(s)), ("profile", drawn[0]):
         panel = f"{name}, no noise"
-        for label in OS, SMALL_FFT:
-            level = overlap_save_saturation(_waveform(s), powers, **_options(s, label))
-            lines[Curve(label, panel)] = level
-        for label, prototype in (PHYDYAS, "phydyas"), (NPR1, "npr1"):
-            lines[Curve(label, panel)] = single_tap_ceiling(_waveform(s, prototype), [powers])[0]
+        for scheme in OS, SMALL_FFT:
+            level = overlap_save_saturation(_waveform(s), powers, **scheme.options(s))
+            lines[Curve(scheme.label, panel)] = level
+        for scheme in PHYDYAS, NPR1:
+            lines[Curve(scheme.label, panel)] = single_tap_ceiling(
+                _waveform(s, scheme.prototype), [powers]
+            )[0]
     return lines
 
 
 def _neighbours(
     s: Settings, guards: list[int], levels: list[float], rng: Generator
-) -> Iterator[tuple[str, str, int, tuple[Array, Array]]]:
+) -> Iterator[tuple[str, Scheme, int, tuple[Array, Array]]]:
     """Panel, receiver, guard and `_counts` for a band alone, and between two others."""
     wf, h = _waveform(s), _channel(s, rng, s["antennas"], 3)
     own, others = h[:, :1], delayed(h[:, 1:], rng.integers(0, wf.subcarriers + s["prefix"], 2))
     a, judged = _symbols(s, wf, rng, 3)
     whole("3 × active + 2 × guards", 3 * len(wf.active) + 2 * max(guards), 3, wf.subcarriers)
     full = Waveform(wf.subcarriers, wf.prototype)
-    for label in OS, BLOCK, OFDM:
-        y = through(own, _send(s, label, wf, a[:1]))
+    for scheme in OS, BLOCK, OFDM:
+        y = through(own, _send(s, scheme, wf, a[:1]))
         clean, unit = (
-            _receive(s, label, wf, part, own, a.shape[1])[:, judged]
+            _receive(s, scheme, wf, part, own, a.shape[1])[:, judged]
             for part in (y, noise(rng, y.shape))
         )
-        yield _ALONE, label, 0, _counts(s, label, wf, a[:1, judged], clean, unit, levels)
+        yield _ALONE, scheme, 0, _counts(s, scheme, wf, a[:1, judged], clean, unit, levels)
         for guard in guards:
             shift = len(wf.active) + whole("guards", guard, 0, wf.subcarriers)
             sides = np.array([np.roll(a[1], shift, -1), np.roll(a[2], -shift, -1)])
-            y = through(others, _send(s, label, full, sides))
-            leak = _receive(s, label, wf, y, own, a.shape[1])[:, judged]
+            y = through(others, _send(s, scheme, full, sides))
+            leak = _receive(s, scheme, wf, y, own, a.shape[1])[:, judged]
             for panel, level in ("strong", s["neighbours_db"]), ("equal", 0):
                 got = clean + leak * 10 ** (level / 20)
-                yield panel, label, guard, _counts(s, label, wf, a[:1, judged], got, unit, levels)
+                yield panel, scheme, guard, _counts(s, scheme, wf, a[:1, judged], got, unit, levels)
 
 
 def interferers_trial(s: Settings, levels: list[float], rng: Generator) -> Sums:
     sums: Sums = {
-        Curve(f"{label}, {guard} guards", panel): counts
-        for panel, label, guard, counts in _neighbours(s, s["guards"], levels, rng)
+        Curve(f"{scheme}, {guard} guards", panel): counts
+        for panel, scheme, guard, counts in _neighbours(s, s["guards"], levels, rng)
         if panel != _ALONE
     }
     for guard in s["guards"]:
         ofdm, bits = sums[Curve(f"{OFDM}, {guard} guards", "equal")]
-        for label in OS, BLOCK:
-            own = sums[Curve(f"{label}, {guard} guards", "equal")][0]
-            sums[Curve(f"OFDM less {label}, {guard} guards", EXCESS)] = ofdm - own, bits
+        for scheme in OS, BLOCK:
+            own = sums[Curve(f"{scheme}, {guard} guards", "equal")][0]
+            sums[Curve(f"OFDM less {scheme}, {guard} guards", EXCESS)] = ofdm - own, bits
     return sums
 
 
 def guards_trial(s: Settings, guards: list[int], rng: Generator) -> Sums:
     points: dict[Curve, list[Array]] = {}
-    for panel, label, _, counts in _neighbours(s, guards, s["eb_n0_db"], rng):
+    for panel, scheme, _, counts in _neighbours(s, guards, s["eb_n0_db"], rng):
         for level, pair in zip(s["eb_n0_db"], np.transpose(counts), strict=True):
-            points.setdefault(Curve(f"{label}, {level:g} dB", panel), []).append(pair)
+            points.setdefault(Curve(f"{scheme}, {level:g} dB", panel), []).append(pair)
     sums: Sums = {curve: tuple(np.transpose(pairs)) for curve, pairs in points.items()}
     for level in (f"{level:g} dB" for level in s["eb_n0_db"]):
-        for label in OS, BLOCK:
-            errors = sums[Curve(f"{label}, {level}", "equal")][0]
-            sums[Curve(f"{label} over its most guards, {level}", RATIO)] = errors, errors[-1]
+        for scheme in OS, BLOCK:
+            errors = sums[Curve(f"{scheme}, {level}", "equal")][0]
+            sums[Curve(f"{scheme} over its most guards, {level}", RATIO)] = errors, errors[-1]
         (errors, bits), (alone, _) = (sums[Curve(f"{OFDM}, {level}", p)] for p in ("equal", _ALONE))
         sums[Curve(f"OFDM less no neighbours, {level}", EXCESS)] = errors - alone, bits
     return {curve: pair for curve, pair in sums.items() if curve.panel != _ALONE}

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -87,11 +87,17 @@ def _cells(s: Settings, spacing_khz: float, rng: Generator) -> Iterator[tuple[st
         yield name, _Cell(wf, faded, places.offsets(rate), gains, profile)
 
 
-def _precoders(s: Settings) -> dict[str, dict[str, int]]:
-    return {
-        PROPOSED: {"interpolation": s["interpolation"], "taps": s["taps"]},
-        CONVENTIONAL: {"interpolation": 1, "taps": s["taps"]},
-    }
+class _Precoder(NamedTuple):
+    label: str
+    options: dict[str, int]
+    as_printed: bool  # whether the paper's own formula is drawn for it too
+
+
+def _precoders(s: Settings) -> list[_Precoder]:
+    return [
+        _Precoder(PROPOSED, {"interpolation": s["interpolation"], "taps": s["taps"]}, True),
+        _Precoder(CONVENTIONAL, {"interpolation": 1, "taps": s["taps"]}, False),
+    ]
 
 
 def _symbols(s: Settings, cell: _Cell, rng: Generator, modulation: str = "qpsk") -> Array:
@@ -120,12 +126,12 @@ def _rates(
     # In the paper every access point gives the whole symbol, not its share of it.
     noises = 10 ** (-np.array(snrs_db, float) / 10) / len(cell.h) ** 2
     rates = {}
-    for label, options in _precoders(s).items():
+    for label, options, as_printed in _precoders(s):
         got = cell.fbmc(a, combiner=combiner, **options)
         rates[Curve(label, panel)] = _measured_rate(got.sum(0), a, noises)
-        if label == PROPOSED:
+        if as_printed:
             powers_added = _measured_rate(got, a, noises)
-        forms = {label: "physical"} | ({PRINTED: "paper"} if label == PROPOSED else {})
+        forms = {label: "physical"} | ({PRINTED: "paper"} if as_printed else {})
         for name, form in forms.items() if not s["channels"] else ():
             line = cell.closed_form(downlink_rate, noises, combiner=combiner, form=form, **options)
             rates[Curve(name, panel, True)] = line.mean(axis=-1)
@@ -176,7 +182,7 @@ def errors_trial(s: Settings, levels: list[float], rng: Generator) -> Sums:
             prefixes = [cell.closed_form(ofdm_downlink_rate, noise)[1] for noise in noises]
             heard = {prefix: cell.ofdm(a, prefix, "zf") for prefix in set(prefixes)}
             points = {OFDM: [(heard[prefix], prefix / wf.subcarriers) for prefix in prefixes]}
-            for label, options in _precoders(s).items():
+            for label, options, _ in _precoders(s):
                 points[label] = [(cell.fbmc(a, **options).sum(0), 0.0)] * len(levels)
             bits = demap(wf, a[:, _EDGE:-_EDGE], modulation)
             # Both demodulators pass half of a sample's noise to each real estimate.

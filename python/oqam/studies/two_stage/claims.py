@@ -28,7 +28,7 @@ from .trials import (
     STRONG_PILOTS,
 )
 
-_BASELINES = [label for label in SCHEMES if label not in (SHORT, OURS)]
+_BASELINES = [scheme.label for scheme in SCHEMES if scheme.method != "two_stage"]
 
 
 def _taps_gaps(r: Results, parts: tuple[int, ...], taps: int) -> list[Estimate]:
@@ -147,7 +147,7 @@ def _mse(r: Results, label: str, gamma_db: float, panel: str = KNOWN) -> Estimat
 )
 def lowest_mse(r: Results) -> Finding:
     top = r.settings["gamma_db"][-1]
-    lead = min(_mse(r, label, top) for label in MSE_SCHEMES[:-1]) - _mse(r, OURS, top)
+    lead = min(_mse(r, other.label, top) for other in MSE_SCHEMES[:-1]) - _mse(r, OURS, top)
     return f"{r.settings['antennas']} antennas: by {lead} dB at γ = {top:g} dB", exceeds(lead)
 
 

@@ -1,6 +1,6 @@
 """The trials and the theory lines of the two-stage figures."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,18 +16,22 @@ from ..signals import noise, through
 from ..study import RATIO, Curve, Settings, Sums
 
 PROFILES = {"eva": "EVA", "etu": "ETU", "ped-a": "Ped A", "ped-b": "Ped B"}
-SINGLE, OURS, SHORT = "single tap", "two-stage, 5 taps", "two-stage, 3 taps"
-SCHEMES: dict[str, dict[str, Any]] = {
-    SINGLE: {"method": "single_tap"},
-    "single tap and PDP, 3 taps": {"method": "single_tap_pdp", "taps": 3},
-    "single tap and PDP, 5 taps": {"method": "single_tap_pdp", "taps": 5},
-    "multi-tap, 3 taps": {"method": "multi_tap", "taps": 3},
-    "multi-tap, 5 taps": {"method": "multi_tap", "taps": 5},
-    SHORT: {"method": "two_stage", "taps": 3},
-    OURS: {"method": "two_stage", "taps": 5},
-}
+
+
+class Scheme(NamedTuple):
+    label: str
+    method: str
+    taps: int | None = None
+
+
+_SINGLE = Scheme("single tap", "single_tap")
+_PDP = [Scheme(f"single tap and PDP, {n} taps", "single_tap_pdp", n) for n in (3, 5)]
+_MULTI = [Scheme(f"multi-tap, {n} taps", "multi_tap", n) for n in (3, 5)]
+_TWO_STAGE = [Scheme(f"two-stage, {n} taps", "two_stage", n) for n in (3, 5)]
+SCHEMES = [_SINGLE, *_PDP, *_MULTI, *_TWO_STAGE]
+MSE_SCHEMES = [_SINGLE, _PDP[1], _MULTI[1], _TWO_STAGE[1]]
+SINGLE, SHORT, OURS = (scheme.label for scheme in (_SINGLE, *_TWO_STAGE))
 BOUND = "prototype's bound (19)"
-MSE_SCHEMES = [SINGLE, "single tap and PDP, 5 taps", "multi-tap, 5 taps", OURS]
 KNOWN, ESTIMATED, STRONG_PILOTS = "known", "estimated", "estimated, strong pilots"
 CEILING = "single tap's ceiling"
 
@@ -51,15 +55,17 @@ def _burst(s: Settings, antennas: int, names: list[str], rng: np.random.Generato
     return Burst(Waveform(s["subcarriers"]), h, s["half_symbols"], rng, s.get("levels", 2))
 
 
-def _options(s: Settings, label: str) -> dict[str, Any]:
+def _options(s: Settings, scheme: Scheme) -> dict[str, Any]:
     """A scheme with zero forcing. The PDP equalizer is told the true profiles, if there are any."""
-    options = {**SCHEMES[label], "combiner": "zf"}
-    if options["method"] == "single_tap_pdp" and not s["channels"]:
+    options: dict[str, Any] = {"method": scheme.method, "combiner": "zf"}
+    if scheme.taps:
+        options["taps"] = scheme.taps
+    if scheme.method == "single_tap_pdp" and not s["channels"]:
         options["profiles"] = _powers(s, _names(s))
     return options
 
 
-def _by_profile(s: Settings, errors: Array) -> dict[str, Any]:
+def _by_profile(s: Settings, errors: Array) -> dict[str, Array]:
     """The mean of (..., users) over the users of each profile."""
     names = np.array(_names(s))
     return {name: errors[..., names == name].mean(-1) for name in PROFILES if name in names}
@@ -111,14 +117,18 @@ def criteria_theory(s: Settings, antennas: int) -> dict[Curve, float]:
 def antennas_trial(s: Settings, antennas: int, rng: np.random.Generator) -> Sums:
     burst = _burst(s, antennas, _names(s), rng)
     sums: Sums = {}
-    for label in SCHEMES:
-        errors = burst.error(_noise_var(s["gamma_db"]), **_options(s, label)).mean(-1)
-        sums |= {Curve(label, name): (1, error) for name, error in _by_profile(s, errors).items()}
+    for scheme in SCHEMES:
+        errors = burst.error(_noise_var(s["gamma_db"]), **_options(s, scheme)).mean(-1)
+        sums |= {
+            Curve(scheme.label, name): (1, error) for name, error in _by_profile(s, errors).items()
+        }
     return sums
 
 
 def _lines(s: Settings, label: str, sinr: Array) -> dict[Curve, float]:
-    return {Curve(label, name): 1 / error for name, error in _by_profile(s, 1 / sinr).items()}
+    return {
+        Curve(label, name): float(1 / error) for name, error in _by_profile(s, 1 / sinr).items()
+    }
 
 
 def _two_stage_line(s: Settings, antennas: int, gamma_db: float) -> dict[Curve, float]:
@@ -135,9 +145,11 @@ def snr_trial(s: Settings, gammas: list[float], rng: np.random.Generator) -> Sum
     """Zero forcing does not depend on the noise power, so one draw of noise serves every γ."""
     burst = _burst(s, s["antennas"], _names(s), rng)
     sums: Sums = {}
-    for label in SCHEMES:
-        errors = burst.errors([_noise_var(gamma) for gamma in gammas], **_options(s, label))
-        sums |= {Curve(label, name): (1, error) for name, error in _by_profile(s, errors).items()}
+    for scheme in SCHEMES:
+        errors = burst.errors([_noise_var(gamma) for gamma in gammas], **_options(s, scheme))
+        sums |= {
+            Curve(scheme.label, name): (1, error) for name, error in _by_profile(s, errors).items()
+        }
     return sums
 
 
@@ -157,9 +169,9 @@ def mse_trial(s: Settings, gamma_db: float, rng: np.random.Generator) -> Sums:
     # Pilots of the sample power have twice the energy.
     better = theory.imperfect_channel(wf, h, noise_var, pilots=2 * s["pilots"], seed=rng)
     for panel, told in (KNOWN, h), (ESTIMATED, estimate), (STRONG_PILOTS, better):
-        for label in MSE_SCHEMES:
-            error = burst.error(noise_var, told, **_options(s, label))
-            sums[Curve(label, panel)] = error.mean(), 1
+        for scheme in MSE_SCHEMES:
+            error = burst.error(noise_var, told, **_options(s, scheme))
+            sums[Curve(scheme.label, panel)] = error.mean(), 1
         got = ofdm_receive(wf, y, told, qam.shape[1], prefix, combiner="zf", delays=0)
         sums[Curve("CP-OFDM", panel)] = np.mean(abs(got - qam) ** 2, dtype=float), 1
     return sums
