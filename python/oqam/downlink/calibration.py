@@ -100,11 +100,21 @@ def calibrate(
     *,
     rounds: int = 1,
 ) -> Calibration:
-    """Has every antenna send in turn, and fits c to all pairs that heard each other.
+    """Reciprocity calibration over the air. Every antenna sends in turn, and the others listen.
 
-    `overhear(ap, antenna, probe)` sends the probe from one antenna, and returns what all heard
-    from that moment on their shared clock: (aps, antennas, samples). Silence is allowed.
-    Each doubling of `rounds` reaches links that are 3 dB fainter.
+        c_i(f) / c_j(f) = (what j hears of i) / (what i hears of j)
+
+    c_i is antenna i's transmit response over its receive response. A gain and a delay for each
+    antenna are fitted to all pairs that heard each other. docs/downlink.md has the method.
+
+    Args:
+        overhear: `overhear(ap, antenna, probe)` sends the probe (samples,) from one antenna, and
+            returns what all heard from that moment on their shared clock: (aps, antennas,
+            samples). Silence is allowed.
+        rounds: Each doubling reaches links that are 3 dB fainter.
+
+    Returns:
+        Gains and delays (aps, antennas).
     """
     aps = whole("aps", aps, 1, MAX_ANTENNAS)
     antennas = whole("antennas", antennas, 1, MAX_ANTENNAS // aps)

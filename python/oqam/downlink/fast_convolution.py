@@ -7,6 +7,7 @@ import numpy as np
 from .. import _kernels
 from .._checks import Array, whole
 from ..mimo.response import arrivals
+from ..mimo.structure import Structure
 from ..mimo.taps import filter_length
 from ..waveform.banks import synthesis_bank
 from .power import budget, density, sample_power
@@ -40,10 +41,11 @@ class FastConvolution(Method):
         self.budget = budget(task, combiner.gain @ shares, sample_power(self._wf) * costs)
         weights *= self.budget.factors[:, None, None]
         self.weights = np.ascontiguousarray(weights.swapaxes(0, 1))
+        self.structure = Structure(3 * self._length, 4 * self._length, block=4 * self._length)
 
     def start(self) -> Stream:
         antennas, users, size = self.weights.shape
-        hop, edge = 3 * self._length, self._length // 2
+        hop, edge = self.structure.hop, self._length // 2
         blocks = _kernels.SlidingFft(antennas, users, size, hop, edge, edge, hop)
         blocks.set_response(self.weights)
         # A bank for each user writes straight into a delay line, at that user's own place.

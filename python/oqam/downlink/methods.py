@@ -71,6 +71,12 @@ def precode(
     User u hears Σ_k h[k, u] ∗ x_k[l − offsets[k, u]], drops `lead` samples and calls `analyze`.
     Each access point uses only its own channels, and gives an equal part of each symbol.
 
+        X_k(ω) = W_k(ω)·diag(exp(jω·offsets[k]))·S(ω) / aps,    W_k = H_kᴴ(H_k·H_kᴴ)⁻¹ for ZF
+
+    S is the spectrum of `synthesize(wf, symbols)`, and H_k(ω) is (users, antennas). The scheme is
+    that of Qi et al., "Downlink Precoding for Cell-free FBMC/OQAM Systems With
+    Asynchronous Reception".
+
     Args:
         symbols: Real, (users, n, M).
         h: Impulse responses (aps, users, antennas, taps).

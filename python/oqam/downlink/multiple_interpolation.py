@@ -10,7 +10,8 @@ from .. import _kernels
 from .._checks import Array, coefficients, whole
 from ..mimo.pulse import pulse_power
 from ..mimo.response import arrivals
-from ..mimo.taps import checked_taps, sampled_taps, sampling, tap_times
+from ..mimo.structure import Structure
+from ..mimo.taps import checked_taps, sampled_structure, sampled_taps, sampling, tap_times
 from ..waveform.settings import Waveform
 from .power import budget, density, sample_power
 from .precoder import Method, Stream, require_lead
@@ -55,6 +56,8 @@ class MultipleInterpolation(Method):
         _warn_of_reach(task, _reach(wf, count, hop))
 
         fitted, combiner = sampled_taps(replace(task.uplink, delays=-task.offsets), count, hop)
+        plain = Structure(hop, m, taps=count + padding)
+        self.structure = sampled_structure(plain, combiner, fitted)
         used = fitted[..., wf.active].astype(complex)
         costs = np.einsum("uatm,uatm->ua", used.conj(), _overlaps(wf, count, hop) @ used).real
         through = combiner.gain @ density(wf, combiner.gain.shape[-1])

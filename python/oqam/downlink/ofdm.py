@@ -28,10 +28,18 @@ def ofdm_precode(
     phase_compensation: bool = True,
     return_gains: bool = False,
 ) -> Any:
-    """`precode` for CP-OFDM: Wᵀ(ω)·diag(exp(jω·offsets)) at ω = 2πm/M, then `ofdm_modulate`.
+    """`precode` for CP-OFDM: one matrix on each subcarrier, and then `ofdm_modulate`.
 
-    Takes complex symbols (users, n, M). The prefix must cover the offsets and the channel. A user
-    then hears `ofdm_modulate` of its own symbols, but for the prefixes.
+        X_k[n, m] = W_k(ω)·diag(exp(jω·offsets[k]))·s[n, m] / aps,    ω = 2πm/M
+
+    The prefix must cover the offsets and the channel. A user then hears `ofdm_modulate` of its own
+    symbols, but for the prefixes. It is the baseline in
+    Qi et al., "Downlink Precoding for Cell-free FBMC/OQAM Systems With Asynchronous Reception".
+
+    Args:
+        symbols: s, complex, (users, n, M).
+        h: Impulse responses (aps, users, antennas, taps).
+        offsets: (aps, users), whole samples by which each signal arrives late.
 
     Returns:
         x, complex64 (aps, antennas, n·(M + prefix)), and the lead, which is always 0.

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array
+from ..mimo.structure import Structure
 from ..waveform.banks import real_symbols
 from ..waveform.cmt import HalfShift, Signs, as_oqam, lowered_channel
 from .power import Budget
@@ -21,6 +22,7 @@ class Method:
     """A design for OQAM, whose output is `task.lead` samples late."""
 
     budget: Budget
+    structure: Structure
     weights: Array  # as its kernel takes them
 
     def __init__(self, task: Task) -> None:
@@ -49,12 +51,14 @@ class Precoder:
         gains: (users,), what each user gets of its symbols.
         powers: (antennas,), the mean sample power for symbols of unit power.
         size: How many coefficients it holds.
+        structure: What its cost depends on.
     """
 
     def __init__(self, task: Task, build: Callable[[Task], Method]) -> None:
         self._wf = wf = task.uplink.wf
         self._method = build(_lowered(task) if wf.cmt else task)
         self.lead, self.size = task.lead, self._method.weights.size
+        self.structure = self._method.structure
         _, self.gains, self.powers = self._method.budget
         # Chunks that stay in the cache from one kernel to the next.
         self._step = 48 * max(1024 // wf.subcarriers, 1)

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._checks import Array, coefficients, whole
 from .problem import Problem
+from .structure import Structure
 from .weights import Combiner
 
 MAX_LOW_RATE_TAPS = 65
@@ -48,3 +49,10 @@ def sampled_taps(problem: Problem, count: int, hop: int) -> tuple[Array, Combine
     bins = (fine * np.arange(m) + np.rint(fine * f).astype(int)[:, None]) % (fine * m)
     combiner = problem.combiner_at(fine * m)
     return np.linalg.inv(responses).astype(np.complex64) @ combiner.weights[..., bins], combiner
+
+
+def sampled_structure(structure: Structure, combiner: Combiner, taps: Array) -> Structure:
+    """`structure` with the design's cost, for what `sampled_taps` returned."""
+    count, m = taps.shape[2:]
+    bins = combiner.weights.shape[-1]
+    return structure._replace(design_bins=bins, design_products=4 * m * count**2)

@@ -24,6 +24,9 @@ def overlap_save_sir(
     """The SIR of `overlap_save` in a flat channel: `overlap_save_block_sir` for blocks of one.
 
     It replaces (31). No timing offset up to (`upsampling` − 1)·K·M/2 changes it.
+
+    The equation numbers are those of
+    Hamdar et al., "Overlap-Save FBMC receivers for massive MIMO systems".
     """
     return overlap_save_block_sir(
         wf,
@@ -54,6 +57,9 @@ def overlap_save_block_sir(
     where w is the receiver's window, and s(l) is l wrapped into the samples that its FFT took.
     1/SIR is the mean over the block of Σ (G − δ)².
 
+    The equation numbers are those of
+    Hamdar et al., "Overlap-Save FBMC receivers for massive MIMO systems".
+
     Args:
         timing_offset: Samples by which the user is late for the FFT. The equalizer knows it.
         frequency_offset: r, in subcarriers. Only the common phase, that at sample c, is removed.
@@ -80,6 +86,9 @@ def overlap_save_saturation(
     filter. The gains of `overlap_save_block_sir` are then averaged over the paths, each with its
     delay as the timing offset. So while the channel fits in the FFT's spare samples the level is
     the window's own SIR. (69) has one equalizer for each subcarrier, and so is the single tap's.
+
+    The equation numbers are those of
+    Hamdar et al., "Overlap-Save FBMC receivers for massive MIMO systems".
 
     Args:
         profile: The mean power of each of the channel's taps, (taps,).

@@ -90,6 +90,9 @@ def downlink_rate(
     F_p is the filter banks' response through the taps that ω_p sets. The mean of hᵀw is exact, and
     its covariance is that of many antennas, with 1/(N − U) for ZF and 1/(N − 1) for MRC.
 
+    The equation numbers are those of
+    Qi et al., "Downlink Precoding for Cell-free FBMC/OQAM Systems With Asynchronous Reception".
+
     Args:
         profile: The mean power of each of the channel's taps, (taps,) or (users, taps).
         offsets: (aps, users), whole samples by which each signal arrives late.
@@ -206,6 +209,9 @@ def ofdm_downlink_rate(
 
     A path that ends e samples beyond the prefix keeps the gain 1 − e/M. Over all subcarriers and
     symbols, two such paths have the inner product 1 − |e − e′|/M.
+
+    The equation numbers are those of
+    Qi et al., "Downlink Precoding for Cell-free FBMC/OQAM Systems With Asynchronous Reception".
 
     Args:
         prefix: By default the one that gives the greatest sum of rates.

@@ -14,9 +14,17 @@ from ..channel.profiles import PROFILES
 def tap_powers(
     profile: str | Sequence[str], *, sample_rate: float = 7.68e6, delay_spread: float = DELAY_SPREAD
 ) -> Array:
-    """The mean of |h|² (users, taps) for `draw_channel` with `fractional=False`.
+    """The power delay profile of `draw_channel` with `fractional=False`.
 
-    `profile` is one name for each user. A line of sight counts as its power.
+        q[u, k] = E|h[a, u, k]|², the sum of the powers of the paths whose delays round to k
+
+    A line of sight counts as its power. docs/channel.md lists the profiles and their sources.
+
+    Args:
+        profile: One name, or one for each user.
+
+    Returns:
+        q, (users, taps).
     """
     names = np.array(profile, object, ndmin=1).ravel()
     whole("users", len(names), 1, MAX_USERS)

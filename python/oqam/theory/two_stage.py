@@ -40,6 +40,10 @@ def two_stage_sinr(
     ψ[l + M] = −ψ[l]. The noise term is exact. ε is exact only as N grows: it is within 0.5 dB at
     256 antennas, 1 dB at 64 and a few dB at 16.
 
+    The equation numbers are those of
+    Qi et al., "A Novel Two-stage Design Scheme of Equalizers for Uplink FBMC/OQAM-based Massive
+    MIMO Systems".
+
     Args:
         profiles: The mean power of each tap, (users, taps), with at most M/2 + 1 taps.
         printed: Appendices B and C as printed: 1/(N·τ_u) in c_u, and for other users the
@@ -87,10 +91,20 @@ def _overlap(likeness: Array, antennas: int) -> Array:
 
 
 def single_tap_ceiling(wf: Waveform, profiles: ArrayLike) -> Array:
-    """The SINR (users,) that a single tap tends to with infinitely many antennas.
+    """The SINR that a single tap tends to with infinitely many antennas.
 
-    Noise and other users vanish, but W(m)·H(m + f) tends to the transform of the user's power
-    delay profile at f. So the profile, (users, taps), acts as a channel that nothing equalizes.
+        W(m)·H(m + f) → Σ_l q[l]·exp(−j2πfl/M)
+
+    Noise and other users vanish, so the user's power delay profile q acts as a channel that nothing
+    equalizes. The effect is described in
+    Qi et al., "A Novel Two-stage Design Scheme of Equalizers for Uplink FBMC/OQAM-based Massive
+    MIMO Systems".
+
+    Args:
+        profiles: The mean power of each tap, (users, taps).
+
+    Returns:
+        (users,).
     """
     return np.array(
         [sir_through(require_waveform(wf), q / q.sum()) for q in checked_profiles(profiles)]
@@ -106,6 +120,10 @@ def imperfect_channel(
 
     Takes h (antennas, users, at most M taps), and the training half-symbols on each subcarrier.
     Returns the M taps that have the response Ĥ_m, for `receive` or `exact_sinr`.
+
+    The equation numbers are those of
+    Qi et al., "A Novel Two-stage Design Scheme of Equalizers for Uplink FBMC/OQAM-based Massive
+    MIMO Systems".
     """
     m, taps = require_waveform(wf).subcarriers, _checks.impulse_responses(h)
     energy, noise_var = _pilot_energy(pilots), _checks.real("noise_var", noise_var, 0)
@@ -125,6 +143,10 @@ def zero_forcing_sinr(
         SINR = (1 − e)·(N − U) / (σ²/2 + U·e),    e = σ² / (2·`pilots` + σ²)
 
     e is the error power of the estimate (21). With no `pilots` the channel is known, and e = 0.
+
+    The equation numbers are those of
+    Qi et al., "A Novel Two-stage Design Scheme of Equalizers for Uplink FBMC/OQAM-based Massive
+    MIMO Systems".
     """
     users = _checks.whole("users", users, 1, MAX_USERS)
     spare, noise_var = _spare(antennas, users), _checks.real("noise_var", noise_var, 0)

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._checks import Array
 from ..mimo.problem import Problem
+from ..mimo.structure import Structure
 
 
 class Equalizer:
@@ -14,6 +15,7 @@ class Equalizer:
         history: How many samples before a half-symbol's own it depends on.
         latency: At most how many samples after its own it waits for.
         step: The samples that it best takes at a time, if it minds.
+        structure: What its cost depends on.
     """
 
     # Whether it takes out the problem's delays and offsets. If not, it is given one user at a
@@ -22,6 +24,7 @@ class Equalizer:
     variance: Array
     history: int
     latency: int
+    structure: Structure
     step = 0
 
     def __init__(self, problem: Problem) -> None:

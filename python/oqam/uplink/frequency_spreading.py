@@ -3,6 +3,7 @@
 from .. import _kernels
 from .._checks import Array
 from ..mimo.problem import Problem
+from ..mimo.structure import Structure
 from .equalizer import Equalizer
 from .realized import block_leads, realized
 from .variance import per_subcarrier
@@ -29,6 +30,7 @@ class FrequencySpreading(Equalizer):
         bank.set_gains(factor * wf.mask)
         self._despread = bank.complex if problem.keep_imaginary else bank.real
         self.history = self.latency = 0
+        self.structure = Structure(wf.hop, size, block=size)
 
     def process(self, y: Array) -> Array:
         return self._despread(self._filter.process(y))

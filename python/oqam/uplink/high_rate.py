@@ -48,3 +48,4 @@ class HighRate(SampleRateEqualizer):
         size = 4 << (length - 1).bit_length()
         response = frequency_response(taps, size)
         self._use(problem, combiner, response, size - length, length - 1 - delay, length - 1)
+        self.structure = self.structure._replace(design_bins=length, design_ffts=(length, size))

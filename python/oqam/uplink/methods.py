@@ -94,6 +94,16 @@ def receive(
 ) -> Any:
     """Estimates every user's symbols from y = Σ_u h_u ∗ x_u + noise, given the channel.
 
+        â = analyze(W ∗ y),    W(f) = (HᴴH + σ²/2·I)⁻¹Hᴴ for MMSE, scaled to a gain of 1
+
+    H(f) is the channel's response, (antennas, users), and σ² is `noise_var`. The methods differ in
+    how they carry out that filter, and come from three papers:
+
+    - Qi et al., "A Novel Two-stage Design Scheme of Equalizers for Uplink FBMC/OQAM-based Massive
+      MIMO Systems"
+    - Aminjavaheri et al., "Frequency Spreading Equalization in Multicarrier Massive MIMO"
+    - Hamdar et al., "Overlap-Save FBMC receivers for massive MIMO systems"
+
     Args:
         y: Samples (antennas, samples). They count as zero after their end.
         h: Impulse responses (antennas, users, taps), each user's delay included.

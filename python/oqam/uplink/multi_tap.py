@@ -1,7 +1,7 @@
 """Symbol-rate taps for each subcarrier, by frequency sampling."""
 
 from ..mimo.problem import Problem
-from ..mimo.taps import checked_taps, sampled_taps
+from ..mimo.taps import checked_taps, sampled_structure, sampled_taps
 from .subcarrier_taps import SubcarrierTaps
 from .variance import mean_gain
 
@@ -17,3 +17,4 @@ class MultiTap(SubcarrierTaps):
         wf = problem.wf
         weights, combiner = sampled_taps(problem, checked_taps(problem, taps), wf.hop)
         self._use(problem, weights, mean_gain(wf, combiner), wf.hop)
+        self.structure = sampled_structure(self.structure, combiner, weights)

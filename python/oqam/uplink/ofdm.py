@@ -84,6 +84,10 @@ def ofdm_receive(
 ) -> Any:
     """`receive` for the signals of `ofdm_modulate`: an FFT, then one combiner a subcarrier.
 
+        ŝ[n, m] = W(m/M)·Σ_l y[n(M + prefix) + prefix + l]·exp(−j2πml/M) / √(2M)
+
+    W is the combiner of `receive`. This is the baseline of the two-stage and overlap-save papers.
+
     Args:
         y: Samples (antennas, samples). They count as zero after their end.
         h: Impulse responses (antennas, users, taps), each user's delay included.

@@ -11,6 +11,7 @@ from .. import _kernels
 from .._checks import Array, whole
 from ..mimo.problem import Problem
 from ..mimo.response import arrivals
+from ..mimo.structure import Structure
 from ..waveform.settings import Waveform
 from .equalizer import Equalizer
 from .realized import block_leads, realized
@@ -65,6 +66,7 @@ class OverlapSaveBlock(Equalizer):
             needed = math.ceil((self._span + 2 * (distances.max() + ringing)) / len(window))
             upsampling = min(max(needed, 4), MAX_UPSAMPLING)
         size = whole("upsampling", upsampling, 1, MAX_UPSAMPLING) * len(window)
+        self.structure = Structure(self._hop, size, block=size)
         if size < self._span:
             raise ValueError(
                 f"a block of {rows} half-symbols needs an upsampling of at least "

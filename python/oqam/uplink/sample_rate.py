@@ -5,6 +5,7 @@ import numpy as np
 from .. import _kernels
 from .._checks import Array
 from ..mimo.problem import Problem
+from ..mimo.structure import Structure
 from ..mimo.weights import Combiner
 from ..waveform.banks import analysis_bank
 from .alignment import Aligner
@@ -34,7 +35,7 @@ class SampleRateEqualizer(SteppedEqualizer):
         bank = analysis_bank(wf, problem.users)
         bank.set_gains(factor * wf.mask)
         self._analyze = bank.complex if problem.keep_imaginary else bank.real
-        self._problem = problem
+        self._problem, self.structure = problem, Structure(hop, size, block=size)
         # Whole batches of blocks, and few enough to stay in the cache for the filter bank.
         self.step = 12 * hop * max(2**18 // (12 * hop * problem.users), 1)
         self.history, self.latency = size, size + int(delays.max())

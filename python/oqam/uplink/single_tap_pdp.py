@@ -48,6 +48,7 @@ class SingleTapPdp(SubcarrierTaps):
             for row in own
         ]
         self._use(problem, self._single * self._series, combiner.gain, wf.hop)
+        self.structure = self.structure._replace(taps=1, user_taps=len(times))
 
     def _filter_for(self, hop: int, lead: int) -> _kernels.BankFilter:
         # The taps factor in two, which is far cheaper than filtering every antenna.

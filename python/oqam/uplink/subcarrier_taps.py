@@ -9,6 +9,7 @@ from .._checks import Array
 from ..mimo.problem import Problem
 from ..mimo.pulse import pulse_power
 from ..mimo.response import frequency_response
+from ..mimo.structure import Structure
 from ..mimo.taps import tap_times
 from ..mimo.weights import SAMPLE_POWER
 from ..mimo.whitening import NoiseGauge
@@ -42,6 +43,7 @@ class SubcarrierTaps(SteppedEqualizer):
         self._factor = unbiased(gain, gain)[0]
         self._taps = taps * self._factor[:, None, None]
         self.history, self.latency = int(-times[0]), int(times[-1]) + wf.hop
+        self.structure = Structure(hop, wf.subcarriers, taps=len(times))
         self.step = _STEP * wf.hop
         # The first taps look before sample 0.
         self._filter = self._filter_for(hop, self.history)

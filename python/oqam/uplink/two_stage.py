@@ -51,6 +51,10 @@ class TwoStage(SubcarrierTaps):
         low = _kernels.spectra(fitted.reshape(-1, g.shape[-1]), m).reshape(*fitted.shape[:3], m)
         low *= np.exp(2j * np.pi * np.arange(m) * delay / m).astype(np.complex64)
         self._use(problem, low, mean_gain(wf, combiner), hop)
+        bins = g.shape[-1]
+        self.structure = self.structure._replace(
+            design_bins=bins, design_ffts=(bins, *[m] * count), design_products=2 * bins * count
+        )
 
 
 @lru_cache(maxsize=8)
