@@ -7,8 +7,7 @@ from typing import Any, cast
 import numpy as np
 import pmt
 
-from .._checks import MAX_SUBCARRIERS, Array, coefficients, each, whole
-from ..channel.clocks import Clocks
+from .._checks import MAX_SUBCARRIERS, Array, coefficients, whole
 from ..channel.live import LiveChannel
 from ..files.channel_file import FilePath, first_links, load_channel, load_channels
 from ..link.frame.settings import TRANSMIT_POWER
@@ -80,7 +79,8 @@ class mimo_channel(StreamBlock):
             delay=channel.latency,
             mixing=True,
         )
-        self._options, self._update_interval = options, update_interval
+        self._update_interval = update_interval
+        self._snapshot_interval = snapshot_rate and round(sample_rate / snapshot_rate)
         self._use(channel)
         self._told_at = 0
         self._tail: Iterator[Array] | None = None
@@ -88,19 +88,13 @@ class mimo_channel(StreamBlock):
         self._offer(PORT)
 
     def _use(self, channel: LiveChannel) -> None:
-        options, rate = self._options, self._options["sample_rate"]
         self._channel, self.latency, self._since = channel, channel.latency, self._emitted
-        hertz = each("frequency_offsets", options.get("frequency_offsets", 0), self._inputs.streams)
-        self._cycles = hertz / rate
-        # The clocks' share of the latency comes before the frequency offsets, not after them.
-        self._lead = Clocks.latency if np.any(options.get("clock_offsets", 0)) else 0
         self._interval = 2**62
-        if doppler := float(np.max(options.get("doppler", 0))) / rate:
+        if doppler := channel.doppler_cycles:
             usual = max(int(_UPDATE_CYCLES / max(doppler, 1e-15)), _LEAST_INTERVAL)
             self._interval = self._update_interval or usual
-        elif snapshot_rate := options.get("snapshot_rate"):
-            usual = max(round(rate / snapshot_rate), _LEAST_INTERVAL)
-            self._interval = self._update_interval or usual
+        elif self._snapshot_interval:
+            self._interval = self._update_interval or max(self._snapshot_interval, _LEAST_INTERVAL)
         self._told_noise: float | None = None
         self._delay = channel.latency
 
@@ -119,9 +113,7 @@ class mimo_channel(StreamBlock):
             with self._lock:
                 if self._tail is not None:
                     raise ValueError("the input has ended")
-                channel = self._channel.changed(settings)
-                self._options |= {key.lower(): value for key, value in settings.items()}
-                self._use(channel)
+                self._use(self._channel.changed(settings))
 
         return self._attempt(apply)
 
@@ -163,11 +155,13 @@ class mimo_channel(StreamBlock):
     def _message(self) -> pmt.pmt_base:
         periods, rest = np.divmod(self._channel.bulk_delays, _GRID_PERIOD)
         # If the flowgraph is run again, samples count from 0 but the offsets' phases run on.
-        elapsed = self._origin - self._since + self._lead - periods * _GRID_PERIOD
-        turns = np.exp(2j * np.pi * (self._cycles * elapsed % 1))
+        # The clocks' share of the latency comes before the offsets, not after them.
+        cycles, lead = self._channel.cycles, self._channel.clock_latency
+        elapsed = self._origin - self._since + lead - periods * _GRID_PERIOD
+        turns = np.exp(2j * np.pi * (cycles * elapsed % 1))
         h = _delayed(self._channel.response() * turns[:, None], rest)
         sample, noise_var = self._emitted - self._origin, self._channel.noise_var
-        return write_channel(Sounding(sample, h, noise_var, arrivals(h)[0], self._cycles))
+        return write_channel(Sounding(sample, h, noise_var, arrivals(h)[0], cycles))
 
 
 def _delayed(h: Array, delays: Array) -> Array:

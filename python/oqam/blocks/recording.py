@@ -18,7 +18,7 @@ from ..link.frame.settings import Link, frame_layout
 from .base import Block
 from .ports import Ports
 from .stream import StreamBlock
-from .time_tags import TIME_KEY
+from .time_tags import TIME_KEY, time_tag
 
 _PIPE_WAIT = 0.01  # seconds
 
@@ -111,8 +111,7 @@ class sigmf_source(Block):
         return ()
 
     def _tag_time(self, index: int) -> None:
-        seconds, fraction = divmod(index / (self._rate or 1.0), 1)
-        time = pmt.make_tuple(pmt.from_uint64(int(seconds) % 2**64), pmt.from_double(fraction))
+        time = time_tag(index, self._rate or 1.0)
         self._tag(range(self._outputs.count), self._emitted, TIME_KEY, time, pmt.PMT_F)
 
 

@@ -27,4 +27,4 @@ def split_time(sample: int, rate: float) -> tuple[int, float]:
 
 def time_tag(sample: int, rate: float) -> pmt.pmt_base:
     seconds, fraction = split_time(sample, rate)
-    return pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
+    return pmt.make_tuple(pmt.from_uint64(seconds % 2**64), pmt.from_double(fraction))

@@ -179,6 +179,8 @@ def draw_channel(
     The sinc is windowed: it is exact to −58 dB over 90 % of the band and has a latency of 20
     samples. With `fractional=False` delays are rounded to samples, and there is no latency.
     `Channel` starts from the same draw when it has the same seed.
+
+    docs/channel.md lists the profiles and their sources.
     """
     return draw(antennas, users, profile, sample_rate, seed, delay_spread, correlation, fractional)(
         0

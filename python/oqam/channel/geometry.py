@@ -24,8 +24,14 @@ def distances(a: Array, b: Array) -> Array:
 class Geometry:
     """Access points (aps, 2) and users (users, 2) on a plane, in metres.
 
+        gain = −140.7 − 35·log₁₀(d) + shadowing     beyond 50 m, with d in km
+        gain = −121.2 − 20·log₁₀(max(d, 0.01))      nearer than that
+
+    This is the three-slope path loss of
+    Qi et al., "Downlink Precoding for Cell-free FBMC/OQAM Systems With Asynchronous Reception".
+
     Attributes:
-        gains_db: (aps, users): three-slope path loss, with log-normal shadowing beyond 50 m.
+        gains_db: (aps, users). The shadowing is Gaussian in dB, with the deviation `shadowing_db`.
     """
 
     def __init__(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array, choice
+from .clocks import Clocks
 from .simulator import Channel
 
 LIVE = ("snr_db", "doppler", "frequency_offsets", "delays", "powers_db", "interferers")
@@ -44,6 +45,20 @@ class LiveChannel(Channel):
         if self._filter.time:
             after._echoes.append((self, self._tail))
         return after
+
+    @property
+    def cycles(self) -> Array:
+        """Each user's CFO, in cycles a sample."""
+        return self._cycles
+
+    @property
+    def doppler_cycles(self) -> float:
+        """The greatest Doppler shift, in cycles a sample."""
+        return float(self._doppler.max())
+
+    @property
+    def clock_latency(self) -> int:
+        return Clocks.latency if self._clocks else 0
 
     @property
     def _tail(self) -> int:

@@ -29,9 +29,12 @@ class _Links(Filter):
 
     def __init__(self, taps: Callable[[int], Array], doppler: Array) -> None:
         interval = knot_interval(doppler) if doppler.any() else None
-        self._receivers, senders, length = taps(0).shape
+        first = taps(0)
+        self._receivers, senders, length = first.shape
         super().__init__(
-            lambda knot: np.ascontiguousarray(taps(knot * (interval or 0)), np.complex64),
+            lambda knot: np.ascontiguousarray(
+                taps(knot * (interval or 0)) if knot else first, np.complex64
+            ),
             block_size(self._receivers * senders, length, interval),
             interval,
         )

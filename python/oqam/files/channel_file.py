@@ -121,9 +121,14 @@ def load_channels(
 
 
 def load_channel(path: FilePath, *, snapshot: int | None = None, **options: Any) -> Array | Paths:
-    """One channel from a file, for `Channel`. `options` are those of `load_channels`.
+    """One channel from a file, for `Channel`. docs/channel.md describes the files.
 
-    `snapshot` counts from 0, and is needed if the file has several.
+    Args:
+        snapshot: Counts from 0, and is needed if the file has several.
+        options: Those of `load_channels`.
+
+    Returns:
+        Taps (antennas, users, taps), or `Paths` with coefficients (antennas, users, paths).
     """
     channels = load_channels(path, **options)
     last = len(channels) - 1

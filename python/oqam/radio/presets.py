@@ -139,6 +139,7 @@ class Radio:
 
     @property
     def master_clock(self) -> float:
+        """The clock rate in hertz from which the radio derives `sample_rate`."""
         return master_clock(self.model, self.sample_rate, _is_twinrx(self.model, self.subdev))
 
     @property

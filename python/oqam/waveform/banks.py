@@ -59,9 +59,18 @@ def half_symbols_in(wf: Waveform, samples: int, wanted: int | None) -> int:
 
 
 def synthesize(wf: Waveform, symbols: ArrayLike) -> Array:
-    """The signal of `Waveform`'s equation. Symbols on inactive subcarriers are ignored.
+    """The FBMC/OQAM signal of real symbols, by a polyphase filter bank.
 
-    Takes real symbols (..., n, M) in FFT order. Returns complex64 (..., (n − 1)·M/2 + K·M).
+        x[l] = Σ_n Σ_m a[n, m]·g_nm[l],    g_nm[l] = j^(m+n)·p[l − nM/2]·exp(j2πm(l − nM/2)/M)
+
+    p is the waveform's prototype. This is the usual OQAM signal, with the phase of each pulse
+    counted from its own start. docs/waveform.md has the conventions.
+
+    Args:
+        symbols: a, real, (..., n, M) in FFT order. Those on inactive subcarriers are ignored.
+
+    Returns:
+        x, complex64 (..., (n − 1)·M/2 + K·M).
     """
     a = real_symbols(wf, symbols)
     *outer, n, m = a.shape
@@ -76,10 +85,18 @@ def synthesize(wf: Waveform, symbols: ArrayLike) -> Array:
 
 
 def analyze(wf: Waveform, x: ArrayLike, n: int | None = None) -> Array:
-    """The inverse of `synthesize`, with no delay: a[n, m] = Re⟨x, pulse (n, m)⟩.
+    """The inverse of `synthesize`, with no delay.
 
-    Takes samples (..., samples), which count as zero after their end. Returns float32
-    (..., n, M), zero on inactive subcarriers. By default n is all the whole half-symbols.
+        a[n, m] = Re Σ_l x[l]·g_nm*[l]
+
+    g is the pulse of `synthesize`. docs/waveform.md has the conventions.
+
+    Args:
+        x: Samples (..., samples). They count as zero after their end.
+        n: Half-symbols to return. By default all that are whole.
+
+    Returns:
+        a, float32 (..., n, M), zero on inactive subcarriers.
     """
     samples = numeric("the signal", x, "..., samples")
     *outer, length = samples.shape

@@ -17,10 +17,19 @@ def bits_per_level(modulation: str) -> int:
 
 
 def map_bits(wf: Waveform, bits: ArrayLike, modulation: str = "qpsk") -> Array:
-    """Gray QAM, staggered: I goes in an even half-symbol and Q in the next, each at unit power.
+    """Gray-coded QAM, staggered: I goes in an even half-symbol and Q in the next, at unit power.
 
-    QAM symbols fill the active subcarriers in FFT order. The bits of each go to I and Q in turn,
-    signs first. Takes 0s and 1s (..., bits) that fill whole symbols; returns float32 (..., n, M).
+        a = L(b₀, …, b_{d−1}) / √((4^d − 1)/3),    L(b₀, b₁, …) = (1 − 2b₀)·(2^(d−1) − L(b₁, …))
+
+    A level has d bits, and L() = 0, as in docs/frame.md. The bits of a QAM symbol go to I and Q in
+    turn. QAM symbols fill the active subcarriers in FFT order.
+
+    Args:
+        bits: 0s and 1s (..., bits) that fill whole symbols.
+        modulation: "qpsk", "16qam", "64qam" or "256qam".
+
+    Returns:
+        Real symbols, float32 (..., n, M).
     """
     depth, used = bits_per_level(modulation), len(require_waveform(wf).active)
     array = numeric("bits", bits, "..., bits")
@@ -40,10 +49,19 @@ def map_bits(wf: Waveform, bits: ArrayLike, modulation: str = "qpsk") -> Array:
 def demap_soft(
     wf: Waveform, symbols: ArrayLike, modulation: str = "qpsk", noise_var: ArrayLike = 1.0
 ) -> Array:
-    """The max-log ratio ln(P(0)/P(1)) of each bit of `map_bits`, as float32 (..., bits).
+    """The log-likelihood ratio ln(P(0)/P(1)) of each bit of `map_bits`, in its max-log form.
 
-    `noise_var` is the error variance of each real symbol, and broadcasts against the symbols
-    (..., n, M). After `analyze` it is half the noise power of a complex sample.
+        LLR = (min (a − s₁)² − min (a − s₀)²) / (2·`noise_var`)
+
+    s₀ and s₁ run over the levels in which the bit is 0 and 1.
+
+    Args:
+        symbols: a, real, (..., n, M).
+        noise_var: The error variance of each real symbol, which broadcasts against them. After
+            `analyze` it is half the noise power of a complex sample.
+
+    Returns:
+        float32 (..., bits).
     """
     depth, a = bits_per_level(modulation), real_symbols(wf, symbols)
     *outer, n, _ = a.shape
@@ -59,7 +77,14 @@ def demap_soft(
 
 
 def demap(wf: Waveform, symbols: ArrayLike, modulation: str = "qpsk") -> Array:
-    """The bits of the nearest constellation points, as uint8 (..., bits). Inverts `map_bits`."""
+    """The inverse of `map_bits`: the bits of the level s that minimizes (a − s)².
+
+    Args:
+        symbols: a, real, (..., n, M).
+
+    Returns:
+        uint8 (..., bits).
+    """
     return (demap_soft(wf, symbols, modulation) < 0).astype(np.uint8)
 
 

@@ -25,7 +25,13 @@ def _slot_length(layout: Layout) -> int:
 
 
 def sounding(link: Link, user: int) -> Array:
-    """What a user sends in the uplink slot: the preamble of its frames, and then silence."""
+    """What a user sends in the uplink slot: the start of its frames, and then silence.
+
+    That is `synthesize` of the sync and the user's preamble, at the level of docs/frame.md.
+
+    Returns:
+        complex64 (`AccessPoint.slot_length`,).
+    """
     layout = frame_layout(link)
     x = layout.modulate(layout.preamble(whole("user", user, 0, MAX_LINK_USERS - 1)))
     gain = min(amplitude(layout), PEAK / float(np.abs(x).max()))
