@@ -18,7 +18,6 @@ namespace oqam::HWY_NAMESPACE {
 // A state is the last six bits, newest lowest. States i and i + 32 lead to 2i and 2i + 1. Both
 // generators tap the newest bit and the oldest, so the four branches have only two metrics, b and
 // -b.
-constexpr unsigned states = 64;
 constexpr int16_t unreachable = -8192;
 
 // The code's two bits, as a number, on the branch from state i to 2i.
@@ -48,6 +47,7 @@ void HardBits(const int16_t* soft, size_t n, uint64_t* words) {
 // For each step, bit s of `choices` says that state s came from s / 2 + 32.
 #if HWY_TARGET == HWY_SCALAR
 void Forward(const int16_t* soft, size_t steps, uint64_t* choices) {
+    constexpr unsigned states = 64;
     int metrics[states], next[states];
     std::fill_n(metrics, states, unreachable);
     metrics[0] = 0;
