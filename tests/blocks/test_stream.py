@@ -175,11 +175,17 @@ def test_a_block_inside_nameless_hierarchical_blocks_lives_as_long_as_the_graph(
     assert block() is None
 
 
-def test_the_first_block_is_kept_though_it_loads_within_the_call_that_connects_it():
-    code = """
+# As GNU Radio 3.10.12 does when it makes a graph.
+COPY_METHOD = "graph.primitive_connect = graph._impl.primitive_connect"
+
+
+@pytest.mark.parametrize("first", ["", COPY_METHOD], ids=["as installed", "copied method"])
+def test_the_first_block_is_kept_though_it_loads_within_the_call_that_connects_it(first):
+    code = f"""
 import gc
 from gnuradio import blocks, gr, oqam
 graph, feed, sink = gr.top_block(), blocks.vector_source_c([1] * 99), blocks.vector_sink_c()
+{first}
 graph.connect(feed, oqam.mimo_channel(1, 1), sink)
 gc.collect()
 graph.run()

@@ -3,8 +3,8 @@
 GNU Radio's C++ side holds a Python block without counting the reference, and crashes once the block
 is collected. It tells a block neither which graph has taken it nor when that graph is gone, so only
 the graph can hold the block for the right time. `gr.hier_block2` passes each connection on to C++
-through `__getattr__`. This module gives the class those two methods, which note our blocks on the
-way. Connections of other blocks pass unchanged.
+through one of two methods that it borrows. This module gives the class its own two, which note our
+blocks on the way. Connections of other blocks pass unchanged.
 """
 
 import contextlib
@@ -54,5 +54,6 @@ def _keeping(method: str) -> Callable[..., None]:
 
 
 # Not `connect` itself: `graph.connect(oqam.mapper(...))` looks that up before this module loads.
+# Properties, to outrank the methods that GNU Radio 3.10.12 has copied into each graph made so far.
 for _method in ("primitive_connect", "primitive_msg_connect"):
-    setattr(gr.hier_block2, _method, _keeping(_method))
+    setattr(gr.hier_block2, _method, property(_keeping(_method).__get__))
