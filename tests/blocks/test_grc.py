@@ -18,7 +18,14 @@ from gnuradio.oqam.waveform.mapping import MODULATIONS
 from gnuradio.oqam.waveform.prototypes import PROTOTYPES
 
 from support.flowgraph import gr, run
-from support.grc import EXAMPLES, GRC, compile_flowgraphs, instantiate, yaml
+from support.grc import (
+    EXAMPLES,
+    GRC,
+    compile_flowgraphs,
+    hide_installed_definitions,
+    instantiate,
+    yaml,
+)
 from support.own import SOURCE
 
 grc_platform = pytest.importorskip("gnuradio.grc.core.platform")
@@ -498,9 +505,18 @@ def test_pdus_cross_three_links(folder):
 def platform(folder):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("GRC_BLOCKS_PATH", str(GRC))
-        patch.setattr(grc_platform.Constants, "CACHE_FILE", str(next(folder.rglob("cache*.json"))))
-        version = (gr.major_version(), gr.api_version(), gr.minor_version())
-        platform = grc_platform.Platform(gr.version(), version, prefs=gr.prefs())
+        for name, value in hide_installed_definitions(folder).items():
+            patch.setenv(name, value)
+        # Releases of 3.10 differ in how they name the cache's file, and in what a Platform is told.
+        cache, file = grc_platform.Cache, str(next(folder.rglob("cache*.json")))
+        patch.setattr(grc_platform, "Cache", lambda _, **options: cache(file, **options))
+        told = "install_prefix" in inspect.signature(grc_platform.Platform.Config).parameters
+        platform = grc_platform.Platform(
+            version=gr.version(),
+            version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()),
+            prefs=gr.prefs(),
+            **({"install_prefix": gr.prefix()} if told else {}),
+        )
         platform.build_library()
     return platform
 

@@ -24,13 +24,22 @@ FRONT_ENDS = {
 }
 
 
+def survives_silence(block: gr.basic_block) -> bool:
+    """GNU Radio 3.10.12's AGC3 gives no finite sample ever again if its input starts with zeros."""
+    sink = Sink()
+    run(wire(block, [np.zeros(1000, np.complex64)], [sink]))
+    return bool(np.isfinite(sink.items()).all())
+
+
 @pytest.mark.parametrize("name", FRONT_ENDS)
 def test_no_noise_through_a_stock_block(rng, name):
+    lead = survives_silence(FRONT_ENDS[name]())
     for _ in range(3):
         drawn = air(rng, QAM16, 1, 1, "anywhere", frames=3, snr_db=None)
+        samples = drawn.y[0] if lead else np.trim_zeros(drawn.y[0], "f")
         graph, got = gr.top_block(), []
         receiver = oqam.packet_receiver(QAM16, 1, 1, callback=got.append)
-        graph.connect(source(np.pad(drawn.y[0], (0, 3000))), FRONT_ENDS[name](), receiver)
+        graph.connect(source(np.pad(samples, (0, 3000))), FRONT_ENDS[name](), receiver)
         run(graph)
         assert [reception.packet for reception in got] == drawn.sent
 

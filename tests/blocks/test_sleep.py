@@ -25,10 +25,11 @@ class Tap(gr.basic_block):
     def __init__(self, dtype=np.complex64, left=0):
         super().__init__("tap", None, [dtype])
         self.set_blkd_input_timer_value(2)
-        self.left, self.closed, self.looks = left, False, 0
+        self.left, self.closed, self.looks, self.most_room = left, False, 0, 0
 
     def general_work(self, inputs, outputs):
         self.looks += 1
+        self.most_room = max(self.most_room, len(outputs[0]))
         closed, n = self.closed, min(self.left, len(outputs[0]))
         outputs[0][:n] = 1
         if n:
@@ -157,7 +158,15 @@ def test_more_writes_than_a_buffer_holds_tokens_pass_a_direct_block(rng):
         feed.set_max_noutput_items(1)
     run(wire(Trailer(2, True), feeds, sinks))
     assert np.array_equal([sink.items()[:-3] for sink in sinks], streams)
-    assert all(feed.max_output_buffer(0) >= Ports(2).depth for feed in feeds)
+
+
+def test_a_direct_block_enlarges_the_buffers_before_it():
+    taps = [Tap(left=5), Tap(left=5)]
+    for tap in taps:
+        tap.closed = True
+    run(wire(Trailer(2, True), taps, [Sink(), Sink()]))
+    # GNU Radio offers half a buffer at a time. Not every release tells a buffer's size otherwise.
+    assert all(2 * tap.most_room >= Ports(2).depth for tap in taps)
 
 
 def test_a_transmitter_wakes_for_any_one_user():

@@ -5,6 +5,20 @@ import re
 
 import numpy as np
 
+# pybind11 3's words for what pybind11 2 called by the second name.
+_SYNONYMS = {
+    "typing.SupportsInt": "int",
+    "typing.SupportsFloat": "float",
+    "collections.abc.Sequence[": "List[",
+}
+
+
+def in_plain_types(doc: str | None) -> str:
+    doc = doc or ""
+    for new, old in _SYNONYMS.items():
+        doc = doc.replace(new, old)
+    return doc
+
 
 def _split(text):
     """At the commas outside brackets."""
@@ -28,7 +42,7 @@ def _fits(value, kind):
 
 def bind(name, doc, args, kwargs):
     """The arguments by name, for the first overload that takes them. TypeError if none does."""
-    for text in re.findall(rf"^(?:\d+\. )?{name}\((self: .*)\) -> ", doc or "", re.M):
+    for text in re.findall(rf"^(?:\d+\. )?{name}\((self: .*)\) -> ", in_plain_types(doc), re.M):
         declared = [re.match(r"(\w+): (.*?)( = .*)?$", part).groups() for part in _split(text)[1:]]
         given = dict(zip([key for key, _, _ in declared], args, strict=False))
         if len(given) < len(args) or set(given) & set(kwargs):

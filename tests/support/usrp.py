@@ -43,7 +43,7 @@ import pytest
 from scipy.interpolate import CubicSpline
 from scipy.signal import resample_poly
 
-from .signatures import bind
+from .signatures import bind, in_plain_types
 
 gr = pytest.importorskip("gnuradio.gr")
 pmt = pytest.importorskip("pmt")
@@ -707,7 +707,8 @@ class _MultiUSRP:
             given = bind(name, doc, args, kwargs)
             self._air.calls.append((name, given))
             # Here a board that is not named means all of them.
-            everywhere = f"mboard: int = {uhd.ALL_MBOARDS}" in doc and "mboard" not in given
+            all_boards = f"mboard: int = {uhd.ALL_MBOARDS}" in in_plain_types(doc)
+            everywhere = all_boards and "mboard" not in given
             return method(*args, **kwargs | ({"mboard": uhd.ALL_MBOARDS} if everywhere else {}))
 
         return call
