@@ -18,7 +18,7 @@ def missing_packages():
     if not missing:
         return
     command = [sys.executable, "-m", "pip", "install"]
-    if sys.prefix == sys.base_prefix:
+    if sys.prefix == sys.base_prefix and not os.path.isdir(os.path.join(sys.prefix, "conda-meta")):
         command.append("--user")
         if os.path.exists(os.path.join(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED")):
             command.append("--break-system-packages")
@@ -52,10 +52,15 @@ def unsearched_folders(python_dir, blocks_dir):
         yield "Name GNU Radio's Python with -DPython_EXECUTABLE."
         return
     paths = [os.environ.get("GRC_BLOCKS_PATH", "")]
-    paths += [gr.prefs().get_string("grc", f"{key}_blocks_path", "") for key in ("local", "global")]
+    paths.append(gr.prefs().get_string("grc", "local_blocks_path", ""))
+    # Later releases of 3.10 have no such setting, and work the folders out from their prefix.
+    prefixes = [gr.prefix(), "/usr/local"] if gr.prefix() == "/usr" else [gr.prefix()]
+    usual = os.pathsep.join(os.path.join(p, "share/gnuradio/grc/blocks") for p in prefixes)
+    paths.append(gr.prefs().get_string("grc", "global_blocks_path", "") or usual)
     if not among(blocks_dir, filter(None, os.pathsep.join(paths).split(os.pathsep))):
         yield f"GRC does not search {blocks_dir}."
-        yield f"Use -DCMAKE_INSTALL_PREFIX={gr.prefix()}, or add to ~/.gnuradio/config.conf:"
+        settings = gr.paths.userconf() if hasattr(gr, "paths") else "~/.gnuradio"
+        yield f"Use -DCMAKE_INSTALL_PREFIX={gr.prefix()}, or add to {settings}/config.conf:"
         yield "  [grc]"
         yield f"  local_blocks_path = {blocks_dir}"
 

@@ -10,6 +10,8 @@ import pytest
 from gnuradio.oqam import _kernels
 from gnuradio.oqam.cli import doctor
 
+from support.grc import hide_installed_definitions
+
 gr = pytest.importorskip("gnuradio.gr")
 from gnuradio.oqam.cli import doctor_loopback  # noqa: E402
 
@@ -58,7 +60,7 @@ def venv(tmp_path):
         }
         return subprocess.run(
             [folder / "bin" / name, *words],
-            env=environment | more,
+            env=environment | hide_installed_definitions(tmp_path) | more,
             cwd=tmp_path,
             capture_output=True,
             text=True,
@@ -92,6 +94,7 @@ def test_a_sound_install_passes_without_a_socket(venv, tmp_path):
     assert checks["GNU Radio"]["detail"] == gr.version()
     assert checks["vector path"]["detail"].startswith(_kernels.vector_paths()[0])
     assert checks["GRC path"]["status"] == checks["loopback"]["status"] == "ok"
+    assert checks["Qt sinks"]["status"] == "ok"
     # The watch does see a socket.
     assert venv("python", "-c", "import socket; socket.socket()", **watch).returncode
     assert log.exists()
@@ -147,6 +150,37 @@ def test_two_installs_are_a_fault(venv, tmp_path):
     shutil.copytree(ROOT / "grc", tmp_path / ".grc_gnuradio/old")
     check = examine(venv, 1)["GRC path"]
     assert check["status"] == "fault" and ".grc_gnuradio/old" in check["detail"]
+
+
+def test_a_grc_that_must_be_told_its_prefix(venv):
+    """GNU Radio 3.10.12's is one."""
+    hide(venv, "sigmf")
+    (venv.packages / "newer.py").write_text(
+        """
+class Config:
+    def __init__(self, version, install_prefix, version_parts=None, name=None, prefs=None):
+        self.block_paths = []
+"""
+    )
+    swap = "import sys, newer; sys.modules['gnuradio.grc.core.Config'] = newer"
+    (venv.packages / "newer.pth").write_text(swap)
+    assert examine(venv, 1)["GRC path"]["status"] == "ok"
+
+
+def test_a_conda_environment_that_is_not_active(venv):
+    hide(venv, "sigmf", "uhd", "PyQt5")
+    (venv.folder / "conda-meta").mkdir()
+    for name in ("gnuradio-companion", "grcc"):
+        (venv.folder / "bin" / name).unlink()
+        (venv.folder / "bin" / name).write_text("#!/bin/sh\nprint('its own')\n")
+        (venv.folder / "bin" / name).chmod(0o755)
+    inactive = {"PATH": os.environ["PATH"], "GRC_BLOCKS_PATH": str(venv.folder / "share")}
+    checks = examine(venv, 1, **inactive)
+    assert checks["GRC path"]["status"] == "ok"
+    assert checks["GRC path"]["detail"].endswith(f"for {venv.folder}/bin/gnuradio-companion")
+    assert checks["UHD"]["remedy"] == "conda install -c conda-forge gnuradio-uhd"
+    assert checks["Qt sinks"]["status"] == "note" and "qwt" in checks["Qt sinks"]["remedy"]
+    assert venv("oqam-grcc", **inactive).stdout == "its own\n"
 
 
 def test_grc_on_a_python_that_lacks_the_package(tmp_path):

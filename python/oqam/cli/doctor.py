@@ -23,7 +23,7 @@ from .. import _kernels
 from .._gnuradio import refusal
 from .._version import __version__
 from .console import print_json, show
-from .launchers import TREE, installed_blocks, is_launcher
+from .launchers import TREE, in_conda, installed_blocks, is_launcher
 
 _PACKAGES = ("scipy", "matplotlib", "h5py", "loky", "sigmf", "tqdm", "threadpoolctl")
 _PACKAGE = Path(os.path.abspath(__file__)).parents[1]
@@ -38,10 +38,24 @@ gi.require_version("PangoCairo", "1.0")
 gi.require_foreign("cairo", "Context")
 """
 _BLOCK_PATHS = """
-import os
+import inspect, os
 from gnuradio import gr
 from gnuradio.grc.core.Config import Config
-print(os.pathsep.join(Config(gr.version(), prefs=gr.prefs()).block_paths))
+# Later releases of 3.10 are told the prefix; earlier ones find it in their preferences.
+told = "install_prefix" in inspect.signature(Config).parameters
+where = {"install_prefix": gr.prefix()} if told else {}
+print(os.pathsep.join(Config(gr.version(), prefs=gr.prefs(), **where).block_paths))
+"""
+_USER_FOLDER = """
+from gnuradio import gr
+print(gr.paths.userconf() if hasattr(gr, "paths") else "~/.gnuradio")
+"""
+# A Qwt for another Qt imports well, and aborts at the first widget.
+_QT_SINK = """
+from PyQt5.QtWidgets import QApplication
+from gnuradio import qtgui
+application = QApplication(["doctor", "-platform", "offscreen"])
+qtgui.time_sink_c(64, 1, "", 1, None)
 """
 _WHERE = "from gnuradio import oqam; print(oqam.__path__[0])"
 # A `make install` under a prefix that Python does not search is reached through sys.path alone.
@@ -87,6 +101,7 @@ def _findings() -> Iterator[Finding]:
     if gnu_radio.status != "fault":
         yield _grc_path()
         yield _grc_window()
+        yield _qt_sinks()
     yield _uhd()
     best, *others = _kernels.vector_paths()
     also = f" (also here: {', '.join(others)})" if others else ""
@@ -126,12 +141,19 @@ def _try(code: str, *arguments: str, python: str = sys.executable) -> tuple[bool
     return not done.returncode, text.strip().rpartition("\n")[2]
 
 
+def _install(debian: str, conda: str) -> str:
+    """The command that fetches packages, given their names in each place."""
+    if in_conda():
+        return f"conda install -c conda-forge {conda}"
+    return f"on Debian, apt-get install {debian}"
+
+
 def _packages() -> Finding:
     missing = [name for name in _PACKAGES if find_spec(name) is None]
     if not missing:
         return Finding("packages", "ok", f"numpy {np.__version__}, {', '.join(_PACKAGES)}")
     command = [sys.executable, "-m", "pip", "install"]
-    if sys.prefix == sys.base_prefix:
+    if sys.prefix == sys.base_prefix and not in_conda():
         command.append("--user")
         if Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists():
             command.append("--break-system-packages")
@@ -159,9 +181,12 @@ def _grc_path() -> Finding:
     name = "GRC path"
     on_path = shutil.which("gnuradio-companion")
     launcher = Path(sys.prefix, "bin", "gnuradio-companion")
-    if not is_launcher(launcher):
+    # A conda environment's own GRC needs no launcher, and need not be on PATH.
+    if beside := in_conda() and launcher.exists() and not is_launcher(launcher):
+        on_path = str(launcher)
+    elif not is_launcher(launcher):
         launcher = launcher.with_name("oqam-grc")
-    launched = launcher.exists()
+    launched = not beside and launcher.exists()
     if not (program := str(launcher) if launched else on_path):
         return Finding(name, "note", "no gnuradio-companion on PATH", "install GNU Radio with GRC")
     worked, text = _try(_BLOCK_PATHS)
@@ -175,7 +200,8 @@ def _grc_path() -> Finding:
     if not found:
         detail = f"no gr-oqam blocks in {', '.join(map(str, searched))}"
         if ours := installed_blocks():
-            remedy = f"under [grc] in ~/.gnuradio/config.conf, set local_blocks_path = {ours[0]}"
+            settings = Path(_try(_USER_FOLDER)[1], "config.conf")
+            remedy = f"under [grc] in {settings}, set local_blocks_path = {ours[0]}"
             return Finding(name, "fault", detail, remedy)
         return Finding(name, "fault", detail, _REBUILD)
     if len(found) > 1:
@@ -221,13 +247,21 @@ def _grc_window() -> Finding:
     worked, text = _try(_GTK)
     if worked:
         return Finding("GRC window", "ok", "GTK 3 is installed")
-    remedy = "on Debian, apt-get install gir1.2-gtk-3.0 python3-gi-cairo"
+    remedy = _install("gir1.2-gtk-3.0 python3-gi-cairo", "gtk3 pygobject")
     return Finding("GRC window", "note", f"it cannot open, though grcc works: {text}", remedy)
+
+
+def _qt_sinks() -> Finding:
+    worked, text = _try(_QT_SINK)
+    if worked:
+        return Finding("Qt sinks", "ok", "they open")
+    remedy = _install("gnuradio", "gnuradio-qtgui 'qwt=6.3.0=*_0'")
+    return Finding("Qt sinks", "note", f"flowgraphs with plots cannot run: {text}", remedy)
 
 
 def _uhd() -> Finding:
     """Only looks for the modules: nothing of UHD is loaded."""
     if missing := [name for name in ("gnuradio.uhd", "uhd") if find_spec(name) is None]:
         detail = f"radios need the Python module {' and '.join(missing)}"
-        return Finding("UHD", "note", detail, "on Debian, apt-get install gnuradio python3-uhd")
+        return Finding("UHD", "note", detail, _install("gnuradio python3-uhd", "gnuradio-uhd"))
     return Finding("UHD", "ok", "gr-uhd and UHD's Python module are installed")

@@ -26,6 +26,10 @@ def is_launcher(program: str | Path) -> bool:
     return Path(program).exists() and Path(program).resolve().name.startswith("oqam-grc")
 
 
+def in_conda() -> bool:
+    return Path(sys.prefix, "conda-meta").is_dir()
+
+
 def installed_blocks() -> list[Path]:
     """The folder of definitions that was installed with this package, if there is one."""
     prefixes = [Path(sys.prefix), *Path(__file__).parents[1:7]]
@@ -33,7 +37,10 @@ def installed_blocks() -> list[Path]:
 
 
 def _launch(name: str) -> None:
-    found = (shutil.which(name, path=folder) for folder in [*os.get_exec_path(), "/usr/bin"])
+    folders = [*os.get_exec_path(), "/usr/bin"]
+    if in_conda():  # It has its own GNU Radio, even when it is not on PATH.
+        folders.insert(0, os.path.join(sys.prefix, "bin"))
+    found = (shutil.which(name, path=folder) for folder in folders)
     program = next((path for path in found if path and not is_launcher(path)), None)
     if program is None:
         sys.exit(f"GNU Radio's {name} is not on PATH. Install GNU Radio with GRC.")
