@@ -17,6 +17,11 @@ namespace hn = hwy::HWY_NAMESPACE;
 
 template <class D>
 struct Complex {
+#if HWY_ARCH_ARM
+    // GCC compiles an implicit constructor for the plain target, where it cannot inline NEON's.
+    HWY_INLINE Complex() {}
+    HWY_INLINE Complex(hn::Vec<D> real, hn::Vec<D> imaginary) : re(real), im(imaginary) {}
+#endif
     hn::Vec<D> re, im;
 };
 
