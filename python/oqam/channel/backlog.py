@@ -54,7 +54,7 @@ class DelayLine:
 
     def process(self, samples: Array) -> Array:
         """(users, n) to (users, n)."""
-        out = np.empty(samples.shape, np.complex64)
+        out: Array = np.empty(samples.shape, np.complex64)
         for backlog, row, delayed in zip(self._backlogs, samples, out, strict=True):
             backlog.push(row)
             delayed[:] = backlog.pop(row.size)

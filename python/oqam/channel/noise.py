@@ -22,7 +22,7 @@ class Noise:
     def __init__(self, antennas: int, rng: np.random.Generator) -> None:
         self._rng, self._shape = rng, (2, antennas, max(128, 2**15 // antennas))
         # The random bits of each sample's radius and angle.
-        self._unused = np.empty((2, antennas, 0), np.uint32)
+        self._unused: Array = np.empty((2, antennas, 0), np.uint32)
 
     def add(self, samples: Array, variance: float) -> None:
         """Adds noise of that variance to `samples` (antennas, n), in place."""

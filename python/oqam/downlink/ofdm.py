@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import numeric
+from .._checks import Array, numeric
 from ..mimo.weights import CombinerFunction
 from ..waveform.ofdm import checked_prefix, ofdm_modulate
 from ..waveform.settings import Waveform
@@ -43,7 +43,8 @@ def ofdm_precode(
     points = access_points(h, offsets, len(s))
     by_bin = np.ascontiguousarray(s.transpose(2, 0, 1), np.complex64)
     x = np.empty((len(points), points[0][0].shape[1], s.shape[1] * (m + prefix)), np.complex64)
-    gains, needed = np.zeros(len(s)), 0
+    gains: Array = np.zeros(len(s))
+    needed = 0
     for out, (taps, delays, share) in zip(x, points, strict=True):
         task = checked_task(
             wf, taps, delays, share, 0, combiner, regularization, power_limit, phase_compensation

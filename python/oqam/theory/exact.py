@@ -98,7 +98,7 @@ def _fewer_antennas(problem: Problem, actual: Array) -> tuple[Problem, Array]:
 
     Every combiner of ours lies in that span, and white noise stays white.
     """
-    columns = problem.h.reshape(problem.antennas, -1)
+    columns: Array = problem.h.reshape(problem.antennas, -1)
     columns = columns[:, columns.any(axis=0)]
     # Default filter lengths ask whether there are two antennas for each user.
     keep = max(columns.shape[1], 2 * problem.users)

@@ -11,7 +11,7 @@ class Aligner:
 
     def __init__(self, delays: Array, cycles: Array) -> None:
         self._delays, self._cycles = delays, cycles
-        self._held = np.zeros((len(delays), 0), np.complex64)
+        self._held: Array = np.zeros((len(delays), 0), np.complex64)
         self._position = 0
 
     def process(self, samples: Array) -> Array:

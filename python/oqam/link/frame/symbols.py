@@ -19,7 +19,7 @@ class SymbolFrame:
 
     def __init__(self, layout: Layout, user: int) -> None:
         self.layout, self.user = layout, user
-        free = np.zeros(layout.body_rows * layout.used, bool)
+        free: Array = np.zeros(layout.body_rows * layout.used, bool)
         free[layout.data_slots[HEADER_SLOTS:]] = True
         free = free.reshape(-1, layout.used)
         self.carried = int(free.sum(axis=0).min()) // 2 * 2

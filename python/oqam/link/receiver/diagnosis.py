@@ -32,7 +32,8 @@ class Evidence:
     def __init__(self, link: Link) -> None:
         self._link, self._half = link, min(max(3 * link.frame_length // 2, 2**16), 2**20)
         self._pieces: list[Array] = []
-        self._previous = self._loudest = np.zeros((0, 0), np.complex64)
+        self._previous: Array = np.zeros((0, 0), np.complex64)
+        self._loudest = self._previous
         self._energy, self._previous_energy, self._held = -1.0, 0.0, 0
         self._damaged: list[float] = []
 

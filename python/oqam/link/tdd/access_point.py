@@ -141,7 +141,7 @@ class AccessPoint:
             if self._precoder is None:
                 self._precoder = design(self._method, wf, self._h, gain=1e6, **self._options)
             made = self._precoder.length(symbols.shape[1])
-            x = np.empty((self._antennas, max(made, end)), np.complex64)
+            x: Array = np.empty((self._antennas, max(made, end)), np.complex64)
             x[:, made:] = 0
             self._precoder.run(symbols, x[:, :made])
         x = x[:, self._advance : end]
