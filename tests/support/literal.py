@@ -6,7 +6,7 @@ import numpy as np
 def error_db(got, wanted):
     """The error power over the wanted power."""
     assert np.shape(got) == np.shape(wanted)
-    return 10 * np.log10(np.sum(abs(got - wanted) ** 2) / np.sum(abs(wanted) ** 2) + 1e-300)
+    return 10 * np.log10(float(np.sum(abs(got - wanted) ** 2) / np.sum(abs(wanted) ** 2)) + 1e-300)
 
 
 def complex_noise(rng, *shape):
