@@ -47,7 +47,8 @@ class Evidence:
         half = max(3 * link.frame_length // 2, 2**16) * max(1, *(way.ratio for way in self._ways))
         self._half = min(int(half), 2**22 // max(antennas, 2))
         self._pieces: list[Array] = []
-        self._previous = self._loudest = np.zeros((0, 0), np.complex64)
+        self._previous: Array = np.zeros((0, 0), np.complex64)
+        self._loudest = self._previous
         self._energy, self._previous_energy, self._held = -1.0, 0.0, 0
         self._damaged: list[float] = []
 
