@@ -10,7 +10,17 @@ import site
 import sys
 import sysconfig
 
-PACKAGES = ("numpy", "scipy", "matplotlib", "h5py", "loky", "sigmf", "tqdm", "threadpoolctl")
+PACKAGES = (
+    "numpy",
+    "scipy",
+    "matplotlib",
+    "h5py",
+    "loky",
+    "sigmf",
+    "soxr",
+    "tqdm",
+    "threadpoolctl",
+)
 
 
 def missing_packages():

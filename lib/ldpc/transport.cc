@@ -48,8 +48,17 @@ void gather(const int16_t* soft, const uint32_t* order, size_t step, size_t n,
 }
 
 void pick(const int16_t* __restrict soft, size_t step, size_t n, int16_t* __restrict out) {
-    for (size_t j = 0; j < n; ++j)
+    if (step == 1)
+        std::copy_n(soft, n, out);
+    for (size_t j = 0; j < n && step > 1; ++j)
         out[j] = soft[j * step];
+}
+
+bool all_sure(const int16_t* soft, size_t n) {
+    int16_t weakest = INT16_MAX;
+    for (size_t i = 0; i < n; ++i)
+        weakest = std::min(weakest, std::max(soft[i], static_cast<int16_t>(-soft[i])));
+    return weakest > 2 * soft_scale;
 }
 
 void add(const int16_t* __restrict soft, size_t n, int16_t* __restrict sums) {
@@ -136,6 +145,20 @@ void Transport::encode(const uint8_t* data, uint8_t* sent) const {
     }
 }
 
+// From so many of a block's soft bits to those of the codeword, as far as they reach.
+void Transport::unmatch(const int16_t* matched, size_t share, int16_t* word) const {
+    // The first round of the circular buffer sets, and later ones add.
+    size_t reached = punctured_columns * lifting();
+    std::fill_n(word, reached, 0);
+    for_runs(share, [&](size_t j, size_t place, size_t count) {
+        if (place < reached)
+            return add(matched + j, count, word + place);
+        std::fill(word + reached, word + place, 0);
+        reached = static_cast<size_t>(std::copy_n(matched + j, count, word + place) - word);
+    });
+    std::fill(word + reached, word + (graph_.data_columns + rows(share)) * lifting(), 0);
+}
+
 Outcome Transport::decode(const int16_t* soft, const uint32_t* order, Effort effort,
                           bool whole_or_nothing, uint8_t* data) const {
     const size_t z = lifting(), size = graph_.columns() * z;
@@ -147,29 +170,37 @@ Outcome Transport::decode(const int16_t* soft, const uint32_t* order, Effort eff
     Outcome all{true, 0};
     for (size_t block = 0, left = data_, done = 0; block < blocks_; ++block) {
         const size_t n = share(block), symbols = n / per_symbol_;
-        for (size_t bit = 0; bit < per_symbol_; ++bit) {
-            int16_t* row = matched + bit * symbols;
-            if (order)
-                gather(soft, order + done + bit, per_symbol_, symbols, row);
-            else if (per_symbol_ == 1)
-                std::copy_n(soft + done, n, row);
-            else
-                pick(soft + done + bit, per_symbol_, symbols, row);
-        }
-        // The first round of the circular buffer sets, and later ones add.
-        size_t reached = punctured_columns * z;
-        std::fill_n(sums, reached, 0);
-        for_runs(n, [&](size_t j, size_t place, size_t count) {
-            if (place < reached)
-                return add(matched + j, count, sums + place);
-            std::fill(sums + reached, sums + place, 0);
-            reached = static_cast<size_t>(std::copy_n(matched + j, count, sums + place) - sums);
-        });
-        std::fill(sums + reached, sums + (graph_.data_columns + rows(n)) * z, 0);
-
-        const Outcome outcome = ldpc::decode(graph_, rows(n), sums, filled_, effort, bits);
+        size_t held = 0;
+        const auto deinterleave = [&](size_t until) {
+            while (held < until) {
+                const size_t j = held % symbols, count = std::min(symbols - j, until - held);
+                const size_t first = done + j * per_symbol_ + held / symbols;
+                if (order)
+                    gather(soft, order + first, per_symbol_, count, matched + held);
+                else
+                    pick(soft + first, per_symbol_, count, matched + held);
+                held += count;
+            }
+        };
+        const auto decode_held = [&](Effort allowed) {
+            unmatch(matched, held, sums);
+            return ldpc::decode(graph_, rows(held), sums, filled_, allowed, bits);
+        };
         // A few parity bits may stay wrong for good, though the data are right.
-        const bool whole = outcome.checks_hold || (blocks_ > 1 && !crc_of(bits, filled_));
+        const auto crc_holds = [&] { return blocks_ > 1 && !crc_of(bits, filled_); };
+
+        // A clean block needs only the parity that gives the bits that were not sent.
+        Outcome outcome{false, 1};
+        if (blocks_ > 1 && effort.stop_early) {
+            deinterleave(std::min(n, filled_ + (core_rows - punctured_columns) * z));
+            outcome.checks_hold =
+                all_sure(matched, held) && decode_held({1, true}).checks_hold && crc_holds();
+        }
+        if (!outcome.checks_hold) {
+            deinterleave(n);
+            outcome = decode_held(effort);
+        }
+        const bool whole = outcome.checks_hold || crc_holds();
         all = {all.checks_hold && whole, std::max(all.iterations, outcome.iterations)};
         const size_t own = std::min(carried_, left);
         data = std::copy_n(bits, own, data), left -= own, done += n;

@@ -83,6 +83,15 @@ def test_it_stops_early_and_knows_when_it_has_failed(rng):
     assert not checks_hold and iterations < 40
 
 
+@pytest.mark.parametrize("wrong", [[], [0], [5000], [17_000]])
+def test_sure_bits_in_several_code_blocks_may_still_be_wrong(rng, wrong):
+    code, bits = Ldpc(9000, 18_000, 4), rng.integers(0, 2, 9000)
+    llr = 20 * (1 - 2.0 * code.encode(bits))
+    llr[wrong] *= -1
+    got, checks_hold, _ = code.decode(llr)
+    assert checks_hold and np.array_equal(got, bits)
+
+
 def test_a_parity_bit_that_stays_wrong_is_no_failure(rng):
     code, bits = Ldpc(4000, 8000), rng.integers(0, 2, 4000)
     llr = 0.7 * (1 - 2.0 * code.encode(bits))

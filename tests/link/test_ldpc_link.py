@@ -116,5 +116,7 @@ def test_the_mode_chosen_from_a_report_gets_through_fading(rng, snr_db, antennas
         x = np.concatenate([oqam.transmit(link, packet) for packet in sent])
         return received(through(x[None], antennas, "eva", snr_db=snr_db, seed=3)[0])
 
-    mode = oqam.fastest_mode(sent_in(oqam.Link(), 1)[0].sinr_db, 0.01)
+    mode = oqam.fastest_mode(
+        sent_in(oqam.Link(), 1)[0].sinr_db - 1, 0.01
+    )  # with the manual's margin
     assert sum(got.packet is not None for got in sent_in(link_of(mode), 10)) == 10

@@ -33,6 +33,7 @@ private:
     size_t rows(size_t share) const;
     template <class Run>
     void for_runs(size_t share, Run run) const;
+    void unmatch(const int16_t* matched, size_t share, int16_t* word) const;
 
     size_t data_, sent_, per_symbol_;
     int number_;

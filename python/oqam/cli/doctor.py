@@ -25,7 +25,7 @@ from .._version import __version__
 from .console import print_json, show
 from .launchers import TREE, in_conda, installed_blocks, is_launcher
 
-_PACKAGES = ("scipy", "matplotlib", "h5py", "loky", "sigmf", "tqdm", "threadpoolctl")
+_PACKAGES = ("scipy", "matplotlib", "h5py", "loky", "sigmf", "soxr", "tqdm", "threadpoolctl")
 _PACKAGE = Path(os.path.abspath(__file__)).parents[1]
 _PATIENCE_SECONDS = 120
 _REBUILD = "run scripts/setup again, or build and install again with CMake"

@@ -43,7 +43,8 @@ def fastest_mode(sinr_db: float, per: float = 0.1, code: str = LDPC) -> Mode | N
     length in white noise. Each is taken as straight in log(PER) through its points at 10 and 1 %.
 
     Args:
-        sinr_db: As a `Reception` reports it. Subtract a margin if the channel may fade meanwhile.
+        sinr_db: As a `Reception` reports it. Subtract 1 dB on a frequency-selective channel, and
+            more if it may fade meanwhile.
         per: From 0.001 to 0.5.
         code: "ldpc" or "convolutional".
 
