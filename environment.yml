@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 # GNU Radio, and all that gr-oqam needs to build and run. Activate it, then run scripts/setup.
 # That script reads this list too, so keep to one package a line.
 name: gr-oqam

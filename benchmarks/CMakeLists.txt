@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 # Optional: without liquid-dsp, `oqam bench` gives the filter banks' speed with no peer.
 cmake_path(SET python_prefix NORMALIZE "${Python_EXECUTABLE}/../..")
 if(EXISTS "${python_prefix}/conda-meta")

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // liquid-dsp's filter bank, the peer of ours in `oqam bench`. The loop is here and not in Python
 // so that the peer pays no call overhead.
 #include <complex>

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Prints the table of docs/link.md: the share of packets that each receiver method delivers."""
 
 import sys

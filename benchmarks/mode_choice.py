@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """How often the mode that `fastest_mode` chooses from one report loses the next packet."""
 
 import numpy as np

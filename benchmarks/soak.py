@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Runs a flowgraph for a long time, and reports lost packets, memory and phase as it goes.
 
 Usage: python benchmarks/soak.py [SAMPLES]

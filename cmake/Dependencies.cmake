@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 # Finds the libraries, and the Python to build for.
 
 if(NOT SKBUILD AND NOT Python_EXECUTABLE)

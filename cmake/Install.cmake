@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 # Where things go, in a wheel and under `make install`.
 
 if(SKBUILD)
@@ -38,7 +39,7 @@ endif()
 
 install(TARGETS _kernels LIBRARY DESTINATION "${python_dir}/gnuradio/oqam")
 install(DIRECTORY python/oqam DESTINATION "${python_dir}/gnuradio"
-  FILES_MATCHING PATTERN "*.py" PATTERN "*.pyi"
+  FILES_MATCHING PATTERN "*.py" PATTERN "*.pyi" PATTERN "py.typed"
   PATTERN "bindings" EXCLUDE PATTERN "__pycache__" EXCLUDE)
 install(DIRECTORY grc/ DESTINATION "${data_dir}/gnuradio/grc/blocks"
   FILES_MATCHING PATTERN "*.yml")

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 # `ctest` tries a private install under the build folder. scripts/test runs far more.
 
 enable_testing()

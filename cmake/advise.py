@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Prints what would keep `make install` from working, and the cure. Prints nothing if all is well.
 
 Arguments: the folders that the Python package and GRC's block definitions will go to.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 # Removes what `make install` listed, and what Python has since compiled from it.
 
 if(NOT EXISTS install_manifest.txt)

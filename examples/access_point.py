@@ -1,4 +1,5 @@
 #!/usr/bin/env python3
+# SPDX-License-Identifier: GPL-3.0-or-later
 """One access point as a process, with ZeroMQ sockets in place of a radio.
 
 It prints the address of its downlink samples, and runs until its standard input is closed.

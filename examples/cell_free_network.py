@@ -1,4 +1,5 @@
 #!/usr/bin/env python3
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Sends a file to each user through access points that are separate processes.
 
 This process is the centre, the simulated air and the users. The status is 0 if every byte arrived.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Draws 3GPP TR 38.901 urban macro channels with Sionna, as a channel file for the studies.
 
     python examples/urban_macro.py urban_macro.npz

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: oqam_access_point
 label: OQAM Access Point
 flags: [python]

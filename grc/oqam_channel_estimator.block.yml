@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: oqam_channel_estimator
 label: OQAM Channel Estimator
 flags: [python]

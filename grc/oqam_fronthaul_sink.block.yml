@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: oqam_fronthaul_sink
 label: OQAM Fronthaul Sink
 flags: [python]

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: oqam_fs_analysis
 label: OQAM FS Analysis
 flags: [python]

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: oqam_ofdm_receiver
 label: OQAM CP-OFDM Receiver
 flags: [python]

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: oqam_overlap_save_equalizer
 label: OQAM Overlap-Save Equalizer
 flags: [python]

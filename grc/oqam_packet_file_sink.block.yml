@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: oqam_packet_file_sink
 label: OQAM Packet File Sink
 flags: [python]

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: oqam_packet_receiver
 label: OQAM Packet Receiver
 flags: [python]

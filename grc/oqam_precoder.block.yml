@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: oqam_precoder
 label: OQAM Precoder
 flags: [python]

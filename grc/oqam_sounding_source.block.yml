@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: oqam_sounding_source
 label: OQAM Sounding Source
 flags: [python]

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: oqam_to_qam
 label: OQAM Half-Symbols to QAM
 flags: [python]

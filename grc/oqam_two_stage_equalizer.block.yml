@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: oqam_two_stage_equalizer
 label: OQAM Two-Stage Equalizer
 flags: [python]

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: oqam_usrp_array_source
 label: OQAM USRP Array Source
 flags: [python, throttle]

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 id: oqam_waveform
 label: OQAM Waveform
 flags: [python, show_id, not_dsp, disable_bypass]

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Complex vectors with real and imaginary parts apart. Highway includes this once for each target.
 #if defined(OQAM_COMPLEX_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef OQAM_COMPLEX_INL_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Complex vectors with I and Q side by side, as FFTW leaves them. That saves shuffles, but the
 // plain path has one lane and cannot do it. Highway includes this once for each target.
 #if defined(OQAM_INTERLEAVED_INL_H) == defined(HWY_TARGET_TOGGLE)

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Small matrices with one frequency bin in each vector lane. Highway includes this once for each
 // target.
 #if defined(OQAM_LANES_INL_H) == defined(HWY_TARGET_TOGGLE)

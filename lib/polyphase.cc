@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 #include "oqam/polyphase.h"
 
 #include "oqam/vector_ops.h"

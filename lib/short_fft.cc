@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The samples are laid out in rows of 8, one to a vector lane, with I and Q apart. Stockham passes
 // transform down the rows, which needs no shuffle. A last pass transposes, and transforms along
 // them.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Writes the tables of the results pages, and the README's counts, from the stored runs.
 
     python scripts/results.py                     # only the tables

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The docs' links lead somewhere, and their Python runs and prints what it says."""
 
 import re

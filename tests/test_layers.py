@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A folder imports only from those before it, and only the last few import GNU Radio."""
 
 import ast

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The limits of docs/limits.md, in a process that may not have more than 3 GB."""
 
 import json

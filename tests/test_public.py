@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What users' programs and flowgraphs rely on. Run this file to rewrite public.json."""
 
 import argparse

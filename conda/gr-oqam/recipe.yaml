@@ -1,7 +1,8 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 # docs/install.md has the command. tests/installs keeps this in step with pyproject.toml.
 package:
   name: gr-oqam
-  version: "0.1.0"
+  version: "0.2.0"
 
 source:
   path: ../..

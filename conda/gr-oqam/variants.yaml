@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 # What conda-forge's own pinning would supply. The Python must be one that has a GNU Radio.
 python:
   - "3.10"

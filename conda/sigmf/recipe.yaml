@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 # A conda package cannot depend on PyPI, so this one makes gr-oqam's recipe whole by itself.
 context:
   version: "1.14.0"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // An analysis bank at every input, and then a multi-tap matrix at every subcarrier.
 #pragma once
 

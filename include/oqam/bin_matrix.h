@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // A different complex matrix at every frequency bin.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Bytes, and their bits one to a byte, the highest first.
 #pragma once
 

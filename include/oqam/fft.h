@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // FFTs, planned at first use and shared by every kernel of the process.
 #pragma once
 

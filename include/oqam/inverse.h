@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Regularised left inverses of many small matrices, one matrix to a vector lane.
 #pragma once
 

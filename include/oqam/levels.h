@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Soft decisions on amplitude levels in real Gaussian noise. `levels` holds the level of each
 // label, whose first bit is the highest.
 #pragma once

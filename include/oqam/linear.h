@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Sums and products of complex vectors, and small dense matrices. No pointer needs to be aligned.
 #pragma once
 

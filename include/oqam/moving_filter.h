@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // A matrix of FIR filters that answers every sample at once, and whose taps may move.
 #pragma once
 

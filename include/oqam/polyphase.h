@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Polyphase filter banks on the pulses
 //     g[n, m][l] = j^m exp(j pi n hop / M) p[l - n hop] exp(j 2 pi m (l - n hop) / M),
 // which at hop = M / 2 are those of FBMC/OQAM.

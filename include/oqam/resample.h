@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Reads a signal between its samples, for sample-clock offsets.
 #pragma once
 

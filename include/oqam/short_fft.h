@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // FFTs of the usual sizes for processors with AVX2. In the cache they are as fast as FFTW's timed
 // plans. But they need no timing, and they read and write `Tiles` and prefetch, as FFTW cannot.
 #pragma once

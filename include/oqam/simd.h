@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The choice of vector instructions, made at run time.
 #pragma once
 

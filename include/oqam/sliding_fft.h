@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // A sliding FFT with a matrix at every bin: overlap-save filtering and its relatives.
 #pragma once
 

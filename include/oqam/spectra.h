@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Matrices whose entries are spectra, and their products at every bin.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // A multi-tap matrix filter at every subcarrier, which may also change the rate.
 #pragma once
 

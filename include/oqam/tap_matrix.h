@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // A multi-tap matrix at every subcarrier, applied to a batch of rows.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Element-wise vector loops. No pointer needs to be aligned.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The K = 7, rate 1/2 code with generators 133 and 171 (octal), and its soft-decision decoding.
 #pragma once
 

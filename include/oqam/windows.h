@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Cuts streams that arrive in arbitrary chunks into overlapping windows.
 #pragma once
 

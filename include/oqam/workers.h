@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // A pool of threads that share the steps of one loop at a time.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The numbers of tables 5.3.2-2 and 5.3.2-3 of 3GPP TS 38.212.
 #include "oqam/ldpc/graph.h"
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 #include "oqam/link/frame.h"
 
 #include "oqam/fft.h"

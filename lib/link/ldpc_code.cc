@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 #include "oqam/bits.h"
 #include "oqam/ldpc/transport.h"
 #include "oqam/link/block_code.h"

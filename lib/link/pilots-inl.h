@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // One frame's pilots, and sums over them. Highway includes this once for each target.
 #if defined(OQAM_PILOTS_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef OQAM_PILOTS_INL_H

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 #include "oqam/link/two_stage_combiner.h"
 
 #include "oqam/bank_filter.h"

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Corrects the error variances that a design foresaw, by the pilots' errors. Highway includes this
 // once for each target.
 #if defined(OQAM_VARIANCES_INL_H) == defined(HWY_TARGET_TOGGLE)

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Limits on sizes, and argument checks whose errors name the broken rule."""
 
 import difflib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Which GNU Radio the blocks can run on. CMake runs this file too, so it stands alone."""
 
 import re

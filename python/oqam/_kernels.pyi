@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The C++ kernels; include/oqam has their equations. The first axis of an array counts streams.
 
 A result goes to the front of `out` if it fits there, and is returned in any case.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Streams that lie apart in memory, as one array."""
 
 from collections.abc import Sequence

@@ -1,1 +1,2 @@
-__version__ = "0.1.0"
+# SPDX-License-Identifier: GPL-3.0-or-later
+__version__ = "0.2.0"

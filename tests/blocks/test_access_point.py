@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Access points, the fronthaul and the users' soundings, over sockets on loopback."""
 
 import runpy

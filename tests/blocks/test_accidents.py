@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Every block that needs no radio, through restarts and malformed messages."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The channel block with a user's file and with correlated antennas, in Python and in GRC."""
 
 import numpy as np

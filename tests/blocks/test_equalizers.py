@@ -1,10 +1,11 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import time
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from gnuradio import oqam
-from gnuradio.oqam.blocks.channel_message import write_channel
+from gnuradio.oqam.blocks.messages.channel_message import write_channel
 from gnuradio.oqam.link.receiver.sounder import Sounding
 from gnuradio.oqam.uplink.methods import METHODS
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """One's own symbols through framer, unknown channel, estimator, equalizer and deframer."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The GRC definitions, through the real compiler and the code that it writes."""
 
 import inspect

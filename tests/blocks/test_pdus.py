@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """PDUs as the receiver makes them."""
 
 import pytest
@@ -5,7 +6,7 @@ import pytest
 from support.flowgraph import pdu, pmt
 
 # isort: split
-from gnuradio.oqam.blocks.pdus import make_pdu
+from gnuradio.oqam.blocks.messages.pdus import make_pdu
 
 
 @pytest.mark.parametrize("size", [0, 1, 255, 256, 70_000])

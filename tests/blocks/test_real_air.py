@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The blocks on real air, and the receiver behind GNU Radio's own front-end blocks."""
 
 import numpy as np

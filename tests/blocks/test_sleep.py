@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """An idle block is left alone, wakes for whatever concerns it, and loses no tail by sleeping."""
 
 import itertools
@@ -9,9 +10,9 @@ from support.flowgraph import Sink, finish, gr, noise, post, run, send, source, 
 
 # isort: split
 from gnuradio import blocks, oqam
-from gnuradio.oqam.blocks.channel_message import write_channel
-from gnuradio.oqam.blocks.ports import Ports
-from gnuradio.oqam.blocks.stream import StreamBlock
+from gnuradio.oqam.blocks.core.ports import Ports
+from gnuradio.oqam.blocks.core.stream import StreamBlock
+from gnuradio.oqam.blocks.messages.channel_message import write_channel
 from gnuradio.oqam.link.receiver.sounder import Sounding
 
 WF = oqam.Waveform(16)

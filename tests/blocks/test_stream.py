@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The handling that all blocks share, on blocks that do next to nothing."""
 
 import gc
@@ -13,8 +14,8 @@ from support.flowgraph import Sink, blocks, finish, gr, noise, run, source, thro
 
 # isort: split
 from gnuradio import oqam
-from gnuradio.oqam.blocks.ports import Ports
-from gnuradio.oqam.blocks.stream import StreamBlock
+from gnuradio.oqam.blocks.core.ports import Ports
+from gnuradio.oqam.blocks.core.stream import StreamBlock
 
 
 class Hoarder(StreamBlock):

@@ -1,7 +1,8 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 import pytest
 from gnuradio import oqam
-from gnuradio.oqam.blocks import packet_queues
+from gnuradio.oqam.blocks.link import packet_queues
 from gnuradio.oqam.link.frame.settings import guarded_waveform
 
 from support.flowgraph import (

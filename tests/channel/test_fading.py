@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Random channels against the statistics that define them."""
 
 import numpy as np

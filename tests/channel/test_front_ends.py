@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """I/Q imbalance and phase noise against their closed forms."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Interferers: their power, spectrum and channel, measured at the antennas."""
 
 import dataclasses

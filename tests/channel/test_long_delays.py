@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Delays too long for the taps, against shifted copies and a tone's closed form."""
 
 import tracemalloc

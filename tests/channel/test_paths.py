@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Given paths and measured responses against their own equation."""
 
 import numpy as np

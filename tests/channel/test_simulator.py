@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The streaming channel against direct convolution and against a tone's closed form."""
 
 import tracemalloc

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Channels played over time, against the sum over their paths."""
 
 import numpy as np

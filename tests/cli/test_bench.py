@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """That the benchmarks run and check their output. No speed is asserted."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`oqam rx` on what other programs capture, and the commands in pipes."""
 
 import os

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import json
 import os
 import signal
@@ -6,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from gnuradio.oqam.cli import main
-from gnuradio.oqam.cli.report import Report
+from gnuradio.oqam.cli.common.report import Report
 from matplotlib.image import imread
 
 from support.recordings import disk_that_holds
@@ -117,7 +118,7 @@ def test_downlink(capfd, aps, antennas, users):
 def test_the_downlink_s_flowgraph_gives_what_its_loop_gives_without_gnu_radio(capfd, monkeypatch):
     line = "--downlink", "--aps", "2", "--antennas", "2", "--output"
     status, graph = demo(capfd, *line, "graph")
-    monkeypatch.setitem(sys.modules, "gnuradio.oqam.cli.demo_flowgraph", None)
+    monkeypatch.setitem(sys.modules, "gnuradio.oqam.cli.demo.flowgraph", None)
     loop = demo(capfd, *line, "loop")[1]
     assert status == 0 and loop["identical"]
     for ours, theirs in zip(graph["users"], loop["users"], strict=True):

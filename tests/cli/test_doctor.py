@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import json
 import os
 import shutil
@@ -13,7 +14,7 @@ from gnuradio.oqam.cli import doctor
 from support.grc import hide_installed_definitions
 
 gr = pytest.importorskip("gnuradio.gr")
-from gnuradio.oqam.cli import doctor_loopback  # noqa: E402
+from gnuradio.oqam.cli.doctor import loopback as doctor_loopback  # noqa: E402
 
 ROOT = Path(__file__).parents[2]
 

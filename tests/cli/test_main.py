@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import os
 import signal
 import subprocess
@@ -6,7 +7,7 @@ import time
 from pathlib import Path
 
 import pytest
-from gnuradio.oqam.cli.console import print_json
+from gnuradio.oqam.cli.common.console import print_json
 
 from support.recordings import disk_that_holds
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import _thread
 import json
 import os
@@ -181,7 +182,7 @@ def test_an_absent_radio_leaves_no_recording(oqam, usrp):
 
 
 def test_a_silent_radio_is_given_up(oqam, usrp, monkeypatch):
-    from gnuradio.oqam.cli import radio_flowgraphs
+    from gnuradio.oqam.cli.radio import flowgraphs as radio_flowgraphs
 
     monkeypatch.setattr(radio_flowgraphs, "_PATIENCE", 0.2)
     monkeypatch.setattr(usrp, "hear", lambda chains, *_: np.zeros((len(chains), 0), np.complex64))

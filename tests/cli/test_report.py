@@ -1,8 +1,9 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import math
 from types import SimpleNamespace
 
 import pytest
-from gnuradio.oqam.cli.report import Report, losses
+from gnuradio.oqam.cli.common.report import Report, losses
 from gnuradio.oqam.files import FileSummary
 from gnuradio.oqam.link import Link, Packet
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The precoders against their equations, and against figures from a separate model."""
 
 import warnings

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Runs a compiled Qt example, and saves what reaches its plots. test_examples.py starts it.
 
 usage: offscreen.py EXAMPLE.grc FOLDER ITEMS SETTINGS

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The flowgraphs in examples/. Those for radios are compiled here, and never run."""
 
 import json

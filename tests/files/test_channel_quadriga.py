@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """QuaDRiGa's arrays with snapshots last, as MATLAB has them, and first, as Python's lists have."""
 
 from pathlib import Path

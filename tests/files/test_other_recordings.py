@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """WAV files, File Meta Sink files and pipes, and bytes of another type than is stated."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 from gnuradio.oqam.files.power import sending_power
 from numpy.testing import assert_allclose

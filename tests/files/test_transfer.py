@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import io
 import os
 import tempfile
@@ -7,8 +8,7 @@ from types import SimpleNamespace
 import pytest
 from gnuradio.oqam.files import FileAssembler, file_packets
 from gnuradio.oqam.link import Packet
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 
 def heard(packet, capacity=4):

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """environment.yml and the recipe say what pyproject.toml says."""
 
 import re

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Where scripts/setup installs, and with what. The installers here only take notes."""
 
 import os

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Whatever arrays the bindings are given, they convert them or refuse them."""
 
 from concurrent.futures import ThreadPoolExecutor
@@ -6,8 +7,7 @@ import numpy as np
 import pytest
 from gnuradio import oqam
 from gnuradio.oqam import _kernels
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from support import links
 

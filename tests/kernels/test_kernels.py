@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Each kernel against its equation, on every vector path, at awkward sizes and chunkings."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The LDPC code, against Sionna's encodings, the standard's text and its known error rates."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Threads change no bit of a result. The thread sanitizer runs these too."""
 
 import os

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The whole TDD loop. Nobody is handed a channel."""
 
 import numpy as np

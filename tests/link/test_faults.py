@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A fault costs at most the frames that it touches, those are counted, and no wrong byte passes."""
 
 import zlib
@@ -7,8 +8,7 @@ import pytest
 from gnuradio import oqam
 from gnuradio.oqam.link.frame import packets as format
 from gnuradio.oqam.link.frame.settings import guarded_waveform
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from support import literal
 from support.links import delivered, random_packets, sent, signals, through

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The frame, against a second transmitter written from docs/frame.md alone."""
 
 import hashlib

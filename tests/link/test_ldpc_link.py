@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Frames of format 2 through the whole link, and the choice of a mode."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The papers' receivers as C++ stages, against the symbols sent and against `receive`."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Free clocks, unaligned users, interference and motion, with default settings."""
 
 import hashlib

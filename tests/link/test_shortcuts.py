@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The receiver spares itself most searches. That must save work, and lose no frame."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Each C++ stage of the packet receiver alone, against its equation in double precision."""
 
 import numpy as np

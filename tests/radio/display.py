@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Runs a radio example that has a display against the stand-in, and moves its controls.
 
 usage: display.py SCRIPTS NAME FOLDER, where a picture of its window goes too.

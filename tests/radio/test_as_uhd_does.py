@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Where UHD and gr-uhd do what one would not expect, and what a person at the bench needs."""
 
 import gc

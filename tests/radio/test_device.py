@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What is said to the radio when a block is made, and what the stand-in lets through."""
 
 import sys

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The code that GRC generates from the radio examples moves files through the stand-in."""
 
 import os

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import pytest
 from gnuradio import oqam
 from gnuradio.oqam.radio.presets import master_clock

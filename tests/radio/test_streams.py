@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The array source and sink in running flowgraphs."""
 
 from fractions import Fraction

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The rule for claims, and the pages that it writes."""
 
 import json

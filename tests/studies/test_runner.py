@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Results must not depend on who ran the trials, or on how often the run was broken."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Conditions of real air, each drawn afresh from a seed: EVA at 25 dB SNR, on free clocks."""
 
 from typing import NamedTuple

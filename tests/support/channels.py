@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Signals for the channel simulator, and what it should make of them."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Cell-free scenes, what their users hear, and the precoders' equations as they are written."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Runs blocks in real flowgraphs. Importing this skips a test module without GNU Radio."""
 
 import threading

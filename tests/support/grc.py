@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Compiles .grc files with the real `grcc`. Importing this skips a test module without GRC."""
 
 import importlib.util

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Interferers, their covariances, and the equations of MMSE-IRC in double precision."""
 
 import numpy as np

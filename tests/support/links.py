@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Frames from several users through a simulated channel."""
 
 import numpy as np

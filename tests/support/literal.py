@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The equations as they are written: slow, in double precision, and sharing no product code."""
 
 import numpy as np

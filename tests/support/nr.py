@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The LDPC chain of 3GPP TS 38.212, step by step as its text has it."""
 
 import math

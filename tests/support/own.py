@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A user's file with a combiner and a receiver, which no worker can import."""
 
 import contextlib

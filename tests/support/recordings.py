@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Recordings written and read without the product, and the product's reading of them."""
 
 import json

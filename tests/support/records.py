@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Fronthaul records, written from the table in docs/fronthaul.md."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Checks a call against the signatures that pybind11 wrote into a docstring."""
 
 import numbers

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The matrices of "Frequency Spreading Equalization in Multicarrier Massive MIMO", literally."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Frames with known taps, for the receiver's stages one at a time."""
 
 import numpy as np

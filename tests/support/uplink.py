@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Random symbols through a known channel, in double precision."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The stand-in for USRPs, behind gr-uhd's blocks and UHD's `MultiUSRP`. It touches no network.
 
     from support.usrp import usrp        # a fixture; or `with stand_in() as usrp:`

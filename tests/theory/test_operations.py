@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The counts against a tally of what the kernels are really asked to do."""
 
 from collections import Counter

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The overlap-save closed forms against the receivers."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The downlink's rates against precoded waveforms."""
 
 import numpy as np

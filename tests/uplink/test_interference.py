@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Every receiver with a noise covariance, against the equations of MMSE-IRC."""
 
 import numpy as np

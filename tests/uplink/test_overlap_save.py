@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 import pytest
 from gnuradio import oqam
@@ -5,8 +6,7 @@ from gnuradio.oqam.link.frame.settings import guarded_waveform
 from gnuradio.oqam.mimo.problem import Problem, checked_problem
 from gnuradio.oqam.uplink.equalizer import run
 from gnuradio.oqam.uplink.methods import design
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from support import links, literal
 from support.uplink import scene, sinr

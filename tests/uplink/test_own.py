@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Users' own combiners and receivers, against the built-in ones that have the same equations."""
 
 import numpy as np

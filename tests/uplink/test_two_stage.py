@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The two-stage equalizer and its baselines: their equations, and the figures they should give."""
 
 from functools import cache

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The parity checks of the 5G NR LDPC code: 3GPP TS 38.212, 5.3.2.
 #pragma once
 

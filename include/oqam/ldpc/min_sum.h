@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Layered min-sum decoding in 8 bits, with each check's three weakest bits combined as in
 // belief propagation.
 #pragma once

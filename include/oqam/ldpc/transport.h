@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // A block of any size in LDPC code blocks, as in 3GPP TS 38.212: the choice of the base graph
 // (7.2.2), segmentation (5.2.2), and rate matching at redundancy version 0 with the bit
 // interleaver (5.4.2).

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The codes that fill a frame's slots with a block of bytes.
 #pragma once
 

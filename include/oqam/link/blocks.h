@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Short-time spectra of what was heard and of what the frames are believed to have sent.
 #pragma once
 

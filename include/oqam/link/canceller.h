@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Takes frames out of the samples, as far as their signals and channels are known.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Separates frames by fast convolution, with the MMSE weights of every bin.
 #pragma once
 

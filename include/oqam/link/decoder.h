@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // From the values of a frame's slots to the bytes of a block: docs/frame.md's steps, backwards.
 #pragma once
 

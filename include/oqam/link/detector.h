@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Finds frames: whitens, looks for the sync, and asks whose preambles follow it.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // From the bytes of a block to the levels of a frame's slots: docs/frame.md's steps.
 #pragma once
 

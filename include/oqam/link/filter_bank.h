@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // From each frame's equalized samples to the complex symbols of its body.
 #pragma once
 

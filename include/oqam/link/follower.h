@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Finds a known user's next frame after a pause, at its last frequency alone.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // What is believed of one frame in flight. Each stage fills in its own part.
 #pragma once
 

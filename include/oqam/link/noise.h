@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The noise and interference that a fit leaves, and how to whiten them.
 #pragma once
 

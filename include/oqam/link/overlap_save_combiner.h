@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Separates frames by overlap-save, with an FFT around each half-symbol that all frames share.
 // uplink/overlap_save.py has the source.
 #pragma once

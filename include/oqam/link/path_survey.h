@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Reads from a fit's residual where each frame's paths lie, and how far its frequency is off.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Exact correlation and convolution with a frame's signal, in pieces that need only short FFTs.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The joint fit of several frames' taps to their preambles, in white noise.
 #pragma once
 

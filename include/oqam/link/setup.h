@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // What all stages of one packet receiver share: the frame's layout, the array's size, the threads.
 #pragma once
 

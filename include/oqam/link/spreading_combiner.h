@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Separates frames by frequency spreading: an FFT of each half-symbol's own 4 M samples, the
 // weights of every bin, and despreading. uplink/frequency_spreading.py has the source.
 #pragma once

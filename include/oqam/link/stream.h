@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The receiver's memory of its antennas' samples, and the ways in which the stages read them.
 #pragma once
 

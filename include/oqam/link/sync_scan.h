@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Correlates samples with a known part of a frame, such as the sync, over time and frequency.
 #pragma once
 

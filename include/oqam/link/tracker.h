@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Follows each frame's phase, clock and gain through its body, by its pilots.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Separates frames by the two-stage equalizer: a filter bank at each antenna, and five taps at each
 // subcarrier that are fitted to the high-rate equalizer. uplink/two_stage.py has the source.
 #pragma once

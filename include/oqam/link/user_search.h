@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Tells whose preamble begins at a given sample, and at what frequency.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The MMSE weights that separate frames at every bin, which each combiner applies in its own way.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The fit of frames' taps under interference, and of channels that move.
 #pragma once
 

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // Measures the covariance of noise and interference across the antennas, at every bin.
 #pragma once
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Speed, measured beside a peer in the same run and on checked output."""
 
 import importlib

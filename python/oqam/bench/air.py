@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Signals for the packet receiver's benchmarks. Each can be played over and over."""
 
 from typing import NamedTuple

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The polyphase banks beside liquid-dsp's firpfbch2, at M = 256 and K = 4."""
 
 import importlib

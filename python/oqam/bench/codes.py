@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The LDPC decoder beside the Viterbi decoder, alone and in the link."""
 
 from functools import partial

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Our blocks beside stock ones, in flowgraphs that may use every core."""
 
 from collections.abc import Callable, Sequence
@@ -9,9 +10,9 @@ from gnuradio import blocks, digital, filter, gr
 
 from .._checks import Array
 from .._threads import thread_count, using
-from ..blocks.equalizers import equalizer
-from ..blocks.precoder import precoder
-from ..blocks.receiver import packet_receiver
+from ..blocks.link.receiver import packet_receiver
+from ..blocks.mimo.equalizers import equalizer
+from ..blocks.mimo.precoder import precoder
 from ..downlink import precode
 from ..link import Link, Packet
 from ..mimo.problem import checked_problem

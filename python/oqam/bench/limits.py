@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The least time that a job could take here: that of its FFTs alone, plus sgemm's."""
 
 from functools import cache

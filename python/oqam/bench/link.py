@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The whole packet receiver against the radio's clock, and what it takes to run."""
 
 import json

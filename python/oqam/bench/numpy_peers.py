@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What a careful user would write in NumPy and SciPy: batched, and in single precision."""
 
 import numpy as np

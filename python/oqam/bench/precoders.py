@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """One access point beside a precoder in NumPy, through `precode`, design included."""
 
 from functools import partial

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The multi-user receivers beside one in NumPy, through `receive`, design included."""
 
 from functools import partial

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The channel simulator beside a still channel and noise in NumPy."""
 
 from functools import partial

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """An access point's whole cycle against the radio's clock: a sounding, a design and the frames."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // NumPy arrays as the row pointers that the kernels take.
 #pragma once
 

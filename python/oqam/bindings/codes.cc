@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The channel codes, and the steps between them and a frame's slots.
 #include "arrays.h"
 

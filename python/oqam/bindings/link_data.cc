@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // What the packet receiver's stages hand to each other.
 #include "arrays.h"
 

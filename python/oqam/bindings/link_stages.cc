@@ -1,3 +1,4 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
 // The packet receiver's stages. Each is called like a function, and runs without the GIL.
 #include "arrays.h"
 

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Multipath channels between users and an antenna array: drawn at random, given, or streamed."""
 
 from .fading import draw_channel

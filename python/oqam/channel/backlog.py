@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Samples that wait their turn: behind a slow clock, or in a delay line."""
 
 import numpy as np

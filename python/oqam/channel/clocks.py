@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Users whose sample clocks run at other rates than the receiver's."""
 
 import numpy as np

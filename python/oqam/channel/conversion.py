@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Brings a recorded signal to the centre of the band, and to another sample rate."""
 
 from typing import NamedTuple

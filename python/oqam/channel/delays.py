@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Turns paths at any delay into taps on the sample grid."""
 
 import copy

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Random path gains for the profiles, and their change with time."""
 
 import copy

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The channel's matrix filter, and the knots between which its taps move."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Faults of the radios: phase noise at the users, I/Q imbalance at the array."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Where access points and users stand, and the path loss and delays that follow."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Other transmitters on the air, and the signals that they send."""
 
 import math

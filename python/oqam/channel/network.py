@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A simulated TDD network: reciprocal air between radios whose chains are not."""
 
 from collections.abc import Callable, Sequence

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """White Gaussian noise that is the same however the stream is cut."""
 
 import numpy as np

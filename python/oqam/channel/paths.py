@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Fixed channels from outside: lists of paths, and measured frequency responses."""
 
 from collections.abc import Sequence

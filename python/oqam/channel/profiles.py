@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Power delay profiles.
 
 EPA, EVA and ETU are LTE's; the pedestrian and vehicular ones are the ITU's; SUI-1 to SUI-6 are the

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The streaming channel between users and an antenna array."""
 
 import math

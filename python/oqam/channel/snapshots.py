@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A channel that the caller gives: one snapshot of it, or several to be played over time."""
 
 from collections.abc import Callable, Sequence

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The `oqam` command.
 
 A subcommand is a module here with `add_arguments(parser)` and `run(args) -> int`, and a line in
@@ -17,7 +18,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 from .._version import __version__
-from .console import is_standard_output, print_json, say
+from .common.console import is_standard_output, print_json, say
 
 COMMANDS = {
     "tx": "turn files into a recording, one user a file",

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`oqam bench`: speed beside a peer."""
 
 import argparse
@@ -10,7 +11,7 @@ from typing import Any
 from .. import _kernels
 from ..bench import CASES
 from ..bench.timing import measure
-from .console import Column, print_json, progress, show, table
+from .common.console import Column, print_json, progress, show, table
 
 _COLUMNS: list[Column] = [
     ("case", "case", None),

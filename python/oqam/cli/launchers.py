@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`oqam-grc` and `oqam-grcc`: GNU Radio's own programs, started so that they see a pip install.
 
 GRC evaluates a flowgraph in its own interpreter, and runs it with the same one. So it is enough to

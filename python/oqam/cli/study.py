@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`oqam study`: the papers' figures, our own studies, and users' sweeps."""
 
 import argparse
@@ -12,7 +13,7 @@ from ..studies.run import Plan, execute, is_file, plan
 from ..studies.study import Study
 from ..studies.study_file import parse_setting
 from ..studies.sweeps import SWEEPS
-from .console import print_json, say, show, table, warn
+from .common.console import print_json, say, show, table, warn
 
 # A longer table is left to the CSV file.
 _MOST_POINTS_SHOWN = 16

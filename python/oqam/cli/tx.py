@@ -1,11 +1,12 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """`oqam tx`: files to a recording, one channel for each user."""
 
 import argparse
 import contextlib
 
-from . import options
-from .console import count, print_json, show
-from .sender import Sender
+from .common import options
+from .common.console import count, print_json, show
+from .common.sender import Sender
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Precoders for access points that send to several users at once."""
 
 from .methods import precode

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Reciprocity calibration, over the air between the access points' own antennas.
 
 An uplink estimate holds antenna i's receive chain r_i, and the downlink its transmit chain t_i. A

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Run one filter bank for each user, then precode at the sample rate by overlap-save."""
 
 from dataclasses import replace

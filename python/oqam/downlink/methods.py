@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The precoders by name, and the function that runs one at every access point."""
 
 from functools import partial

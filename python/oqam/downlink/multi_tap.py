@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The conventional precoder: symbol-rate taps for each subcarrier."""
 
 from .multiple_interpolation import MultipleInterpolation

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A few taps for each subcarrier, at a multiple of the symbol rate."""
 
 import warnings

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """CP-OFDM precoding, as a baseline."""
 
 import warnings

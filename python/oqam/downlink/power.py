@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Transmit power, and the users' gains that keep it within a limit."""
 
 import warnings

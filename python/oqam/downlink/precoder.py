@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What all precoders share: the way they stream, for either waveform."""
 
 from collections.abc import Callable, Iterator

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """One precoding matrix for each subcarrier, as in OFDM."""
 
 from .multi_tap import MultiTap

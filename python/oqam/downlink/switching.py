@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Changes from one precoder to the next in the middle of a stream, with no gap and no glitch.
 
 Every half-symbol is sent whole with one set of coefficients. The old precoder's tail is added to

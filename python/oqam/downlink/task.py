@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What an access point is asked to do, checked."""
 
 import warnings

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Recordings of samples, channel files, and the files that cross a link."""
 
 from .channel_file import load_channel, load_channels, save_channel

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Bytes in order, from a file or a pipe, for the parsers of headers."""
 
 import contextlib

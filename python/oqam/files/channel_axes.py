@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What each axis of a user's array stands for, and the rearrangement into our own order."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Users' own channels from .npy, .npz and .mat files, and our own channel files."""
 
 import contextlib
@@ -17,8 +18,7 @@ from .._output import PendingFile
 from ..channel.paths import MAX_FREQUENCIES, Paths, stack
 from . import channel_axes, channel_quadriga
 from .channel_axes import KINDS, LAYOUTS, Layout, Names
-from .channel_variables import FilePath as FilePath
-from .channel_variables import Variables, names_a_file
+from .channel_variables import FilePath as FilePath, Variables, names_a_file
 
 VERSION = 1
 _VERSION_NAME = "oqam_channel_version"

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The arrays in a version 7.3 MAT-file, by way of a process of their own.
 
 Such a file is HDF5, and damage to it can make the HDF5 library crash, hang or take all memory.

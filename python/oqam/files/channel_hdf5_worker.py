@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The program that reads version 7.3 MAT-files for `channel_hdf5`, with limits on time and memory.
 
 A request is a line of JSON on standard input. Its answer is another, and then the bytes of any

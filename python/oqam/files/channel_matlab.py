@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Lists the arrays in a MAT-file, those in structs and cells too, under the names MATLAB gives.
 
 Versions 5 to 7 are parsed here, after MathWorks' "MAT-File Format": scipy.io.loadmat cannot tell

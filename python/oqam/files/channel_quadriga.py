@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Whether QuaDRiGa's arrays have their snapshots last, as in MATLAB, or first, as in Python.
 
 Both have four axes, and paths are the third in one and the fourth in the other. Delays jump from

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The arrays in a NumPy or MATLAB file: listed by name and shape first, and read only if asked."""
 
 import contextlib

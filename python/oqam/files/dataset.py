@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """One data file, read from start to end as samples on a timeline."""
 
 import bisect

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Where the files of a recording lie: in a folder, or in an archive that is read in place."""
 
 import contextlib

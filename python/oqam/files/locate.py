@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """From the name that a user gives to the data files behind it."""
 
 import contextlib

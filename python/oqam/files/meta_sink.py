@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The files of GNU Radio's File Meta Sink: segments of samples, each with a header.
 
 A header is a serialized PMT dictionary. It is parsed here, since the commands need no GNU Radio.

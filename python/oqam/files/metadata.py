@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """SigMF metadata, with the `oqam` extension that carries a link's settings."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Samples from a pipe, on a timeline that is known only as far as they have come."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Writes to standard output, a FIFO or a device, at once and with no metadata."""
 
 import os

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The power of a recorded signal while it is on."""
 
 from collections.abc import Iterable

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Reads a multi-channel recording as a stream."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Writes a multi-channel SigMF recording as a stream."""
 
 import os

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Cuts a file into packets, and puts it together again."""
 
 import bisect

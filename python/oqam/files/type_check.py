@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Notices bytes that cannot be samples of the stated type, and names the type that fits.
 
 A signal is near to Gaussian over a short while, so in its own type it could be coded in fewer bits

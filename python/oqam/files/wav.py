@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """WAV files with I in one channel and Q in the next, as SDR#, SDRuno and SDR++ save them."""
 
 import re

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Packets in frames, and a receiver that finds them with no knowledge of the channel."""
 
 from .frame.packets import Packet

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Chooses a link's mode from the SINR that its receiver reports."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Products with a block-diagonal matrix that changes with frequency."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The noise as a user gives it, a power or a covariance across the antennas, checked."""
 
 import numpy as np

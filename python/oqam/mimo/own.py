@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Calls a user's own code, and checks what it gives back."""
 
 from collections.abc import Callable

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What a receiver or a precoder is designed for: the channel, the noise and the combiner."""
 
 import warnings

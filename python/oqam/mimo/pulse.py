@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Where in frequency the subcarriers have their power."""
 
 from functools import lru_cache

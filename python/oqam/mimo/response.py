@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A channel's frequency response, and its users' delays."""
 
 import numpy as np

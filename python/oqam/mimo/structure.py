@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """How a receiver or a precoder is built, as far as its cost depends on that."""
 
 from typing import NamedTuple

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Filters that stand for a combiner: their lengths, and low-rate taps by frequency sampling."""
 
 import numpy as np

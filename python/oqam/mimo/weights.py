@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Linear combiners, a matrix for each frequency, and the noise and interference they leave."""
 
 from collections.abc import Callable, Collection

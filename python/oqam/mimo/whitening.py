@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Matrices that make noise white across the antennas, at each frequency."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """UHD's errors in the words of a person at the bench. Opens no device."""
 
 # All that UHD says of any fault while it opens a radio.

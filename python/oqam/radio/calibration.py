@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Reciprocity calibration of a USRP array, over the air between its own antennas."""
 
 import gc

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Listens to an array through UHD's own Python API, and says what is wrong. Never transmits.
 
 The blocks stop at the first fault; this goes on, to report them all. It must not import gr-uhd,

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Opens USRPs through gr-uhd and sets them up: clock, time, rate, gain and frequency."""
 
 import contextlib

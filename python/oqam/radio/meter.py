@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Between gr-uhd's source and the flowgraph: puts the samples on the carrier, and counts losses."""
 
 from collections.abc import Sequence
@@ -8,7 +9,7 @@ from gnuradio import gr
 
 from .._checks import Array
 from .._throttle import worth_saying
-from ..blocks.time_tags import TIME_KEY, sample_at, time_tag
+from ..blocks.messages.time_tags import TIME_KEY, sample_at, time_tag
 from .device import Device
 from .presets import FULL_SCALE, Radio
 from .remainder import shifted

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What an X310 and an N310 can do, and the settings of an array of them. Opens no device."""
 
 import math

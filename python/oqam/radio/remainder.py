@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Removes on the host what a synthesizer's steps leave between it and the carrier.
 
 UHD would do that in the FPGA, but that shift's phase starts anew with every burst, which spoils a

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """From the radio's reports about packets to what became of each burst."""
 
 from collections import deque

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The transmitting side of a USRP array, as a block."""
 
 from collections import Counter
@@ -9,10 +10,10 @@ import pmt
 
 from .._checks import MAX_COEFFICIENTS, Array, real, whole
 from .._throttle import worth_saying
-from ..blocks.base import Block
-from ..blocks.ports import Ports
-from ..blocks.sounding import GRID_TAG
-from ..blocks.time_tags import sample_at, time_tag
+from ..blocks.core.base import Block
+from ..blocks.core.ports import Ports
+from ..blocks.messages.time_tags import sample_at, time_tag
+from ..blocks.tdd.sounding import GRID_TAG
 from ..link.frame.transmitter import PEAK
 from .device import LENGTH_TAG, device_of, sleep
 from .presets import Radio

@@ -1,11 +1,12 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The receiving side of a USRP array, as a block."""
 
 from gnuradio import blocks, gr, uhd
 
 from .._checks import real, whole
-from ..blocks.lifetime import live_with_graph
-from ..blocks.ports import Ports
-from ..blocks.time_tags import split_time
+from ..blocks.core.lifetime import live_with_graph
+from ..blocks.core.ports import Ports
+from ..blocks.messages.time_tags import split_time
 from .device import device_of
 from .meter import Meter
 from .presets import Radio

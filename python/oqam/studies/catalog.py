@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The studies by name."""
 
 from . import overlap_save, own, packet_errors, precoding, robustness, spreading, two_stage

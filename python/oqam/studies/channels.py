@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A trial's channel: drawn from a profile, or taken from the user's file."""
 
 import hashlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A run's folder: its table, plot and record, and its progress until those exist."""
 
 import contextlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The one rule by which the papers' claims are judged. docs/results.md states it in words.
 
 Each judgement is True, False, or None if the interval is too wide to tell.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Random symbols through a channel that the receiver is told, for many receivers to try."""
 
 from collections.abc import Sequence

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Our own studies: spectrum and peaks beside OFDM, and what receivers cost."""
 
 import time

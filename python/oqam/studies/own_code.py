@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A user's own combiners and receivers as settings: names that carry their code to the workers."""
 
 import hashlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Packet errors of both codes: for several users in fading, and in white noise."""
 
 from fractions import Fraction

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A study's picture: theory as lines, and simulation as markers with confidence intervals."""
 
 import io

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Where the packet receiver breaks: its PER against CFO, Doppler, interference and user offset."""
 
 import re

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Runs a study's trials so that the results do not depend on who ran which, or when.
 
 Trial n is seeded by the run's seed and n alone. Outcomes are added in the order of n, the stop on

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """One random draw of an uplink, a downlink or the packet link, sent as waveforms."""
 
 import inspect

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What the studies share: symbols, channels and bit errors."""
 
 import numpy as np

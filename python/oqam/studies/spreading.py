@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Figures 2 to 4 of Aminjavaheri et al., "Frequency Spreading Equalization in Multicarrier Massive
 MIMO": CMT on SUI-4 channels at 2.8 MS/s.
 """

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What a study is: settings, one random trial, theory, labels and claims.
 
 own.py has examples. A trial gives each curve a pair of sums, and the curve's value at a point is

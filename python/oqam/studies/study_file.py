@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Reads what a user asks for: a TOML file, or the record of an earlier run."""
 
 import codecs

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Users' own sweeps, in which any setting may be the axis or tell the curves apart."""
 
 from collections.abc import Callable, Mapping

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Running sums over trials, and the estimates and confidence intervals that follow."""
 
 import math

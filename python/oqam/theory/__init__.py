@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Closed forms. Ratios are linear, not in dB."""
 
 from .exact import exact_sinr

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The exact SINR of a receiver, from its answer to one symbol and to one noise sample at a time."""
 
 import inspect

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Real multiplications of each scheme, as the kernels carry it out.
 
 A complex product is 4, or 2 if one factor is real or only the real part is kept. An FFT of N

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What offsets and endless antennas leave of the overlap-save receivers' SIR.
 
 Hamdar, Nadal, Abdel Nour and Baghdadi, "Overlap-Save FBMC receivers for massive MIMO systems", IV.

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Ergodic rates of the cell-free downlink, in bit/s/Hz for each user.
 
 Qi, Dang, Zhang, Wu and Wu, "Downlink Precoding for Cell-free FBMC/OQAM Systems With Asynchronous

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Power delay profiles as the closed forms take them."""
 
 from collections.abc import Sequence

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What a prototype filter allows at best."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The SINR of the frequency-spreading equalizer on a given channel."""
 
 import numpy as np

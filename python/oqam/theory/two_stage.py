@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Means over Rayleigh channels, for zero forcing.
 
 Qi et al., "A Novel Two-stage Design Scheme of Equalizers for Uplink FBMC/OQAM-based Massive MIMO

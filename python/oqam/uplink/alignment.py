@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Takes each user's own delay and frequency offset out of its equalized samples."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Lets every receiver take CMT, which is OQAM half a subcarrier higher."""
 
 from collections.abc import Callable

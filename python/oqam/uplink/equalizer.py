@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What all receivers share: the way they stream."""
 
 import numpy as np

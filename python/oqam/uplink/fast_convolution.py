@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Equalize at the sample rate by overlap-save, then run one filter bank for each user."""
 
 from dataclasses import replace

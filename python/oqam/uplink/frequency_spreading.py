@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Equalize each bin of a K·M-point FFT, one FFT for each half-symbol, then despread."""
 
 from .. import _kernels

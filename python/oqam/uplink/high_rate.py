@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A FIR equalizer at the sample rate, by frequency sampling."""
 
 from typing import NamedTuple

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The receivers by name, and the function that runs one on a whole signal."""
 
 import re

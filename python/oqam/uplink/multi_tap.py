@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Symbol-rate taps for each subcarrier, by frequency sampling."""
 
 from ..mimo.problem import Problem

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The multi-user CP-OFDM receiver, as a baseline."""
 
 from dataclasses import replace

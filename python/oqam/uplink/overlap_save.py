@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Overlap-save with one FFT for each half-symbol."""
 
 from ..mimo.problem import Problem

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Overlap-save with one FFT for a block of half-symbols."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Receivers that users design in their own files. The kernels run them."""
 
 import inspect

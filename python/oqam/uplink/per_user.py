@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Gives any receiver each user's own timing and frequency, by running it once for each user."""
 
 from collections.abc import Callable

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """What a filter does between the frequencies of its design, where a notch lets noise through."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The structure that equalizes samples first, and so needs a filter bank only for each user."""
 
 import numpy as np

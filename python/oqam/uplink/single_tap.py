@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """One combiner for each subcarrier, as in OFDM."""
 
 from ..mimo.problem import Problem

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A single tap, then an equalizer for the power delay profile that a large array leaves behind."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The structure that several receivers share: a filter bank at each antenna, then low-rate taps."""
 
 from functools import cached_property

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Changes from one channel to the next in the middle of a stream, with no gap and no glitch.
 
 A filter is immutable, so a new one is started a little in the past, on kept input. By the item at

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The two-stage equalizer: a high-rate design, carried out by a few low-rate taps."""
 
 from functools import lru_cache

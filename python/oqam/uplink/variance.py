@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The gain and the error power that a combiner leaves on each subcarrier."""
 
 from functools import lru_cache

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The FBMC/OQAM signal: prototypes, constellations and filter banks."""
 
 from .banks import analyze, synthesize

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """CMT in terms of OQAM: x_cmt(a)[l] = exp(jπl/M)·x_oqam((−1)ⁿ·a)[l]."""
 
 import copy

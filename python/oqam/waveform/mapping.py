@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Bits to OQAM symbols and back."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The CP-OFDM modulator, as a baseline."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Gray-coded amplitude levels: one axis of a square QAM constellation, at unit power."""
 
 from functools import cache

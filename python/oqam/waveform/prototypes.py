@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Prototype filters: K·M taps of unit energy, symmetric about tap K·M/2."""
 
 import warnings

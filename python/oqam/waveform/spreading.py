@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Frequency-spreading synthesis and analysis: one K·M-point transform for each half-symbol.
 
 Aminjavaheri et al., "Frequency Spreading Equalization in Multicarrier Massive MIMO", (2) and (3).

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A frame's two codes: the K = 7 convolutional code (133, 171), and 5G NR's LDPC code."""
 
 from fractions import Fraction

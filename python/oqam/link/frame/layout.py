@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Where things lie in a frame. docs/frame.md is the specification."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Packets and their headers, to the levels of a frame's data slots and back."""
 
 import struct

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The frame's pseudo-random sequences. SHAKE-128 gives them, so any language can repeat them."""
 
 import hashlib

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Frames whose body holds the user's own half-symbols in place of a packet."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A packet to the samples of its frame."""
 
 from functools import lru_cache

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Tells from the air's power that no unknown frame is on it, which spares the search."""
 
 from ... import _kernels

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """From samples to each frame's complex symbols, by any of the registered receivers."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Finds frames of the user's own half-symbols in an equalizer's output, and tracks their phase."""
 
 from collections.abc import Iterator

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """One try at some frames' bodies: combine, track, decode."""
 
 from collections.abc import Mapping

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Looks at samples in which nothing decoded, and says why."""
 
 import itertools

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Each frame's timing, CFO and channel, and the noise, from the preambles alone."""
 
 from collections.abc import Mapping

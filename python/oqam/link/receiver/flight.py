@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """A frame in flight, from when it is found until it is reported."""
 
 from dataclasses import dataclass

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Undoes a gain that changed within a frame, as an AGC's does when it comes out of a pause."""
 
 import numpy as np

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Counts lost packets, those too whose frames were never seen."""
 
 from collections.abc import Iterable

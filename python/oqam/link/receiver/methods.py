@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The papers' receivers as C++ stages, and the links and options that each stage serves."""
 
 from collections.abc import Callable

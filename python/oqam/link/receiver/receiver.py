@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The packet receiver: what to try on each frame that falls due, and when to give it up."""
 
 import threading

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The second chance of frames that failed: refit from soft symbols, and combine anew."""
 
 import math

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The channel of each frame in a stream, in the form that an equalizer of that stream needs."""
 
 import cmath

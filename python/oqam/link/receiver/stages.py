@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Builds the receiver's C++ stages for a link. include/oqam/link has their equations."""
 
 import math

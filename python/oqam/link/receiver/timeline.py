@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Follows a stream: decides where to look for frames, and says when each is due."""
 
 from collections.abc import Iterable, Iterator, Sequence

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Every threshold of the packet receiver."""
 
 from dataclasses import dataclass

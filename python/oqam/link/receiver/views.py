@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Receives a recording that may be at another sample rate, or mirrored, and finds out which.
 
 Metadata cannot tell a link that was recorded at another rate from one that was played at that rate,

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """An access point of a TDD downlink: it measures the users' preambles and precodes their frames."""
 
 from collections.abc import Iterable, Sequence

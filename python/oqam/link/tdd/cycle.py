@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The TDD cycle, on a clock that access points and users share and that counts samples."""
 
 from ..._checks import whole

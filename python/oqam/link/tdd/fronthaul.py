@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The records that tell access points what to send in each frame. See docs/fronthaul.md."""
 
 import json

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Measures the users' channels in an access point's uplink slot."""
 
 from collections.abc import Sequence

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Figures 2 to 7 of Hamdar et al., "Overlap-Save FBMC receivers for massive MIMO systems"."""
 
 from .. import channels

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The overlap-save paper's claims."""
 
 from ..judging import Estimate, all_of, close, equals, exceeds, last, points, widest

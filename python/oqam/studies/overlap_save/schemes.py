@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The receivers that the overlap-save figures compare."""
 
 from dataclasses import dataclass

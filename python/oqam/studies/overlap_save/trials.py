@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The trials and the theory lines of the overlap-save figures."""
 
 import warnings

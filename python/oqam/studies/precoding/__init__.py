@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Figures 2 to 4 of Qi et al., "Downlink Precoding for Cell-free FBMC/OQAM Systems With
 Asynchronous Reception"."""
 

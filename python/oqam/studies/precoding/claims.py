@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """The precoding paper's claims, with its three-slope path loss."""
 
 from ..judging import CLOSE_BITS, Estimate, all_of, exceeds, last, points, widest

@@ -1,3 +1,4 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
 """Figures 5 to 11 of Qi et al., "A Novel Two-stage Design Scheme of Equalizers for Uplink
 FBMC/OQAM-based Massive MIMO Systems". γ is symbol power over noise power.
 """
