@@ -17,11 +17,19 @@ settings.load_profile("quick")
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of inputs made outside this project."""
-    folder = os.environ.get("OQAM_TEST_DATA")
-    if not folder or not Path(folder).is_dir():
-        pytest.skip("OQAM_TEST_DATA does not name the folder of outside test data")
-    return Path(folder)
+    """Gives the path of an input made outside this project, or skips the test without it."""
+    default = Path(__file__).parents[1] / "build" / "test-data"
+    folder = Path(os.environ.get("OQAM_TEST_DATA") or default)
+    # Many tests change the working folder, so a relative name is settled now.
+    folder = folder.resolve()
+
+    def find(name: str) -> Path:
+        if not (folder / name).exists():
+            verb = "cannot make" if name in ("air", "peer_waveform.npz") else "makes"
+            pytest.skip(f"{name} is not in {folder}; scripts/make_test_data.py {verb} it")
+        return folder / name
+
+    return find
 
 
 @pytest.fixture

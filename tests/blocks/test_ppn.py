@@ -33,7 +33,7 @@ def test_analysis_equals_the_array_function(rng, chunk):
 
 
 def test_synthesis_equals_an_outside_modulator(data):
-    peer = np.load(data / "peer_waveform.npz")
+    peer = np.load(data("peer_waveform.npz"))
     x = through(oqam.ppn_synthesis(oqam.Waveform(64)), [peer["symbols"].astype(np.float32)])
     assert_allclose(x[0], peer["samples"], atol=1e-4)
 

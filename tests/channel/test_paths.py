@@ -46,7 +46,7 @@ def test_paths_can_be_rounded_to_samples():
 
 
 def test_indoor_paths_keep_their_loss_and_the_snr(data):
-    with np.load(data / "indoor_paths.npz") as file:
+    with np.load(data("indoor_paths.npz")) as file:
         paths = Paths(file["coeff"], file["delay"])
     hertz = np.linspace(-0.45, 0.45, 200) * 7.68e6
     wanted = exact(paths, hertz)
@@ -57,7 +57,7 @@ def test_indoor_paths_keep_their_loss_and_the_snr(data):
 
 
 def test_measured_wifi_is_reproduced_and_stays_bounded(data):
-    for snapshot in np.load(data / "measured_wifi_csi.npy"):
+    for snapshot in np.load(data("measured_wifi_csi.npy")):
         measured = snapshot.transpose(1, 2, 0)
         paths = Paths.from_response(measured, WIFI)
         for rate in (20e6, 7.68e6):

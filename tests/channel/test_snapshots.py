@@ -12,9 +12,9 @@ from support.channels import RATE, convolve, gaussian, run
 
 
 def test_sionnas_paths_move_as_in_the_file(data):
-    file = np.load(data / "moving_paths.npz")
+    file = np.load(data("moving_paths.npz"))
     a, tau = file["a"][0, 0, :, :, 0], file["tau"][0, 0].astype(float)
-    steps = oqam.load_channels(data / "moving_paths.npz", axes="sionna-uplink")
+    steps = oqam.load_channels(data("moving_paths.npz"), axes="sionna-uplink")
     channel = Channel(8, 4, steps, snapshot_rate=4000)
     hertz = np.c_[[-3e6, -0.4e6, 1e6, 2.5e6]]
     y = channel.process(np.exp(2j * np.pi * hertz / RATE * np.arange(63 * 1920)))

@@ -99,7 +99,7 @@ def test_correlation_reaches_the_simulator(oqam):
 def test_files_cross_outside_channels(oqam, random_files, data, name, flags, users, antennas):
     contents = random_files(*[3000] * users)
     oqam(f"tx {' '.join(map(str, range(users)))} -o tx")
-    result = oqam(f"channel tx -o air --snr 30 --json --channel-file '{data / name}' {flags}").json
+    result = oqam(f"channel tx -o air --snr 30 --json --channel-file '{data(name)}' {flags}").json
     assert result["antennas"] == antennas
     oqam("rx air -o out")
     assert [Path(f"out/user{user}.bin").read_bytes() for user in range(users)] == contents
@@ -164,10 +164,10 @@ def test_a_long_tail_is_written_in_pieces(oqam):
 def test_sionnas_steps_are_played(oqam, data):
     save("in", np.ones((1, 130_000)))
     flags = "--channel-axes sionna-uplink --channel-snapshot-rate 4000 --antennas 2"
-    err = oqam(f"channel in -o out --channel-file '{data / 'moving_paths.npz'}' {flags}").err
+    err = oqam(f"channel in -o out --channel-file '{data('moving_paths.npz')}' {flags}").err
     assert "forwards and backwards" in err
     # A constant sees the sum of the paths. A step is 1920 samples.
-    wanted = np.load(data / "moving_paths.npz")["a"][0, 0, :2, 0, 0].sum(axis=1)
+    wanted = np.load(data("moving_paths.npz"))["a"][0, 0, :2, 0, 0].sum(axis=1)
     assert_allclose(load("out.sigmf-meta")[0][:, 1920::1920][:, :63], wanted[:, 1:], atol=3e-3)
 
 
@@ -189,7 +189,7 @@ def test_an_interfering_recording_is_resampled_and_scaled_to_the_users(oqam):
 
 
 def test_a_real_capture_interferes(oqam, data):
-    capture = data / "x410_nr_capture.sigmf-meta"
+    capture = data("x410_nr_capture.sigmf-meta")
     heard, fields = load(capture)
     save("in", np.zeros((1, heard.size)), fields={"core:sample_rate": fields["core:sample_rate"]})
     flags = f"--signal-power 2 --interferer 'recording,power=10,profile=awgn,file={capture}'"

@@ -151,7 +151,8 @@ def test_faults_are_named_and_the_rest_is_decoded(air, oqam):
 
 
 def test_another_signal_gives_no_packet(oqam, data):
-    result = oqam(f"rx {data}/x410_nr_capture -o out --json", 1)
+    stem = data("x410_nr_capture.sigmf-meta").with_suffix("")
+    result = oqam(f"rx '{stem}' -o out --json", 1)
     assert not result.json["whole"] and result.json["users"] == []
     assert "no packet" in result.err
     assert received() == {}

@@ -209,7 +209,7 @@ def test_errors_name_the_file_of_delays():
 
 
 def test_a_measured_response_is_reproduced(data):
-    path, bins = data / "measured_wifi_csi.npy", np.r_[-28:0, 1:29]
+    path, bins = data("measured_wifi_csi.npy"), np.r_[-28:0, 1:29]
     measured, axes = np.load(path)[4], "snapshots,frequencies,antennas,users"
     scipy.io.savemat("csi.mat", {"H": np.load(path), "f": bins * 312.5e3})
     for file, options in [

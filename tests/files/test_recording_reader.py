@@ -52,9 +52,10 @@ def test_loose_captures(tmp_path, captures):
 
 
 def test_the_x410_capture_matches_the_sigmf_package(data):
-    expected = sigmf.sigmffile.fromfile(str(data / "x410_nr_capture")).read_samples()
-    check(data / "x410_nr_capture", expected[None], count=50000)
-    with RecordingReader(data / "x410_nr_capture.sigmf-data") as reader:
+    stem = data("x410_nr_capture.sigmf-meta").with_suffix("")
+    expected = sigmf.sigmffile.fromfile(str(stem)).read_samples()
+    check(stem, expected[None], count=50000)
+    with RecordingReader(data("x410_nr_capture.sigmf-data")) as reader:
         assert (reader.sample_rate, reader.link, reader.users) == (250e6, None, None)
 
 

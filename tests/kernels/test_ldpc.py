@@ -15,7 +15,7 @@ def ratios(code, bits, eb_n0_db, rng):
 
 
 def test_the_base_graphs_and_the_encodings_are_sionnas(data):
-    with np.load(data / "nr_ldpc.npz") as given:
+    with np.load(data("nr_ldpc.npz")) as given:
         assert all(np.array_equal(base_graph(n), given[f"graph{n}"]) for n in (1, 2))
         assert len(given["cases"]) == 9
         for index, (k, n, graph, lifting) in enumerate(given["cases"]):

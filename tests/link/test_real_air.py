@@ -32,7 +32,7 @@ def test_each_condition_delivers_95_percent_and_all_98():
 
 
 def test_recordings_from_another_model_of_the_air(data, tmp_path):
-    recordings = sorted((data / "air").glob("*.sigmf-meta"))
+    recordings = sorted(data("air").glob("*.sigmf-meta"))
     assert recordings
     for meta in recordings:
         assert cli.main(["rx", str(meta), "-o", str(tmp_path / meta.stem)]) == 0, meta.stem

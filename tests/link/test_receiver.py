@@ -188,7 +188,7 @@ def test_other_signals_give_nothing(rng, kind, antennas):
 
 
 def test_a_5g_recording_gives_nothing(data):
-    y = np.fromfile(data / "x410_nr_capture.sigmf-data", np.complex64)
+    y = np.fromfile(data("x410_nr_capture.sigmf-data"), np.complex64)
     assert receive_all(LINK, y[None], 1) == []
 
 
@@ -208,7 +208,7 @@ def test_a_frame_cut_short_does_not_cost_the_next(rng):
 
 
 def test_indoor_paths(data, rng):
-    given = np.load(data / "indoor_paths.npz")
+    given = np.load(data("indoor_paths.npz"))
     packets = random_packets(LINK, 4, 3, rng)
     paths = oqam.Paths(given["coeff"], given["delay"])
     y, _ = through(
@@ -219,7 +219,7 @@ def test_indoor_paths(data, rng):
 
 def test_measured_wifi_channels(data, rng):
     link = oqam.Link(sample_rate=20e6)
-    for snapshot in np.load(data / "measured_wifi_csi.npy"):
+    for snapshot in np.load(data("measured_wifi_csi.npy")):
         paths = oqam.Paths.from_response(snapshot.transpose(1, 2, 0), np.r_[-28:0, 1:29] * 312.5e3)
         packets = random_packets(link, 2, 2, rng)
         y, _ = through(signals(link, packets), 3, paths, sample_rate=20e6, snr_db=25)

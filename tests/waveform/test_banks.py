@@ -9,7 +9,7 @@ from support.literal import error_db
 
 
 def test_agrees_with_another_modulator(data):
-    peer = np.load(data / "peer_waveform.npz")
+    peer = np.load(data("peer_waveform.npz"))
     wf = oqam.Waveform(64)
     assert error_db(oqam.synthesize(wf, peer["symbols"]), peer["samples"]) < -100
     assert error_db(oqam.analyze(wf, peer["samples"], 40), peer["symbols"]) < -64
