@@ -6,12 +6,12 @@ import inspect
 import math
 import numbers
 from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-Array = np.ndarray[Any, Any]
+from ._types import Array, Option, RealArray
 
 MAX_SUBCARRIERS = 8192
 MAX_OVERLAP = 16
@@ -31,7 +31,7 @@ def whole(name: str, value: object, low: int, high: int) -> int:
     if type(value) is int and low <= value <= high:  # Far quicker than asking `numbers`.
         return value
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number: Any = value
+        number = cast(float, value)
         if low <= number <= high and number == int(number):
             return int(number)
     raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
@@ -39,7 +39,7 @@ def whole(name: str, value: object, low: int, high: int) -> int:
 
 def real(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float in [low, high]."""
-    number: Any = value
+    number = cast(float, value)
     if isinstance(value, numbers.Real) and abs(number) < 1e300 and low <= number <= high:
         return float(value)
     bounds = f" from {low:g}" if math.isfinite(low) else ""
@@ -57,7 +57,9 @@ def choice(name: str, value: object, choices: Collection[str]) -> str:
     raise ValueError(f"unknown {name} {value!r}{hint}; choose from {', '.join(choices)}")
 
 
-def options_of(name: str, build: Callable[..., Any], options: Mapping[str, Any]) -> dict[str, Any]:
+def options_of(
+    name: str, build: Callable[..., object], options: Mapping[str, Option]
+) -> dict[str, Option]:
     """`options`, which must all be among the arguments of `build` after its first."""
     known = list(inspect.signature(build).parameters)[1:] if options else []
     if options and not known:
@@ -78,7 +80,7 @@ def numeric(name: str, values: ArrayLike, axes: str, finite: bool = False) -> Ar
     return array
 
 
-def each(name: str, values: ArrayLike, count: int, unit: str = "user") -> Array:
+def each(name: str, values: ArrayLike, count: int, unit: str = "user") -> RealArray:
     """One finite float for each of `count` units, from that many values or from one for all."""
     array = numeric(name, values, "...", finite=True)
     if array.dtype.kind == "c" or array.ndim > 1 or array.size not in (1, count):

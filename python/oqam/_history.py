@@ -3,7 +3,7 @@
 
 from collections import deque
 
-from ._checks import Array
+from ._types import Array, ComplexArray
 
 
 class History:
@@ -13,13 +13,13 @@ class History:
         self._chunks: deque[tuple[int, Array]] = deque()
         self.first = self.end = 0
 
-    def append(self, items: Array) -> None:
+    def append(self, items: ComplexArray) -> None:
         """Keeps `items` itself, so the caller must not write to it again."""
         if items.shape[1]:
             self._chunks.append((self.end, items))
             self.end += items.shape[1]
 
-    def between(self, start: int, stop: int) -> list[Array]:
+    def between(self, start: int, stop: int) -> list[ComplexArray]:
         """The items from `start` up to `stop`, in pieces."""
         pieces = []
         for at, chunk in reversed(self._chunks):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ._checks import Array
+from ._types import ComplexArray
 
 
 class Rows:
@@ -17,7 +17,7 @@ class Rows:
 
     ndim, dtype = 2, np.dtype(np.complex64)
 
-    def __init__(self, rows: Sequence[Array]) -> None:
+    def __init__(self, rows: Sequence[ComplexArray]) -> None:
         self.rows, self.shape = rows, (len(rows), len(rows[0]))
         self.size = self.shape[0] * self.shape[1]
 
@@ -28,8 +28,8 @@ class Rows:
         streams, samples = key
         return Rows([row[samples] for row in self.rows[streams]])
 
-    def __array__(self, dtype: DTypeLike = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> ComplexArray:
         return np.array(self.rows, dtype)
 
-    def copy(self) -> Array:
+    def copy(self) -> ComplexArray:
         return np.array(self.rows)

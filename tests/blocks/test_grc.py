@@ -486,7 +486,7 @@ def test_variables_change_running_blocks_and_bad_values_raise_nothing(folder):
         graph.set_modulation(modulation)
         graph.set_taps(taps)
         assert (graph.tx._link.modulation, graph.stages._options) == ("64qam", {"taps": 7})
-        assert graph.air._options["interferers"][0].bandwidth == 7e5
+        assert graph.air._channel._arguments["interferers"][0].bandwidth == 7e5
 
 
 def test_a_file_crosses_an_access_point(folder):

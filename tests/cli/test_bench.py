@@ -18,6 +18,8 @@ def test_each_case_gives_the_right_output(name, capsys):
     (row,) = json.loads(capsys.readouterr().out)["cases"]
     if name.startswith("footprint"):
         assert row["peak_mb"] <= row["peak_tenfold_mb"] < 1000
+    elif name.startswith("ldpc"):  # Their rates are in bits.
+        assert row["real_time"] is None and row["msps"] > 0
     else:
         assert row["real_time"] == pytest.approx(row["msps"] / 7.68)
 

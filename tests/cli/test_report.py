@@ -19,6 +19,7 @@ def test_rows_average_what_was_measured():
         start = 5 + frame * link.frame_length
         measured = {"start": start, "sinr_db": sinr, "frequency_offset": frame, "power_db": -9}
         measured |= {"interference_db": -30 - frame, "evm": packet and frame / 10, "rate": "3/4"}
+        measured["code"] = "convolutional"
         report.add(SimpleNamespace(user=1, packet=packet, modulation=packet and "qpsk", **measured))
     row = report.rows()[1]
     assert (row.pop("mode"), row.pop("modes")) == ("qpsk 3/4", {"qpsk 3/4": 2})

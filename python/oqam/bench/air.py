@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._types import ComplexArray
 from ..channel import Channel, Interferer
 from ..link import Link, Packet, transmit
 from ..link.frame.settings import TRANSMIT_POWER
@@ -15,7 +15,7 @@ _PROFILES = ("eva", "etu", "ped-a", "ped-b")
 
 class Air(NamedTuple):
     packets: list[Packet]
-    y: Array
+    y: ComplexArray
 
 
 def steady(link: Link, antennas: int, users: int, frames: int, pauses: bool = False) -> Air:

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array, ComplexArray, RealArray
 from ..waveform import Waveform, analyze, synthesize
 from . import limits
 from .timing import Case, Runner, close_to
@@ -15,14 +15,14 @@ from .timing import Case, Runner, close_to
 _PEER = "liquid-dsp firpfbch2"
 
 
-def _signal(work: float) -> tuple[Waveform, Array, Array]:
+def _signal(work: float) -> tuple[Waveform, RealArray, ComplexArray]:
     wf = Waveform()
     shape = (int(4096 * work) + 64, wf.subcarriers)
     symbols = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), shape)
     return wf, symbols, synthesize(wf, symbols)
 
 
-def _liquid(wf: Waveform, x: Array, analysis: bool) -> Runner | None:
+def _liquid(wf: Waveform, x: ComplexArray, analysis: bool) -> Runner | None:
     """The peer, checked by whether its other half gives the signal back."""
     try:
         bank = importlib.import_module("._liquid", __package__).firpfbch2
@@ -30,10 +30,10 @@ def _liquid(wf: Waveform, x: Array, analysis: bool) -> Runner | None:
         return None
     forward: Callable[[], Array] = partial(bank, x, wf.taps, wf.subcarriers, True)
 
-    def back(channels: Array) -> Array:
+    def back(channels: ComplexArray) -> ComplexArray:
         return np.asarray(bank(channels, wf.taps, wf.subcarriers, False))
 
-    def check(out: Array) -> None:
+    def check(out: ComplexArray) -> None:
         delay = len(wf.taps) - wf.hop + 1
         got = (back(out) if analysis else out)[delay:]
         wanted = x[: len(got)]

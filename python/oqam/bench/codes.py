@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .. import _kernels
-from .._checks import Array
+from .._types import RealArray
 from ..link import Link
 from ..link.frame.coding import PUNCTURING
 from . import air, link
@@ -15,7 +15,7 @@ from .timing import Case, Runner, expect
 _BITS, _ITERATIONS = 8448, 6
 
 
-def _ratios(signs: Array, eb_n0_db: float, rng: np.random.Generator) -> Array:
+def _ratios(signs: RealArray, eb_n0_db: float, rng: np.random.Generator) -> RealArray:
     variance = len(signs) / (2 * _BITS * 10 ** (eb_n0_db / 10))
     noisy = signs + np.sqrt(variance) * rng.standard_normal(len(signs))
     return np.asarray(2 * noisy / variance, np.float32)

@@ -3,13 +3,13 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from gnuradio import blocks, digital, filter, gr
 
-from .._checks import Array
 from .._threads import thread_count, using
+from .._types import Array, ComplexArray, RealArray
 from ..blocks.link.receiver import packet_receiver
 from ..blocks.mimo.equalizers import equalizer
 from ..blocks.mimo.precoder import precoder
@@ -21,6 +21,8 @@ from ..uplink.high_rate import high_rate_taps
 from ..waveform import analyze
 from . import air, link, receivers
 from .timing import Case, Runner, close_to, expect
+
+_Built = TypeVar("_Built")
 
 
 class _Graph(gr.top_block):
@@ -47,25 +49,26 @@ class _Graph(gr.top_block):
 
 
 def _runner(
-    build: Callable[[_Graph], Any],
+    build: Callable[[_Graph], _Built],
     y: Array,
     turns: float,
-    check: Callable[[Any], None],
+    check: Callable[[_Built], None],
     name: str = "gr-oqam",
 ) -> Runner:
     """A restarted graph gets small buffers, so each run has a new one, built off the clock.
 
     `check` gets what `build` returned.
     """
-    count, ready = round(turns) + 1, list[Any]()
+    count, ready = round(turns) + 1, list[tuple[_Graph, _Built]]()
 
     def prepare() -> None:
         graph = _Graph(y, count)
-        ready[:] = [graph, build(graph)]
+        ready[:] = [(graph, build(graph))]
 
-    def run() -> Any:
-        ready[0].run()
-        return ready[1]
+    def run() -> _Built:
+        ((graph, built),) = ready
+        graph.run()
+        return built
 
     return Runner(run, check, count * y.shape[1], name, prepare)
 
@@ -76,10 +79,10 @@ def equalizer_case(antennas: int, users: int, work: float) -> Case:
     n, m = symbols.shape[1], wf.subcarriers
     taps, delay, _ = high_rate_taps(checked_problem(wf, h), None, None)
 
-    def ours(graph: _Graph, sinks: list[Any]) -> _Graph:
+    def ours(graph: _Graph, sinks: list[gr.basic_block]) -> _Graph:
         return graph.around(equalizer(wf, antennas, users, h), sinks)
 
-    def stock(graph: _Graph, sinks: list[Any]) -> _Graph:
+    def stock(graph: _Graph, sinks: list[gr.basic_block]) -> _Graph:
         for rows, sink in zip(taps, sinks, strict=True):
             total = blocks.add_cc()
             for port, (source, row) in enumerate(zip(graph.sources, rows, strict=True)):
@@ -98,7 +101,7 @@ def equalizer_case(antennas: int, users: int, work: float) -> Case:
         stock(_Graph(np.pad(y, ((0, 0), (0, 4096))), 1), sinks).run()
         close_to(symbols, 55)(np.array([analyze(wf, sink.data()[delay:], n) for sink in sinks]))
 
-    def nowhere(size: int) -> list[Any]:
+    def nowhere(size: int) -> list[gr.basic_block]:
         return [blocks.null_sink(size) for _ in range(users)]
 
     name = f"{antennas * users} fft_filter_ccc"
@@ -154,7 +157,7 @@ def precoder_wrap(antennas: int, users: int, work: float) -> Case:
     wf, symbols, _, h = receivers.scene(antennas, users, 250 * work + 32)
     block = partial(precoder, wf, antennas, users, h.swapaxes(0, 1))
 
-    def function(sent: Array) -> Array:
+    def function(sent: RealArray) -> ComplexArray:
         return np.asarray(precode(wf, sent, h.swapaxes(0, 1)[None])[0][0])
 
     return _beside_function(block, function, "oqam.precode", symbols, antennas, 120 * work)
@@ -206,7 +209,7 @@ def link_case(work: float) -> Case:
     x = np.pad(bursts.ravel(), (1000, 8000))[None]
     x += 1e-3 * x.std() * np.random.default_rng(0).standard_normal(2 * x.size).view(complex)
 
-    def stock(graph: _Graph) -> Any:
+    def stock(graph: _Graph) -> gr.basic_block:
         sink = blocks.vector_sink_b()
         graph.connect(graph.sources[0], digital.ofdm_rx(**layout), sink)
         return sink

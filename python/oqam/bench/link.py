@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checks import Array
+from .._types import ComplexArray
 from ..link import Link, Packet, Receiver, Reception
 from ..link.frame.settings import guarded_waveform
 from . import air
@@ -23,7 +23,7 @@ from .timing import Case, Runner, expect, seconds
 _CHUNK = 8
 
 
-def _stream(receiver: Receiver, y: Array, turns: int, chunk: int) -> Iterator[Reception]:
+def _stream(receiver: Receiver, y: ComplexArray, turns: int, chunk: int) -> Iterator[Reception]:
     """The same samples over and over, as one stream."""
     for _ in range(turns):
         for first in range(0, y.shape[1], chunk):

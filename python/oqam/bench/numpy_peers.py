@@ -5,21 +5,21 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from .._checks import Array
+from .._types import ComplexArray, IntArray, RealArray
 from ..waveform import Waveform
 
 # Blocks at a time: enough for efficient matrix products, and few enough for the cache.
 _BATCH = 32
 
 
-def zero_forcing(h: Array, size: int) -> Array:
+def zero_forcing(h: ComplexArray, size: int) -> ComplexArray:
     """(bins, users, antennas) from impulse responses (antennas, users, taps)."""
     response = np.ascontiguousarray(fft.fft(h.astype(np.complex64), size).transpose(2, 0, 1))
     matched = response.conj().swapaxes(1, 2)
     return np.asarray(np.linalg.inv(matched @ response) @ matched)
 
 
-def overlap_save(weights: Array, y: Array) -> Array:
+def overlap_save(weights: ComplexArray, y: ComplexArray) -> ComplexArray:
     """Filters (inputs, samples) by (bins, outputs, inputs), in blocks that overlap by 1/4."""
     size = len(weights)
     hop, lead = 3 * size // 4, size // 8
@@ -34,11 +34,11 @@ def overlap_save(weights: Array, y: Array) -> Array:
     return x.reshape(len(x), -1)
 
 
-def _phases(n: int, m: int) -> Array:
+def _phases(n: int, m: int) -> ComplexArray:
     return np.array([1, 1j, -1, -1j], np.complex64)[(np.arange(n)[:, None] + np.arange(m)) % 4]
 
 
-def analyze(wf: Waveform, x: Array, n: int) -> Array:
+def analyze(wf: Waveform, x: ComplexArray, n: int) -> RealArray:
     m, taps = wf.subcarriers, np.repeat(wf.taps.astype(np.float32), 2).reshape(wf.overlap, -1)
     phases = _phases(n, m).conj()
     symbols = np.empty((len(x), n, m), np.float32)
@@ -49,12 +49,12 @@ def analyze(wf: Waveform, x: Array, n: int) -> Array:
     return symbols
 
 
-def receive(wf: Waveform, y: Array, h: Array, n: int) -> Array:
+def receive(wf: Waveform, y: ComplexArray, h: ComplexArray, n: int) -> RealArray:
     """The overlap-save ZF receiver."""
     return analyze(wf, overlap_save(zero_forcing(h, 4 * wf.subcarriers), y), n)
 
 
-def synthesize(wf: Waveform, symbols: Array) -> Array:
+def synthesize(wf: Waveform, symbols: RealArray) -> ComplexArray:
     streams, n, m = symbols.shape
     depth, phases = 2 * wf.overlap, _phases(n, m)
     taps = np.repeat(wf.taps.astype(np.float32), 2).reshape(wf.overlap, 2, m)[::-1]
@@ -70,7 +70,9 @@ def synthesize(wf: Waveform, symbols: Array) -> Array:
     return x.view(np.complex64).reshape(streams, -1)
 
 
-def precode(wf: Waveform, symbols: Array, h: Array, offsets: Array, lead: int) -> Array:
+def precode(
+    wf: Waveform, symbols: RealArray, h: ComplexArray, offsets: IntArray, lead: int
+) -> ComplexArray:
     """The overlap-save ZF precoder of one access point, for h (users, antennas, taps)."""
     signals = synthesize(wf, symbols)
     early = np.zeros((len(h), signals.shape[1] + 2 * lead), np.complex64)

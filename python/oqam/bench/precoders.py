@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._checks import Array
+from .._types import ComplexArray
 from ..channel import Channel
 from ..downlink.methods import design, precode
 from ..waveform import Waveform, analyze
@@ -20,12 +20,12 @@ def case(method: str, antennas: int, users: int, work: float) -> Case:
     air = partial(Channel, users, antennas, "eva", fractional=False)
     h, offsets = air().response(), rng.integers(0, 50, users)
 
-    def check(x: Array, decibels: float = 60) -> None:
+    def check(x: ComplexArray, decibels: float = 60) -> None:
         heard = zip(air().process(x), offsets, strict=True)
         got = [analyze(wf, y[lead - offset :], n) for y, offset in heard]
         close_to(symbols, decibels)(np.array(got))
 
-    def run() -> Array:
+    def run() -> ComplexArray:
         return np.asarray(precode(wf, symbols, h[None], offsets[None], method)[0][0])
 
     build = partial(design, method, wf, h, offsets)

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._checks import Array
+from .._types import ComplexArray, RealArray
 from ..channel import Channel
 from ..mimo.problem import checked_problem
 from ..uplink import receive
@@ -19,7 +19,9 @@ _PROFILES = ("eva", "etu", "ped-a", "ped-b")
 _SIR = {"single_tap": 24, "single_tap_pdp": 24, "multi_tap": 34}
 
 
-def scene(antennas: int, users: int, rows: float) -> tuple[Waveform, Array, Array, Array]:
+def scene(
+    antennas: int, users: int, rows: float
+) -> tuple[Waveform, RealArray, ComplexArray, ComplexArray]:
     """The waveform, the symbols, what the antennas hear, and the channel."""
     wf, rng = Waveform(), np.random.default_rng(0)
     symbols = rng.choice(np.array([-1, 1], np.float32), (users, int(rows) + 16, wf.subcarriers))
@@ -28,7 +30,7 @@ def scene(antennas: int, users: int, rows: float) -> tuple[Waveform, Array, Arra
     return wf, symbols, y, channel.response()
 
 
-def _ours(method: str, wf: Waveform, symbols: Array, y: Array, h: Array) -> Case:
+def _ours(method: str, wf: Waveform, symbols: RealArray, y: ComplexArray, h: ComplexArray) -> Case:
     run = partial(receive, wf, y, h, symbols.shape[1], method)
     build = partial(design, method, checked_problem(wf, h))
     return Case(

@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from .._checks import Array
+from .._types import ComplexArray
 from ..channel.geometry import Geometry
 from ..channel.network import Network
 from ..link import Link, Packet, Receiver
@@ -21,14 +21,14 @@ def case(antennas: int, users: int, work: float) -> Case:
     slots = [network.uplink(soundings)[0] for _ in range(cycles)]
     packets = [Packet(rng.bytes(link.capacity), user) for user in range(users)]
 
-    def run() -> Array:
+    def run() -> ComplexArray:
         for slot in slots:
             point.listen(slot)
             for _ in range(cycle.frames):
                 x = point.transmit(packets)
         return x
 
-    def check(x: Array) -> None:
+    def check(x: ComplexArray) -> None:
         for packet, y in zip(packets, network.downlink(x[None]), strict=True):
             receiver = Receiver(link, 1, [packet.user])
             expect([packet], [got.packet for got in receiver.process(y[None]) + receiver.flush()])

@@ -4,21 +4,21 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array, JsonObject
 
 SAMPLE_RATE = 7.68e6
 
 
 class Runner(NamedTuple):
-    run: Callable[[], Any]
-    check: Callable[[Any], None]  # raises ValueError if the output is wrong
+    run: Callable[[], object]
+    check: Callable[..., None]  # raises ValueError if the output is wrong
     samples: int  # that one run stands for, at each antenna
     name: str = "gr-oqam"
-    prepare: Callable[[], Any] = tuple  # comes before each run, and is not timed
+    prepare: Callable[[], object] = tuple  # comes before each run, and is not timed
 
     def rate(self) -> float:
         self.prepare()
@@ -34,13 +34,13 @@ class Case:
     bits: bool = False  # whether the runners count bits, which have no real time
 
 
-def seconds(run: Callable[[], Any]) -> float:
+def seconds(run: Callable[[], object]) -> float:
     start = time.perf_counter()
     run()
     return time.perf_counter() - start
 
 
-def measure(case: Case, repeats: int) -> dict[str, Any]:
+def measure(case: Case, repeats: int) -> JsonObject:
     """Medians of some runs. The two sides take turns, so each pair sees the same machine."""
     if case.ours is None:
         return dict(case.extras())
@@ -61,12 +61,12 @@ def measure(case: Case, repeats: int) -> dict[str, Any]:
     }
 
 
-def expect(wanted: Any, got: Any) -> None:
+def expect(wanted: object, got: object) -> None:
     if got != wanted:
         raise ValueError("a benchmark's output is wrong: it is not what was sent")
 
 
-def design_time(build: Callable[[], Any]) -> dict[str, float]:
+def design_time(build: Callable[[], object]) -> dict[str, float]:
     return {"design_ms": 1e3 * min(seconds(build) for _ in range(3))}
 
 

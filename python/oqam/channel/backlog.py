@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array, ComplexArray, IntArray
 
 
 class Backlog:
@@ -31,12 +31,12 @@ class Backlog:
         self._buffer[self._end : self._end + samples.size] = samples
         self._end += samples.size
 
-    def peek(self, count: int) -> Array:
+    def peek(self, count: int) -> ComplexArray:
         """The oldest `count` samples, with zeros for any that are lacking. Valid until `push`."""
         oldest = self._buffer[self._start : self._end][:count]
         return oldest if oldest.size == count else np.pad(oldest, (0, count - oldest.size))
 
-    def pop(self, count: int) -> Array:
+    def pop(self, count: int) -> ComplexArray:
         """As `peek`, and takes them off the queue."""
         oldest = self.peek(count)
         self._start = min(self._start + count, self._end)
@@ -50,12 +50,12 @@ def _capacity(samples: int) -> int:
 class DelayLine:
     """y[u, l] = x[u, l − delays[u]], for whole delays of any length."""
 
-    def __init__(self, delays: Array) -> None:
+    def __init__(self, delays: IntArray) -> None:
         self._backlogs = [Backlog(delay) for delay in delays.tolist()]
 
-    def process(self, samples: Array) -> Array:
+    def process(self, samples: ComplexArray) -> ComplexArray:
         """(users, n) to (users, n)."""
-        out: Array = np.empty(samples.shape, np.complex64)
+        out: ComplexArray = np.empty(samples.shape, np.complex64)
         for backlog, row, delayed in zip(self._backlogs, samples, out, strict=True):
             backlog.push(row)
             delayed[:] = backlog.pop(row.size)

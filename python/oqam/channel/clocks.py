@@ -4,7 +4,7 @@
 import numpy as np
 
 from .. import _kernels
-from .._checks import Array
+from .._types import ComplexArray, RealArray
 from .backlog import Backlog
 from .delays import REACH, pulse
 
@@ -27,13 +27,13 @@ class Clocks:
     _taken: int  # samples that each user has put in
     _given: int  # samples that have gone out
 
-    def __init__(self, ppm: Array) -> None:
+    def __init__(self, ppm: RealArray) -> None:
         self._steps = [_ONE + round(offset * 1e-6 * _ONE) for offset in ppm.tolist()]
         fractions = np.linspace(0, 1, _PHASES + 1)[:, None]
         self._table = pulse(np.arange(1 - REACH, REACH + 1) - fractions).astype(np.float32)
         self._restart()
 
-    def process(self, samples: Array) -> Array:
+    def process(self, samples: ComplexArray) -> ComplexArray:
         """(users, n) to all the samples that every user can supply so far."""
         taken = self._taken + samples.shape[1]
         total = -(-taken * _ONE // max(self._steps))
@@ -51,7 +51,7 @@ class Clocks:
         """How many samples are still to come out, up to the end of the slowest user."""
         return -(-(self._taken + _WIDTH - 1) * _ONE // min(self._steps)) - self._given
 
-    def drain(self, count: int) -> Array:
+    def drain(self, count: int) -> ComplexArray:
         """The next `count` samples of the `tail`. After the last, users start level again."""
         out = self._read(count)
         if not self.tail:
@@ -62,7 +62,7 @@ class Clocks:
         self._taken = self._given = 0
         self._backlogs = [Backlog(_WIDTH - 1) for _ in self._steps]
 
-    def _read(self, count: int) -> Array:
+    def _read(self, count: int) -> ComplexArray:
         out = np.empty((len(self._steps), count), np.complex64)
         for row, step, backlog in zip(out, self._steps, self._backlogs, strict=True):
             for first in range(0, count, _RUN):

@@ -7,7 +7,7 @@ import numpy as np
 import soxr
 
 from .. import _kernels
-from .._checks import Array
+from .._types import ComplexArray
 
 MAX_RATIO = 4096
 
@@ -44,7 +44,7 @@ class Converter:
         self._how, self._channels, self._time = how, channels, 0
         self._resampler: soxr.ResampleStream | None = None
 
-    def process(self, samples: Array) -> Array:
+    def process(self, samples: ComplexArray) -> ComplexArray:
         ratio, centre, mirror = self._how
         if centre:
             samples = _kernels.rotate(samples, np.full(self._channels, -centre), self._time)
@@ -53,14 +53,14 @@ class Converter:
             samples = self._resample(samples, last=False)
         return samples.conj() if mirror else samples
 
-    def flush(self) -> Array:
+    def flush(self) -> ComplexArray:
         """The samples still held, at the end of a stream or before a gap in it."""
         rest = np.zeros((self._channels, 0), np.complex64)
         if self._resampler is not None:
             rest, self._resampler = self._resample(rest, last=True), None
         return rest.conj() if self._how.mirror else rest
 
-    def _resample(self, samples: Array, last: bool) -> Array:
+    def _resample(self, samples: ComplexArray, last: bool) -> ComplexArray:
         if self._resampler is None:
             self._resampler = soxr.ResampleStream(self._how.ratio, 1, 2 * self._channels)
         parts = np.array(samples.T, np.complex64, order="C").view(np.float32)
@@ -70,7 +70,7 @@ class Converter:
         return np.ascontiguousarray(out.view(np.complex64).T)
 
 
-def convert(samples: Array, how: Conversion) -> Array:
+def convert(samples: ComplexArray, how: Conversion) -> ComplexArray:
     """A whole signal (channels, n)."""
     converter = Converter(how, len(samples))
     return np.hstack([converter.process(samples), converter.flush()])

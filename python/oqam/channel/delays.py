@@ -7,7 +7,8 @@ import math
 import numpy as np
 from scipy.special import i0
 
-from .._checks import MAX_TAPS, Array, coefficients
+from .._checks import MAX_TAPS, coefficients
+from .._types import ComplexArray, RealArray
 
 # The pulse reaches this many samples to each side of its centre.
 REACH = 20
@@ -16,7 +17,7 @@ FLAT_BAND = 0.9
 _KAISER_BETA = 6.2
 
 
-def pulse(time: Array) -> Array:
+def pulse(time: RealArray) -> RealArray:
     """A Kaiser-windowed sinc at `time` samples from its centre, for |time| <= REACH."""
     window = i0(_KAISER_BETA * np.sqrt(1 - (time / REACH) ** 2)) / i0(_KAISER_BETA)
     return np.sinc(time) * window
@@ -31,7 +32,7 @@ class TapGrid:
     need no pulse, so each of their paths is one tap.
     """
 
-    def __init__(self, delays: Array) -> None:
+    def __init__(self, delays: RealArray) -> None:
         span = max(delays.max(), 0) - min(delays.min(), 0) + 1
         if not span <= MAX_TAPS:
             raise ValueError(
@@ -55,7 +56,7 @@ class TapGrid:
         part._whole, part._fraction = self._whole[index], self._fraction[index]
         return part
 
-    def taps(self, gains: Array) -> Array:
+    def taps(self, gains: ComplexArray | RealArray) -> ComplexArray:
         """Path gains (rows, users, paths) to impulse responses (rows, users, length)."""
         shape = (*gains.shape[:2], self.length)
         coefficients(math.prod(shape), "the channel")
@@ -67,7 +68,7 @@ class TapGrid:
         return taps.reshape(shape)
 
 
-def in_band_gain(taps: Array) -> float:
+def in_band_gain(taps: ComplexArray) -> float:
     """The mean of |H(f)|² over all links and over the band in which the pulse is flat."""
     size = max(256, 2 * taps.shape[-1])
     inside = abs(np.fft.fftfreq(size, 1.0)) <= FLAT_BAND / 2

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _kernels
-from .._checks import MAX_ANTENNAS, MAX_USERS, Array
+from .._checks import MAX_ANTENNAS, MAX_USERS
+from .._types import Array, ComplexArray, RealArray
 from .delays import TapGrid
 from .profiles import PROFILES
 
@@ -45,7 +46,7 @@ def dimensions(antennas: int, users: int, sample_rate: float) -> tuple[int, int,
 
 def each_within(
     name: str, values: ArrayLike, count: int, low: float, high: float, unit: str = "user"
-) -> Array:
+) -> RealArray:
     """One float in [low, high] for each of `count` users, or other units."""
     numbers = _checks.each(name, values, count, unit).tolist()
     return np.array([_checks.real(name, number, low, high) for number in numbers])
@@ -96,7 +97,7 @@ class Fading:
         phasors = np.exp(2j * np.pi * turns)
         # A line of sight keeps its strength, so its phase walks along the array. This map of the
         # unit circle onto itself turns a uniform phasor into a step whose mean is ρ.
-        for user in np.flatnonzero(self._fades & (rho > 0)):
+        for user in np.flatnonzero(self._fades & (rho > 0)).tolist():
             steps = phasors[1:, user]
             steps[:] = (steps + rho[user]) / (1 + rho[user] * steps)
             phasors[:, user] = np.cumprod(phasors[:, user])
@@ -106,7 +107,7 @@ class Fading:
         # `gains` is called so often that asking the arrays each time would show.
         self._moves, self._correlated, self._sighted = False, rho.any(), direct.any()
 
-    def set_doppler(self, doppler: Array, travelled: ArrayLike = 0) -> None:
+    def set_doppler(self, doppler: RealArray, travelled: ArrayLike = 0) -> None:
         """Sets the gains moving, with each user's greatest shift in cycles a sample.
 
         g(t) = Σ_n a_n · exp(j2π · doppler · t · cos θ_n),   θ_n = π(n + u) / N
@@ -131,7 +132,7 @@ class Fading:
         self._strengths = abs(waves).astype(np.float32)
         self._turns = (np.angle(waves) / (2 * np.pi)).astype(np.float32)
 
-    def gains(self, time: int = 0) -> Array:
+    def gains(self, time: int = 0) -> ComplexArray:
         """The path gains (antennas, users, paths) after `time` samples."""
         scattered = self._start
         if time and self._moves:
@@ -149,13 +150,13 @@ class Fading:
         return gains
 
 
-def path_taps(grid: TapGrid, users: int, paths: int) -> Array:
+def path_taps(grid: TapGrid, users: int, paths: int) -> ComplexArray:
     """The taps (users, paths, length) of each path alone, at unit gain."""
     alone = np.broadcast_to(np.eye(paths)[:, None], (paths, users, paths))
     return grid.taps(alone).swapaxes(0, 1).astype(np.complex64)
 
 
-def mix(gains: Array, shapes: Array) -> Array:
+def mix(gains: ComplexArray, shapes: ComplexArray) -> ComplexArray:
     """Gains (antennas, users, paths) and their `path_taps` to (antennas, users, taps)."""
     return np.ascontiguousarray((gains.astype(np.complex64).swapaxes(0, 1) @ shapes).swapaxes(0, 1))
 
@@ -170,7 +171,7 @@ def draw_channel(
     correlation: ArrayLike = 0.0,
     fractional: bool = True,
     seed: Seed = 0,
-) -> Array:
+) -> ComplexArray:
     """Random impulse responses (antennas, users, taps), complex64, of unit mean power a link.
 
     h[a, u, k] = Σ_p g[a, u, p] · sinc(k − latency − delay[u, p] · sample_rate)
@@ -197,7 +198,7 @@ def draw(
     delay_spread: ArrayLike = DELAY_SPREAD,
     correlation: ArrayLike = 0.0,
     fractional: bool = False,
-    doppler: Array | None = None,
+    doppler: RealArray | None = None,
 ) -> Callable[[int], Array]:
     """`draw_channel` at any sample, for each user's `doppler` in cycles a sample."""
     antennas, users, sample_rate = dimensions(antennas, users, sample_rate)

@@ -7,13 +7,14 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import _checks, _kernels
-from .._checks import MAX_COEFFICIENTS, Array
+from .._checks import MAX_COEFFICIENTS
+from .._types import Array, ComplexArray, RealArray
 
 # The fastest path turns at most this far from one knot to the next.
 KNOT_CYCLES = 0.01
 
 
-def knot_interval(doppler: Array) -> int:
+def knot_interval(doppler: RealArray) -> int:
     """In samples, for Doppler shifts in cycles a sample."""
     return max(1, int(KNOT_CYCLES / max(doppler.max(), 1e-15)))
 
@@ -49,7 +50,7 @@ class Filter:
         for taps in self._knots:
             self._kernel.push(taps)
 
-    def taps(self) -> Array:
+    def taps(self) -> ComplexArray:
         """The taps (antennas, users, length) for the next output sample."""
         share = (self.time - self._since) / self._span if self._interval else 0
         return self._knots[0] + np.float32(share) * (self._knots[-1] - self._knots[0])
@@ -60,7 +61,7 @@ class Filter:
             return wanted
         return min(wanted, self._since + self._span - self.time)
 
-    def process(self, samples: Array, out: Array) -> None:
+    def process(self, samples: ComplexArray, out: ComplexArray) -> None:
         """(users, n) to `out` (antennas, n), for any n."""
         done = 0
         while done < samples.shape[1]:

@@ -4,7 +4,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array
+from .._types import ComplexArray
 from .fading import each_within
 
 PHASE_NOISE_BANDWIDTH = 10e3
@@ -42,7 +42,7 @@ class PhaseNoise:
         # A random first phase gives the full variance from the first sample on.
         self._phases = rms * rng.standard_normal(users)
 
-    def process(self, samples: Array) -> Array:
+    def process(self, samples: ComplexArray) -> ComplexArray:
         """(users, n) to (users, n), for n of at least 1."""
         if not self._rngs:
             return samples
@@ -59,7 +59,7 @@ class PhaseNoise:
         return out
 
 
-def image_gains(gains_db: ArrayLike, phases: ArrayLike, antennas: int) -> Array | None:
+def image_gains(gains_db: ArrayLike, phases: ArrayLike, antennas: int) -> ComplexArray | None:
     """β in y + β · conj(y), for a mixer that turns I + jQ into I + j·g·(Q cos φ − I sin φ).
 
     The mixer's gain for y itself is divided out, so that the channel and the SNR stay as stated.

@@ -4,21 +4,22 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import MAX_USERS, Array, numeric, real, whole
+from .._checks import MAX_USERS, numeric, real, whole
+from .._types import IntArray, RealArray
 from .fading import Seed, generators
 
 MAX_ACCESS_POINTS = 256
 SPEED_OF_LIGHT = 299_792_458.0
 
 
-def path_gain_db(metres: Array, shadowing_db: Array | float = 0.0) -> Array:
+def path_gain_db(metres: RealArray, shadowing_db: RealArray | float = 0.0) -> RealArray:
     """The three-slope model: flat to 10 m, 20 dB a decade to 50 m, then 35 and shadowing."""
     km = np.maximum(metres / 1000, 0.01)
     near = -15 * np.log10(0.05) - 20 * np.log10(km)
     return np.asarray(-140.7151 + np.where(km > 0.05, -35 * np.log10(km) + shadowing_db, near))
 
 
-def distances(a: Array, b: Array) -> Array:
+def distances(a: RealArray, b: RealArray) -> RealArray:
     return np.asarray(np.linalg.norm(a[:, None] - b, axis=-1))
 
 
@@ -56,14 +57,14 @@ class Geometry:
         xy = np.column_stack([points.real, points.imag])
         return cls(xy[:aps], xy[aps:], shadowing_db=shadowing_db, seed=shadows)
 
-    def offsets(self, sample_rate: float = 7.68e6) -> Array:
+    def offsets(self, sample_rate: float = 7.68e6) -> IntArray:
         """(aps, users): whole samples by which each signal arrives after the user's nearest."""
         metres = distances(self.access_points, self.users)
         extra = metres - metres.min(axis=0)
         return np.asarray(extra / SPEED_OF_LIGHT * real("sample_rate", sample_rate, 1), int)
 
 
-def _positions(name: str, given: ArrayLike, most: int) -> Array:
+def _positions(name: str, given: ArrayLike, most: int) -> RealArray:
     points = numeric(f"the positions of {name}", given, "count, 2", finite=True)
     if points.shape[1] != 2 or np.iscomplexobj(points) or np.abs(points).max(initial=0) > 1e7:
         raise ValueError(f"the positions of {name} must be (x, y) pairs, in metres up to 1e7")

@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from .. import _checks, _kernels
-from .._checks import Array
+from .._types import Array, ComplexArray
 from .backlog import Backlog
 from .fading import MAX_DB
 from .profiles import PROFILES
@@ -41,7 +41,7 @@ class Interferer:
     _: KW_ONLY
     frequency: float = 0.0
     bandwidth: float | None = None
-    samples: Array | None = None
+    samples: ComplexArray | None = None
     profile: str | None = None
     doppler: float = 0.0
     bursts: tuple[float, float] | None = None
@@ -75,7 +75,7 @@ class Interferer:
             object.__setattr__(self, name, value)
 
 
-def _frozen_copy(samples: Array) -> Array:
+def _frozen_copy(samples: Array) -> ComplexArray:
     name = "an interferer's samples"
     array = _checks.numeric(name, samples, "samples")
     _checks.whole(f"the number of {name}", array.size, 1, MAX_RECORDING)
@@ -115,7 +115,7 @@ class Emission:
                 raise ValueError("an interferer's bursts must be on for at least one sample")
             self._bursts = round(on), round(on + off)
 
-    def read(self, count: int) -> Array:
+    def read(self, count: int) -> ComplexArray:
         """The next samples, (1, count)."""
         times = self._time + np.arange(count)
         x = self._noise.read(count) if self._noise else self._loop[times % self._loop.size]
@@ -123,7 +123,7 @@ class Emission:
         if self._bursts:
             on, period = self._bursts
             x[times % period >= on] = 0
-        out: Array = _kernels.rotate(x[None], self._cycles, self._time)
+        out: ComplexArray = _kernels.rotate(x[None], self._cycles, self._time)
         self._time += count
         return out
 
@@ -159,16 +159,16 @@ class _NoiseBand:
         self._ready = Backlog()
         self._overlap = self._halves()[1]
 
-    def read(self, count: int) -> Array:
+    def read(self, count: int) -> ComplexArray:
         while len(self._ready) < count:
             rising, falling = self._halves()
             self._ready.push(self._overlap + rising)
             self._overlap = falling
         return self._ready.pop(count)
 
-    def _halves(self) -> Array:
+    def _halves(self) -> ComplexArray:
         """A new block, (2, size / 2)."""
         spectrum = np.zeros(self._window.size, np.complex64)
         spectrum[self._bins] = self._rng.standard_normal(2 * self._bins.size).view(complex)
-        block: Array = np.fft.ifft(spectrum).astype(np.complex64) * self._window
+        block: ComplexArray = np.fft.ifft(spectrum).astype(np.complex64) * self._window
         return block.reshape(2, -1)

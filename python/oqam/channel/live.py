@@ -3,11 +3,11 @@
 
 import copy
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from .._checks import Array, choice
+from .._checks import choice
+from .._types import ComplexArray, Option, RealArray
 from .clocks import Clocks
 from .simulator import Channel
 
@@ -20,13 +20,15 @@ class LiveChannel(Channel):
     What was already on the air dies away through the old channel. Played snapshots start over.
     """
 
-    def __init__(self, arguments: Mapping[str, Any], before: "LiveChannel | None" = None) -> None:
+    def __init__(
+        self, arguments: Mapping[str, Option], before: "LiveChannel | None" = None
+    ) -> None:
         # A seed may be a generator, and each successor must find it as it was.
         self._arguments = {**arguments, "seed": copy.deepcopy(arguments.get("seed", 0))}
         if before is not None:
             elapsed = before._filter.time
             self._travelled = before._travelled + before._doppler * elapsed
-            self._turns = (before._turns + before._cycles * elapsed) % 1
+            self._turns = np.mod(before._turns + before._cycles * elapsed, 1)
         super().__init__(**arguments)
         # Earlier channels, each with the samples that are left of its tail.
         self._echoes: list[tuple[LiveChannel, int]] = []
@@ -48,7 +50,7 @@ class LiveChannel(Channel):
         return after
 
     @property
-    def cycles(self) -> Array:
+    def cycles(self) -> RealArray:
         """Each user's CFO, in cycles a sample."""
         return self._cycles
 
@@ -65,7 +67,7 @@ class LiveChannel(Channel):
     def _tail(self) -> int:
         return max([super()._tail, *(left for _, left in self._echoes)])
 
-    def _propagate(self, x: Array) -> Array:
+    def _propagate(self, x: ComplexArray) -> ComplexArray:
         y, count = super()._propagate(x), x.shape[1]
         for channel, left in self._echoes:
             y[:, :left] += channel._propagate(np.zeros_like(x[:, :left]))

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.signal import fftconvolve
 
 from .. import _kernels
-from .._checks import MAX_ANTENNAS, Array, coefficients, numeric, real, whole
+from .._checks import MAX_ANTENNAS, coefficients, numeric, real, whole
+from .._types import Array, ComplexArray, IntArray, RealArray
 from .delays import TapGrid
 from .fading import Seed, draw, each_within, generators
 from .filters import KNOT_CYCLES, Filter, block_size, knot_interval
@@ -28,7 +29,7 @@ _MASTS_DB = 20.0
 class _Links(Filter):
     """From each sender to each receiver, by taps that are a function of the sample."""
 
-    def __init__(self, taps: Callable[[int], Array], doppler: Array) -> None:
+    def __init__(self, taps: Callable[[int], Array], doppler: RealArray) -> None:
         interval = knot_interval(doppler) if doppler.any() else None
         first = taps(0)
         self._receivers, senders, length = first.shape
@@ -40,7 +41,7 @@ class _Links(Filter):
             interval,
         )
 
-    def through(self, x: Array) -> Array:
+    def through(self, x: ComplexArray) -> ComplexArray:
         y = np.empty((self._receivers, x.shape[1]), np.complex64)
         self.process(x.astype(np.complex64, copy=False), y)
         return y
@@ -111,7 +112,7 @@ class Network:
         np.fill_diagonal(self._between_db, _COUPLING_DB)
         self._pair_seed = int(fading.integers(2**62))
 
-    def uplink(self, samples: ArrayLike) -> Array:
+    def uplink(self, samples: ArrayLike) -> ComplexArray:
         """(users, n) to (aps, antennas, n), as a stream."""
         x, users = numeric("samples", samples, "users, samples"), len(self._cycles)
         if len(x) != users:
@@ -121,7 +122,7 @@ class Network:
         self._noises[0].add(y, self._noise_var)
         return y.reshape(*self._shape, -1)
 
-    def downlink(self, samples: ArrayLike) -> Array:
+    def downlink(self, samples: ArrayLike) -> ComplexArray:
         """(aps, antennas, n) to (users, n), as a stream."""
         x = numeric("samples", samples, "aps, antennas, samples")
         if x.shape[:2] != self._shape:
@@ -131,7 +132,7 @@ class Network:
         self._noises[1].add(y, self._noise_var)
         return y
 
-    def overhear(self, ap: int, antenna: int, probe: ArrayLike) -> Array:
+    def overhear(self, ap: int, antenna: int, probe: ArrayLike) -> ComplexArray:
         """(aps, antennas, n): what is heard while one antenna sends. It hears nothing itself."""
         aps, antennas = self._shape
         ap, antenna = whole("ap", ap, 0, aps - 1), whole("antenna", antenna, 0, antennas - 1)
@@ -145,7 +146,11 @@ class Network:
         return y.reshape(aps, antennas, -1)
 
     def _air(
-        self, gains_db: Array, profile: str | Sequence[str], rng: Seed, doppler: Array | None = None
+        self,
+        gains_db: RealArray,
+        profile: str | Sequence[str],
+        rng: Seed,
+        doppler: RealArray | None = None,
     ) -> Callable[[int], Array]:
         """Fading taps (all antennas, others, taps) at any sample, for gains (aps, others)."""
         gains = np.repeat(10 ** (gains_db / 20), self._shape[1], axis=0)
@@ -153,7 +158,7 @@ class Network:
         return lambda time: taps(time) * gains[..., None]
 
     @cached_property
-    def _pairs(self) -> Array:
+    def _pairs(self) -> ComplexArray:
         """The air from each antenna to each other, which is symmetric."""
         antennas = self._shape[1]
         rng = np.random.default_rng(self._pair_seed)
@@ -163,7 +168,9 @@ class Network:
         upper = np.tri(len(air), dtype=bool)[..., None]
         return np.where(upper, air, air.swapaxes(0, 1))
 
-    def _through_chains(self, air: Array, metres: Array, senders: Array, receivers: Array) -> Array:
+    def _through_chains(
+        self, air: ComplexArray, metres: RealArray, senders: IntArray, receivers: IntArray
+    ) -> ComplexArray:
         """Adds the time of flight, and the chains of the radios with those numbers."""
         delays = np.repeat(metres, self._shape[1], axis=0) / SPEED_OF_LIGHT * self._rate
         delays = delays + self._chain_delays[0, senders] + self._chain_delays[1, receivers]

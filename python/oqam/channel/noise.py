@@ -4,10 +4,10 @@
 import numpy as np
 
 from .. import _kernels
-from .._checks import Array
+from .._types import ComplexArray, IntArray
 
 
-def random_words(rng: np.random.Generator, count: int) -> Array:
+def random_words(rng: np.random.Generator, count: int) -> IntArray:
     """`random_raw`, three times as fast. It was a fifth of the simulator's time."""
     source = rng.bit_generator
     if type(source) is not np.random.PCG64:
@@ -23,9 +23,9 @@ class Noise:
     def __init__(self, antennas: int, rng: np.random.Generator) -> None:
         self._rng, self._shape = rng, (2, antennas, max(128, 2**15 // antennas))
         # The random bits of each sample's radius and angle.
-        self._unused: Array = np.empty((2, antennas, 0), np.uint32)
+        self._unused: IntArray = np.empty((2, antennas, 0), np.uint32)
 
-    def add(self, samples: Array, variance: float) -> None:
+    def add(self, samples: ComplexArray, variance: float) -> None:
         """Adds noise of that variance to `samples` (antennas, n), in place."""
         while samples.size:
             if not self._unused.size:

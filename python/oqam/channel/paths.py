@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._checks import MAX_TAPS, Array
+from .._checks import MAX_TAPS
+from .._types import ComplexArray, RealArray
 
 MAX_FREQUENCIES = 4096
 
@@ -30,8 +31,8 @@ class Paths:
                 f"path delays of shape {times.shape} do not fit coefficients of shape "
                 f"{gains.shape} (antennas, users, paths)"
             )
-        self.coefficients: Array = gains.astype(complex)
-        self.delays: Array = np.array(times, float, ndmin=3)
+        self.coefficients: ComplexArray = gains.astype(complex)
+        self.delays: RealArray = np.array(times, float, ndmin=3)
 
     @classmethod
     def from_response(cls, response: ArrayLike, frequencies: ArrayLike) -> "Paths":
@@ -65,7 +66,7 @@ class Paths:
         taper = np.cos(np.pi * (hertz - hertz.min() - span / 2) / (span + 2 / period)) ** 2
         tapered = links[powers > 0] / np.sqrt(powers[powers > 0, None]) * taper
 
-        def survey(delays: Array) -> tuple[Array, Array]:
+        def survey(delays: RealArray) -> tuple[ComplexArray, RealArray]:
             basis = np.exp(-2j * np.pi * np.outer(delays, hertz))
             profile = np.sum(abs(tapered.conj() @ basis.T) ** 2, axis=0)
             return basis, profile / profile.sum()
@@ -79,7 +80,7 @@ class Paths:
         return cls(gains.reshape(*measured.shape[:2], count), delays)
 
 
-def stack(snapshots: Sequence[object]) -> tuple[Array, Array]:
+def stack(snapshots: Sequence[object]) -> tuple[ComplexArray, RealArray]:
     """Coefficients and delays of several `Paths`, each (snapshots, antennas, users, paths)."""
     paths = [item for item in snapshots if isinstance(item, Paths)]
     if len(paths) < len(snapshots) or len({item.coefficients.shape for item in paths}) > 1:
@@ -92,7 +93,7 @@ def stack(snapshots: Sequence[object]) -> tuple[Array, Array]:
     )
 
 
-def _frequencies(frequencies: ArrayLike, count: int) -> Array:
+def _frequencies(frequencies: ArrayLike, count: int) -> RealArray:
     hertz = _checks.numeric("frequencies", frequencies, "frequencies", finite=True)
     _checks.whole("the number of frequencies", count, 2, MAX_FREQUENCIES)
     if hertz.dtype.kind == "c" or hertz.size != count or np.unique(hertz).size != count:

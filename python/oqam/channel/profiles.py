@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._types import RealArray
 
 
 class Profile(NamedTuple):
     """The paths of a profile; `delays` and `powers` have the shape (paths,)."""
 
-    delays: Array  # seconds, or RMS delay spreads if `scaled`
-    powers: Array  # they add up to 1
+    delays: RealArray  # seconds, or RMS delay spreads if `scaled`
+    powers: RealArray  # they add up to 1
     direct: float  # the share of the first path's power that is a line of sight
     scaled: bool
 

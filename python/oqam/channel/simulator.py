@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks, _kernels
-from .._checks import Array
+from .._types import Array, ComplexArray, IntArray, RealArray
 from .backlog import DelayLine
 from .clocks import MAX_CLOCK_OFFSET, Clocks
 from .delays import TapGrid
@@ -63,8 +63,8 @@ class Channel:
 
     # Where each user starts: how far it has moved, in wavelengths, and its carrier's phase in
     # turns.
-    _travelled: Array = np.zeros(1)
-    _turns: Array = np.zeros(1)
+    _travelled: RealArray = np.zeros(1)
+    _turns: RealArray = np.zeros(1)
 
     def __init__(
         self,
@@ -126,7 +126,7 @@ class Channel:
             source = Fading(
                 antennas, users, np.asarray(profile).tolist(), delay_spread, rng, correlation
             )
-            times = source.delays * rate
+            times: RealArray = source.delays * rate
             if doppler.any() or self._travelled.any():
                 source.set_doppler(doppler, self._travelled)
             if doppler.any():
@@ -148,7 +148,7 @@ class Channel:
         self._line = DelayLine(self._bulk) if self._bulk.any() else None
         self._latency = grid.latency + lead + (Clocks.latency if self._clocks else 0)
         size = block_size(antennas * users, grid.length, interval)
-        scale = np.outer(np.exp(1j * phases), levels)[..., None]
+        scale: ComplexArray = np.asarray(np.outer(np.exp(1j * phases), levels)[..., None])
         if self._turns.any():
             scale = scale * np.exp(2j * np.pi * self._turns)[:, None]
         self._filter = Filter(_knots(source, grid, scale, interval), size, interval)
@@ -177,7 +177,7 @@ class Channel:
         return self._latency
 
     @property
-    def bulk_delays(self) -> Array:
+    def bulk_delays(self) -> IntArray:
         """The whole samples by which each user is later than `response` shows.
 
         They are 0 if the delays fit in the taps.
@@ -206,7 +206,7 @@ class Channel:
             return 0.0
         return self._signal_power * self._gain / 10 ** (snr_db / 10)
 
-    def response(self) -> Array:
+    def response(self) -> ComplexArray:
         """The impulse responses (antennas, users, taps) that the next output sample will see.
 
         They hold the latency, delays, powers and phases, less `bulk_delays`. They do not hold what
@@ -216,7 +216,7 @@ class Channel:
             self._filter.taps(), [(0, 0), (0, 0), (Clocks.latency if self._clocks else 0, 0)]
         )
 
-    def process(self, samples: ArrayLike) -> Array:
+    def process(self, samples: ArrayLike) -> ComplexArray:
         """(users, n) to (antennas, n). With clock offsets, n is scaled by the fastest clock."""
         x = _checks.numeric("samples", samples, "users, samples")
         if x.shape[0] != self._users:
@@ -224,7 +224,7 @@ class Channel:
         x = x.astype(np.complex64, copy=False)
         return self._propagate(self._clocks.process(x) if self._clocks else x)
 
-    def flush(self) -> Array:
+    def flush(self) -> ComplexArray:
         """The tail (antennas, n) that follows the last input. The channel may then be fed again."""
         if self._antennas * self._tail > _MAX_TAIL:
             raise ValueError(
@@ -237,7 +237,7 @@ class Channel:
             done += piece.shape[1]
         return out
 
-    def drain(self, most: int = 2**16) -> Iterator[Array]:
+    def drain(self, most: int = 2**16) -> Iterator[ComplexArray]:
         """`flush` in pieces of at most so many samples. Take all before feeding it again."""
         most = min(_checks.whole("most", most, 1, 2**62), self._piece)
         left, queued = self._tail, self._clocks.tail if self._clocks else 0
@@ -254,7 +254,7 @@ class Channel:
         queued = self._clocks.tail if self._clocks else 0
         return queued + int(self._bulk.max()) + self._filter.length - 1
 
-    def _propagate(self, x: Array) -> Array:
+    def _propagate(self, x: ComplexArray) -> ComplexArray:
         out = np.empty((self._antennas, x.shape[1]), np.complex64)
         noise_var, done = self.noise_var, 0
         while done < x.shape[1]:
@@ -288,7 +288,7 @@ class _Interference:
         usual_profile: str,
         delay_spread: float,
         correlation: float,
-        phases: Array,
+        phases: RealArray,
         rate: float,
         rng: np.random.Generator,
     ) -> None:
@@ -315,7 +315,7 @@ class _Interference:
         self._emission = Emission(interferer, power, rate, -echoes, rng)
         self.read(echoes)
 
-    def read(self, count: int) -> Array:
+    def read(self, count: int) -> ComplexArray:
         """The next samples, (antennas, count)."""
         return self._channel.process(self._emission.read(count))
 
@@ -338,8 +338,8 @@ def _is_named(profile: object) -> bool:
 
 
 def _share_delays(
-    times: Array, delays: Array, links: int, interval: float | None
-) -> tuple[TapGrid, Array]:
+    times: RealArray, delays: RealArray, links: int, interval: float | None
+) -> tuple[TapGrid, IntArray]:
     """The grid for paths at `times`, and the whole samples of the users' `delays` left out of it.
 
     Delays stay in the taps if the filter can hold them, so that `response` tells the whole story.
@@ -354,7 +354,7 @@ def _share_delays(
 
 
 def _knots(
-    source: Fading | Snapshots, grid: TapGrid, scale: Array, interval: float | None
+    source: Fading | Snapshots, grid: TapGrid, scale: ComplexArray, interval: float | None
 ) -> Callable[[int], Array]:
     """The taps (antennas, users, taps) at each of the filter's knots."""
     if isinstance(source, Snapshots):
@@ -364,7 +364,7 @@ def _knots(
     return lambda knot: mix(source.gains(knot * int(interval or 0)) * scale, shapes)
 
 
-def _dc_offsets(values: ArrayLike, antennas: int) -> Array:
+def _dc_offsets(values: ArrayLike, antennas: int) -> ComplexArray:
     """A column (antennas, 1)."""
     array = _checks.numeric("dc_offsets", values, "...", finite=True)
     if array.ndim > 1 or array.size not in (1, antennas):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .. import _checks
-from .._checks import Array
+from .._types import Array, ComplexArray, RealArray
 from .delays import TapGrid, in_band_gain
 from .fading import MAX_DB, mix, path_taps
 from .paths import Paths, stack
@@ -37,8 +37,10 @@ class Snapshots:
         largest = float(abs(self._gains).max())
         _checks.real("the largest gain in the channel", largest, 0, 10 ** (MAX_DB / 20))
         self._are_taps = seconds is None
-        self.times: Array = (
-            np.arange(gains.shape[3]).reshape(1, 1, 1, -1) if seconds is None else seconds * rate
+        self.times: RealArray = (
+            np.arange(gains.shape[3], dtype=float).reshape(1, 1, 1, -1)
+            if seconds is None
+            else seconds * rate
         )
 
     def player(self, grid: TapGrid) -> Callable[[int], Array]:
@@ -52,7 +54,7 @@ class Snapshots:
         if last and small and self.times.shape[:2] == (1, 1):
             shapes = path_taps(grid.row(0), users, paths)
 
-        def taps(step: int) -> Array:
+        def taps(step: int) -> ComplexArray:
             index = last - abs(step % (2 * last) - last) if last else 0
             if shapes is not None:
                 return mix(self._gains[index], shapes)
@@ -69,7 +71,7 @@ class Snapshots:
         return float(np.mean([in_band_gain(taps(step)) for step in steps]))
 
 
-def _fixed(given: object) -> tuple[Array, Array | None]:
+def _fixed(given: object) -> tuple[Array, RealArray | None]:
     """Gains (1, antennas, users, paths), and their delays in seconds unless they are taps."""
     if isinstance(given, Paths):
         return given.coefficients[None], given.delays[None]
@@ -81,7 +83,7 @@ def _fixed(given: object) -> tuple[Array, Array | None]:
     return _checks.impulse_responses(np.asarray(given))[None], None
 
 
-def _played(given: object) -> tuple[Array, Array | None]:
+def _played(given: object) -> tuple[Array, RealArray | None]:
     """As `_fixed`, with a row for each snapshot."""
     if isinstance(given, Paths):
         raise ValueError("snapshot_rate needs a sequence of snapshots, not one Paths")

@@ -15,8 +15,9 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
+from .._types import Option
 from .._version import __version__
 from .common.console import is_standard_output, print_json, say
 
@@ -36,7 +37,7 @@ INTERRUPTED = 130
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
+    def __init__(self, **options: Option) -> None:
         # Abbreviations would become ambiguous as flags are added.
         super().__init__(allow_abbrev=False, **options)
         # Before Python 3.14, values such as -1e3 and -3,0 are mistaken for flags.
@@ -80,7 +81,7 @@ def _interruptible() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
 
 
-def _one_blas_thread() -> Any:
+def _one_blas_thread() -> contextlib.AbstractContextManager[object]:
     """The matrices are small, so more BLAS threads only spin."""
     try:
         from threadpoolctl import threadpool_limits

@@ -6,9 +6,9 @@ import fnmatch
 import platform
 import re
 from pathlib import Path
-from typing import Any
 
 from .. import _kernels
+from .._types import JsonObject
 from ..bench import CASES
 from ..bench.timing import measure
 from .common.console import Column, print_json, progress, show, table
@@ -68,5 +68,5 @@ def _processor() -> str:
     return found[1] if found else platform.machine()
 
 
-def _table(rows: list[dict[str, Any]]) -> str:
+def _table(rows: list[JsonObject]) -> str:
     return table(rows, [c for c in _COLUMNS if any(row.get(c[1]) is not None for row in rows)])

@@ -4,7 +4,6 @@
 import argparse
 import json
 from pathlib import Path
-from typing import Any
 
 from ..studies.catalog import STUDIES
 from ..studies.folder import PLOT, RECORD, TABLE
@@ -92,7 +91,7 @@ def _list(as_json: bool) -> None:
         show(table(rows, [("study", "name", None), ("shows", "title", None)]))
 
 
-def _toml(value: Any) -> str:
+def _toml(value: object) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_toml, value))}]"
     return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)

@@ -18,8 +18,9 @@ from scipy.signal import fftconvolve
 from scipy.signal.windows import tukey
 from scipy.sparse import csgraph
 
-from .._checks import MAX_ANTENNAS, Array, coefficients, numeric, whole
+from .._checks import MAX_ANTENNAS, coefficients, numeric, whole
 from .._output import PendingFile
+from .._types import Array, ComplexArray, IntArray, RealArray
 from ..channel.delays import REACH, pulse
 from ..waveform import Waveform
 
@@ -72,14 +73,14 @@ class Calibration:
             raise ValueError(f"{path} is not a usable calibration: {error}") from None
 
 
-def as_downlink(h: Array, calibration: Calibration) -> Array:
+def as_downlink(h: ComplexArray, calibration: Calibration) -> ComplexArray:
     """One access point's uplink estimates (antennas, users, taps) times c, a fixed time later."""
     time = np.arange(-REACH - _MAX_DELAY, REACH + _MAX_DELAY + 1) - calibration.delays.T
     taps = np.where(abs(time) < REACH, pulse(np.clip(time, -REACH, REACH)), 0) * calibration.gains.T
     return np.asarray(fftconvolve(h, taps[:, None], axes=-1))
 
 
-def calibration_probe(wf: Waveform) -> Array:
+def calibration_probe(wf: Waveform) -> ComplexArray:
     """What each antenna sends in turn: a sweep over the active band, then a pause for echoes."""
     m = wf.subcarriers
     size = m * max(20, 4096 // m)
@@ -139,7 +140,7 @@ def calibrate(
     return Calibration(gains.reshape(aps, antennas), delays.reshape(aps, antennas))
 
 
-def _compare(heard: Array) -> tuple[Array, Array]:
+def _compare(heard: ComplexArray) -> tuple[ComplexArray, RealArray]:
     """Each pair's spectrum near its strongest path, [receiver, sender], and the noise in it."""
     profile = np.abs(heard) ** 2
     peaks = (profile + profile.swapaxes(0, 1)).argmax(axis=-1)
@@ -152,7 +153,7 @@ def _compare(heard: Array) -> tuple[Array, Array]:
     return spectra, np.median(profile, axis=-1) / np.log(2) * np.sum(taper**2) * _BINS
 
 
-def _solve(back: Array, noise: Array, antennas: int) -> tuple[Array, Array]:
+def _solve(back: ComplexArray, noise: RealArray, antennas: int) -> tuple[ComplexArray, RealArray]:
     """Weighted least squares over all pairs, in delay, then phase, then level."""
     there = back.swapaxes(0, 1)
     f, cross = np.fft.fftfreq(_BINS, 1.0), there * back.conj()
@@ -167,10 +168,10 @@ def _solve(back: Array, noise: Array, antennas: int) -> tuple[Array, Array]:
     order, parents = _tree(weights, antennas)
     solver = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, 1e-12, hermitian=True)
 
-    def fitted(pairs: Array) -> Array:
+    def fitted(pairs: RealArray) -> RealArray:
         return np.asarray(solver @ np.sum(weights * pairs, axis=1))
 
-    def turned(delays: Array) -> Array:
+    def turned(delays: RealArray) -> ComplexArray:
         ramps = np.exp(2j * np.pi * np.outer(delays, f))
         return np.asarray(cross * ramps[:, None] * ramps.conj())
 
@@ -195,7 +196,7 @@ def _solve(back: Array, noise: Array, antennas: int) -> tuple[Array, Array]:
     return np.exp(fitted(np.log(signal.T / signal) / 2) + 1j * phases), delays
 
 
-def _tree(weights: Array, antennas: int) -> tuple[Array, Array]:
+def _tree(weights: RealArray, antennas: int) -> tuple[IntArray, IntArray]:
     """The antennas in the order in which the best links reach them, and from where."""
     tree = csgraph.minimum_spanning_tree(-weights)
     order, parents = csgraph.breadth_first_order(tree, 0, directed=False)

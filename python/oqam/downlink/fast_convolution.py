@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _kernels
-from .._checks import Array, whole
+from .._checks import whole
+from .._types import ComplexArray, RealArray
 from ..mimo.response import arrivals
 from ..mimo.structure import Structure
 from ..mimo.taps import filter_length
@@ -54,7 +55,7 @@ class FastConvolution(Method):
         delays = self._lead - self._advances
         held = np.zeros((users, delays.max()), np.complex64)
 
-        def process(symbols: Array, room: Array | None) -> Array:
+        def process(symbols: RealArray, room: ComplexArray | None) -> ComplexArray:
             count = symbols.shape[1] * self._wf.hop
             line = np.empty((users, count + held.shape[1]), np.complex64)
             line[:, : held.shape[1]] = held

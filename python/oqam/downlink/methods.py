@@ -2,12 +2,13 @@
 """The precoders by name, and the function that runs one at every access point."""
 
 from functools import partial
-from typing import Any
+from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import choice, options_of
+from .._types import ComplexArray, Option, RealArray
 from ..mimo.weights import CombinerFunction
 from ..waveform.banks import real_symbols
 from ..waveform.settings import Waveform
@@ -38,7 +39,7 @@ def design(
     regularization: float = REGULARIZATION,
     power_limit: float | None = None,
     phase_compensation: bool = True,
-    **options: Any,
+    **options: Option,
 ) -> Precoder:
     """A streaming precoder for one access point, from h (users, antennas, taps).
 
@@ -52,6 +53,38 @@ def design(
     return Precoder(task, partial(kind, **options))
 
 
+@overload
+def precode(
+    wf: Waveform,
+    symbols: ArrayLike,
+    h: ArrayLike,
+    offsets: ArrayLike = ...,
+    method: str = ...,
+    *,
+    combiner: str | CombinerFunction = ...,
+    regularization: float = ...,
+    power_limit: float | None = ...,
+    phase_compensation: bool = ...,
+    lead: int | None = ...,
+    return_gains: Literal[False] = ...,
+    **options: Option,
+) -> tuple[ComplexArray, int]: ...
+@overload
+def precode(
+    wf: Waveform,
+    symbols: ArrayLike,
+    h: ArrayLike,
+    offsets: ArrayLike = ...,
+    method: str = ...,
+    *,
+    combiner: str | CombinerFunction = ...,
+    regularization: float = ...,
+    power_limit: float | None = ...,
+    phase_compensation: bool = ...,
+    lead: int | None = ...,
+    return_gains: Literal[True],
+    **options: Option,
+) -> tuple[ComplexArray, int, RealArray]: ...
 def precode(
     wf: Waveform,
     symbols: ArrayLike,
@@ -65,8 +98,8 @@ def precode(
     phase_compensation: bool = True,
     lead: int | None = None,
     return_gains: bool = False,
-    **options: Any,
-) -> Any:
+    **options: Option,
+) -> tuple[ComplexArray, int] | tuple[ComplexArray, int, RealArray]:
     """What each access point sends, so that every user hears its own symbols alone.
 
     User u hears Σ_k h[k, u] ∗ x_k[l − offsets[k, u]], drops `lead` samples and calls `analyze`.
@@ -116,4 +149,5 @@ def precode(
             x = np.empty((len(points), taps.shape[1], precoder.length(a.shape[1])), np.complex64)
         precoder.run(a, x[index])
         gains += precoder.gains
+    assert x is not None
     return (x, precoder.lead, gains) if return_gains else (x, precoder.lead)

@@ -8,7 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 from .. import _kernels
-from .._checks import Array, coefficients, whole
+from .._checks import coefficients, whole
+from .._types import ComplexArray, RealArray
 from ..mimo.pulse import pulse_power
 from ..mimo.response import arrivals
 from ..mimo.structure import Structure
@@ -79,14 +80,14 @@ class MultipleInterpolation(Method):
         bank = _kernels.Synthesis(self._wf.taps, m, self._hop, antennas)
         waiting = [np.zeros((antennas, self._silence), np.complex64)]
 
-        def process(symbols: Array, room: Array | None) -> Array:
+        def process(symbols: RealArray, room: ComplexArray | None) -> ComplexArray:
             x = bank.complex(taps.process(symbols), None if waiting else room)
             return np.hstack([waiting.pop(), x]) if waiting else x
 
         return process
 
 
-def _overlaps(wf: Waveform, count: int, hop: int) -> Array:
+def _overlaps(wf: Waveform, count: int, hop: int) -> RealArray:
     """The inner products (count, count) of prototypes that are `hop` apart."""
     p = np.pad(wf.taps, (0, count * hop))
     lags = np.array([wf.taps @ p[at * hop :][: len(wf.taps)] for at in range(count)])

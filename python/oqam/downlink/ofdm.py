@@ -3,12 +3,13 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, numeric
+from .._checks import numeric
+from .._types import ComplexArray, RealArray
 from ..mimo.weights import CombinerFunction
 from ..waveform.ofdm import checked_prefix, ofdm_modulate
 from ..waveform.settings import Waveform
@@ -16,6 +17,34 @@ from .power import budget, sample_power
 from .task import REGULARIZATION, access_points, checked_task
 
 
+@overload
+def ofdm_precode(
+    wf: Waveform,
+    symbols: ArrayLike,
+    h: ArrayLike,
+    offsets: ArrayLike,
+    prefix: int,
+    *,
+    combiner: str | CombinerFunction = ...,
+    regularization: float = ...,
+    power_limit: float | None = ...,
+    phase_compensation: bool = ...,
+    return_gains: Literal[False] = ...,
+) -> tuple[ComplexArray, int]: ...
+@overload
+def ofdm_precode(
+    wf: Waveform,
+    symbols: ArrayLike,
+    h: ArrayLike,
+    offsets: ArrayLike,
+    prefix: int,
+    *,
+    combiner: str | CombinerFunction = ...,
+    regularization: float = ...,
+    power_limit: float | None = ...,
+    phase_compensation: bool = ...,
+    return_gains: Literal[True],
+) -> tuple[ComplexArray, int, RealArray]: ...
 def ofdm_precode(
     wf: Waveform,
     symbols: ArrayLike,
@@ -28,7 +57,7 @@ def ofdm_precode(
     power_limit: float | None = None,
     phase_compensation: bool = True,
     return_gains: bool = False,
-) -> Any:
+) -> tuple[ComplexArray, int] | tuple[ComplexArray, int, RealArray]:
     """`precode` for CP-OFDM: one matrix on each subcarrier, and then `ofdm_modulate`.
 
         X_k[n, m] = W_k(ω)·diag(exp(jω·offsets[k]))·s[n, m] / aps,    ω = 2πm/M
@@ -52,7 +81,7 @@ def ofdm_precode(
     points = access_points(h, offsets, len(s))
     by_bin = np.ascontiguousarray(s.transpose(2, 0, 1), np.complex64)
     x = np.empty((len(points), points[0][0].shape[1], s.shape[1] * (m + prefix)), np.complex64)
-    gains: Array = np.zeros(len(s))
+    gains: RealArray = np.zeros(len(s))
     needed = 0
     for out, (taps, delays, share) in zip(x, points, strict=True):
         task = checked_task(

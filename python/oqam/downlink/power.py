@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._types import RealArray
 from ..mimo.pulse import pulse_power
 from ..mimo.weights import SAMPLE_POWER
 from ..waveform.settings import Waveform
@@ -15,12 +15,12 @@ from .task import Task
 
 
 class Budget(NamedTuple):
-    factors: Array  # (users,), for each user's coefficients
-    gains: Array  # (users,), what each user then gets
-    powers: Array  # (antennas,), the mean sample power
+    factors: RealArray  # (users,), for each user's coefficients
+    gains: RealArray  # (users,), what each user then gets
+    powers: RealArray  # (antennas,), the mean sample power
 
 
-def budget(task: Task, through: Array, costs: Array) -> Budget:
+def budget(task: Task, through: RealArray, costs: RealArray) -> Budget:
     """One factor for each user. It is flat in frequency, or it would undo the equalization.
 
     Before it, `through` (users,) is the mean gain over the scaled channel, and `costs`
@@ -43,7 +43,7 @@ def budget(task: Task, through: Array, costs: Array) -> Budget:
     return Budget(factors.astype(np.float32), factors * unit, factors**2 @ costs)
 
 
-def equal_share(demands: Array, limit: float) -> float:
+def equal_share(demands: RealArray, limit: float) -> float:
     """The most that one user may take, when what the modest ones leave goes to the others."""
     left = limit
     for count, demand in zip(range(len(demands), 0, -1), np.sort(demands), strict=True):
@@ -59,7 +59,7 @@ def sample_power(wf: Waveform) -> float:
 
 
 @lru_cache(maxsize=16)
-def density(wf: Waveform, size: int) -> Array:
+def density(wf: Waveform, size: int) -> RealArray:
     """The share of a user's signal power that lies in each of `size` frequency bins."""
     m, position = wf.subcarriers, np.arange(size) * wf.subcarriers / size
     near = np.rint(position).astype(int) + np.arange(-3, 4)[:, None]

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array
+from .._types import Array, ComplexArray, RealArray
 from ..mimo.structure import Structure
 from ..waveform.banks import real_symbols
 from ..waveform.cmt import HalfShift, Signs, as_oqam, lowered_channel
@@ -69,25 +69,25 @@ class Precoder:
     def length(self, half_symbols: int) -> int:
         return self._wf.length(half_symbols) + 2 * self.lead
 
-    def process(self, symbols: ArrayLike) -> Array:
+    def process(self, symbols: ArrayLike) -> ComplexArray:
         """(users, n, M) to (antennas, samples)."""
         a = real_symbols(self._wf, symbols, "users")
         most = self.length(self._rows + a.shape[1]) - self._made
         out = np.empty((len(self.powers), most), np.complex64)
         return out[:, : self._fill(out, self._pieces(a, out))]
 
-    def flush(self) -> Array:
+    def flush(self) -> ComplexArray:
         """The rest of the samples. A new stream may follow."""
         out = np.empty((len(self.powers), self.length(self._rows) - self._made), np.complex64)
         return out[:, : self._fill(out, self._tail())]
 
-    def run(self, symbols: Array, out: Array) -> None:
+    def run(self, symbols: RealArray, out: ComplexArray) -> None:
         """A whole signal, into `out`."""
         done = self._fill(out, self._pieces(real_symbols(self._wf, symbols, "users"), out))
         self._fill(out[:, done:], self._tail())
 
     @staticmethod
-    def _fill(out: Array, pieces: Iterator[Array]) -> int:
+    def _fill(out: ComplexArray, pieces: Iterator[Array]) -> int:
         """Lays pieces end to end. NumPy does not copy one that a kernel has written in place."""
         done = 0
         for piece in pieces:
@@ -95,7 +95,7 @@ class Precoder:
             done += piece.shape[1]
         return done
 
-    def _pieces(self, a: Array, out: Array) -> Iterator[Array]:
+    def _pieces(self, a: RealArray, out: ComplexArray) -> Iterator[ComplexArray]:
         if len(a) != len(self.gains):
             raise ValueError(f"symbols has {len(a)} user(s), but the channel has {len(self.gains)}")
         self._rows += a.shape[1]
@@ -103,7 +103,7 @@ class Precoder:
         for first in range(0, a.shape[1], self._step):
             yield self._feed(a[:, first : first + self._step], out[:, self._made - before :])
 
-    def _tail(self) -> Iterator[Array]:
+    def _tail(self) -> Iterator[ComplexArray]:
         wf, total = self._wf, self.length(self._rows)
         while (left := total - self._made) > 0:
             rows = min(max(left // wf.hop, 8), self._step)
@@ -112,7 +112,7 @@ class Precoder:
             ]
         self._stream, self._rows, self._made = None, 0, 0
 
-    def _feed(self, symbols: Array, room: Array | None = None) -> Array:
+    def _feed(self, symbols: RealArray, room: ComplexArray | None = None) -> ComplexArray:
         if self._stream is None:
             self._stream = self._start()
         x = self._stream(symbols, room)

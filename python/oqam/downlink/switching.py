@@ -9,7 +9,8 @@ import bisect
 
 import numpy as np
 
-from .._checks import MAX_COEFFICIENTS, MAX_WAITING, Array
+from .._checks import MAX_COEFFICIENTS, MAX_WAITING
+from .._types import ComplexArray, RealArray
 from ..waveform.settings import Waveform
 from .precoder import Precoder
 
@@ -29,7 +30,7 @@ class Switcher:
         self._changes = [] if self._precoder is None else [(0, self._precoder)]
         self._precoder = None
         # The sum so far of the samples from `_sent` on.
-        self._held: Array = np.zeros((self._antennas, 0), np.complex64)
+        self._held: ComplexArray = np.zeros((self._antennas, 0), np.complex64)
         self._rows = self._sent = 0
         # The first sample that the present precoder may touch, and the next that it will make.
         self._first = self._next = 0
@@ -45,7 +46,7 @@ class Switcher:
         bisect.insort(self._changes, (due, precoder), key=lambda change: change[0])
         return due - wanted
 
-    def process(self, symbols: Array) -> tuple[Array, list[int]]:
+    def process(self, symbols: RealArray) -> tuple[ComplexArray, list[int]]:
         """The samples that are complete, and the half-symbols at which a precoder took over."""
         switches = []
         while symbols.shape[1]:
@@ -61,7 +62,7 @@ class Switcher:
         end = self._rows * self._wf.hop
         return self._take(end if self._precoder is None else min(end, self._next)), switches
 
-    def flush(self) -> Array:
+    def flush(self) -> ComplexArray:
         """The rest of the samples. A new stream may follow, with the last precoder."""
         if self._precoder is not None:
             self._add(self._precoder.flush())
@@ -78,7 +79,7 @@ class Switcher:
         self._first, self._next = self._rows * wf.hop, (self._rows - silent) * wf.hop
         self._add(precoder.process(np.zeros((len(precoder.gains), silent, wf.subcarriers))))
 
-    def _add(self, x: Array) -> None:
+    def _add(self, x: ComplexArray) -> None:
         start, self._next = self._next, self._next + x.shape[1]
         x, start = x[:, max(self._first - start, 0) :], max(start, self._first) - self._sent
         if x.shape[1]:
@@ -91,7 +92,7 @@ class Switcher:
         if count > self._held.shape[1]:
             self._held = np.pad(self._held, [(0, 0), (0, count - self._held.shape[1])])
 
-    def _take(self, end: int) -> Array:
+    def _take(self, end: int) -> ComplexArray:
         count = max(end - self._sent, 0)
         self._reach(count)
         x, self._held = self._held[:, :count], self._held[:, count:]

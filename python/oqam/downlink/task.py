@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._checks import Array
+from .._types import ComplexArray, IntArray, RealArray
 from ..channel.geometry import MAX_ACCESS_POINTS
 from ..mimo.problem import Problem
 from ..mimo.weights import SAMPLE_POWER, CombinerFunction, checked_combiner
@@ -29,14 +29,14 @@ class Task:
     """
 
     uplink: Problem
-    levels: Array
-    offsets: Array
-    gain: Array  # wanted at each user
+    levels: RealArray
+    offsets: IntArray
+    gain: RealArray  # wanted at each user
     power_limit: float | None
     lead: int
 
     @property
-    def ends(self) -> Array:
+    def ends(self) -> IntArray:
         """For each user, the delay by which all but a thousandth of the energy has arrived."""
         h = self.uplink.h
         total = np.cumsum(np.sum(h.real**2 + h.imag**2, axis=0, dtype=float), axis=1)
@@ -101,7 +101,9 @@ def checked_task(
     return Task(uplink, levels, known, wanted, power_limit, lead)
 
 
-def access_points(h: ArrayLike, offsets: ArrayLike, users: int) -> list[tuple[Array, Array, Array]]:
+def access_points(
+    h: ArrayLike, offsets: ArrayLike, users: int
+) -> list[tuple[ComplexArray, RealArray, RealArray]]:
     """Each access point's channel, offsets and gains. Those that reach a user share it equally."""
     taps = _checks.impulse_responses(h, "aps, users, antennas, taps")
     _checks.whole("aps", len(taps), 1, MAX_ACCESS_POINTS)

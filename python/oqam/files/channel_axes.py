@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .. import _checks
-from .._checks import Array
+from .._types import Array, RealArray
 
 Shape = tuple[int, ...]
 Names = tuple[str, ...]
@@ -56,7 +56,7 @@ class Layout(NamedTuple):
         ]
         return array.reshape(self.shape).transpose(order).reshape(sizes)
 
-    def spread(self, array: Array, positions: Sequence[int]) -> Array:
+    def spread(self, array: RealArray, positions: Sequence[int]) -> RealArray:
         """An array that has only the axes at `positions`, with a length of 1 for the others."""
         order = sorted(range(len(positions)), key=positions.__getitem__)
         array = array.reshape([self.shape[p] for p in positions]).transpose(order)

@@ -7,14 +7,15 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._checks import MAX_ANTENNAS, MAX_TAPS, MAX_USERS, Array
+from .._checks import MAX_ANTENNAS, MAX_TAPS, MAX_USERS
 from .._output import PendingFile
+from .._types import Array, ComplexArray, Option, RealArray
 from ..channel.paths import MAX_FREQUENCIES, Paths, stack
 from . import channel_axes, channel_quadriga
 from .channel_axes import KINDS, LAYOUTS, Layout, Names
@@ -30,18 +31,22 @@ _LONGEST_DELAY = 1e-3
 _NARROWEST_BAND = 1e4
 
 
-class _Snapshots(Sequence[Any]):
+class _Snapshots(Sequence[Array | Paths]):
     """Makes each channel when it is asked for, since fitting a response takes a while."""
 
     def __init__(
-        self, values: Array, delays: Array | None = None, frequencies: Array | None = None
+        self, values: Array, delays: RealArray | None = None, frequencies: RealArray | None = None
     ) -> None:
         self._values, self._delays, self._frequencies = values, delays, frequencies
 
     def __len__(self) -> int:
         return len(self._values)
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> Array | Paths: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Array | Paths]: ...
+    def __getitem__(self, index: int | slice) -> Array | Paths | list[Array | Paths]:
         if isinstance(index, slice):
             return [self[i] for i in range(len(self))[index]]
         values = self._values[index].astype(complex, order="C")
@@ -94,7 +99,7 @@ def load_channels(
             found = channel_axes.kind_of(names)
             if kind not in (None, found):
                 raise ValueError(f"`kind` is {kind}, but `axes` describes {found}")
-            owners: dict[str, dict[str, Any]] = {
+            owners: dict[str, dict[str, object]] = {
                 "taps": {"tap_rate": tap_rate},
                 "paths": {"delays": delays, "delay_axes": delay_axes, "delay_unit": delay_unit},
                 "response": {"frequencies": frequencies, "spacing": spacing},
@@ -120,7 +125,9 @@ def load_channels(
         raise ValueError(f"{path}: {error}") from None
 
 
-def load_channel(path: FilePath, *, snapshot: int | None = None, **options: Any) -> Array | Paths:
+def load_channel(
+    path: FilePath, *, snapshot: int | None = None, **options: Option
+) -> ComplexArray | Paths:
     """One channel from a file, for `Channel`. docs/channel.md describes the files.
 
     Args:
@@ -137,7 +144,9 @@ def load_channel(path: FilePath, *, snapshot: int | None = None, **options: Any)
     return channels[_checks.whole("`snapshot`", snapshot or 0, 0, last)]
 
 
-def first_links(channel: Array | Paths, antennas: int | None, users: int) -> Array | Paths:
+def first_links(
+    channel: ComplexArray | Paths, antennas: int | None, users: int
+) -> ComplexArray | Paths:
     """The channel of the first `antennas` (None for all) and `users` of one that was loaded."""
     have = links(channel)
     for name, wanted, most in ("antennas", antennas, have[0]), ("users", users, have[1]):
@@ -149,7 +158,7 @@ def first_links(channel: Array | Paths, antennas: int | None, users: int) -> Arr
     return channel[part]
 
 
-def links(channel: Array | Paths) -> tuple[int, int]:
+def links(channel: ComplexArray | Paths) -> tuple[int, int]:
     """The numbers of antennas and users."""
     antennas, users, _ = (channel.coefficients if isinstance(channel, Paths) else channel).shape
     return antennas, users
@@ -174,8 +183,8 @@ def save_channel(
     `channel` is taps (antennas, users, taps), `Paths`, or a sequence of snapshots of one shape.
     """
     path = Path(path).expanduser()
-    items: Any = [channel] if isinstance(channel, Paths) else channel
-    arrays: dict[str, Any]
+    items: Option = [channel] if isinstance(channel, Paths) else channel
+    arrays: dict[str, Option]
     if isinstance(items, Sequence) and (items := list(items)) and isinstance(items[0], Paths):
         values, delays = stack(items)
         arrays = {"coefficients": values, "delays": delays}
@@ -302,7 +311,7 @@ def _delay_array(file: Variables, variable: str, delays: FilePath | None) -> tup
     return file, choices[0]
 
 
-def _seconds(label: str, delays: Array, gains: Array, unit: str | None) -> Array:
+def _seconds(label: str, delays: RealArray, gains: Array, unit: str | None) -> RealArray:
     """A delay for each gain."""
     if delays.dtype.kind == "c":
         raise ValueError(f"the delays {label} must be real")
@@ -318,7 +327,7 @@ def _seconds(label: str, delays: Array, gains: Array, unit: str | None) -> Array
     return times
 
 
-def _hertz(file: Variables, given: Any, spacing: float | None, count: int) -> Array:
+def _hertz(file: Variables, given: Option, spacing: float | None, count: int) -> RealArray:
     if given is None and "frequencies" not in file.shapes:
         raise ValueError(
             f"{file}: give the {count} offsets from the carrier as `frequencies`, an array's name "
@@ -348,7 +357,7 @@ def _hertz(file: Variables, given: Any, spacing: float | None, count: int) -> Ar
     return hertz
 
 
-def _ranges(text: str) -> Array:
+def _ranges(text: str) -> RealArray:
     """Numbers, FIRST:LAST and FIRST:STEP:LAST, as in MATLAB, with commas between them."""
     values: list[float] = []
     for part in text.split(","):

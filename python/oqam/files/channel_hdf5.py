@@ -19,7 +19,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._checks import MAX_COEFFICIENTS, Array
+from .._checks import MAX_COEFFICIENTS
+from .._types import Array, RealArray
 from .channel_hdf5_worker import Answer, Request
 from .channel_matlab import MAX_DEPTH, MAX_VARIABLES, OBJECT, Entry, joined
 
@@ -38,7 +39,7 @@ class _Worker:
         self._process: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
 
-    def ask(self, request: Request) -> tuple[Answer, list[Array]]:
+    def ask(self, request: Request) -> tuple[Answer, list[RealArray]]:
         with self._lock:
             while True:
                 used = self._process is not None
@@ -65,7 +66,9 @@ class _Worker:
                 return answer, arrays
 
     @staticmethod
-    def _exchange(process: subprocess.Popen[bytes], request: Request) -> tuple[Answer, list[Array]]:
+    def _exchange(
+        process: subprocess.Popen[bytes], request: Request
+    ) -> tuple[Answer, list[RealArray]]:
         assert process.stdin
         assert process.stdout
         process.stdin.write(json.dumps(request).encode() + b"\n")

@@ -16,7 +16,8 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from .._checks import MAX_COEFFICIENTS, Array
+from .._checks import MAX_COEFFICIENTS
+from .._types import Array, ComplexArray, RealArray
 
 MAX_VARIABLES = 10_000
 MAX_DEPTH = 8
@@ -123,7 +124,7 @@ def _numbers(data: memoryview, order: str) -> Array:
     return joined(*parts) if len(parts) == 2 else parts[0]
 
 
-def joined(real: Array, imaginary: Array) -> Array:
+def joined(real: RealArray, imaginary: RealArray) -> ComplexArray:
     values = real.astype(np.result_type(real, imaginary, np.complex64))
     values.imag = imaginary
     return values

@@ -9,7 +9,7 @@ import warnings
 
 import numpy as np
 
-from .._checks import Array
+from .._types import ComplexArray, Mask, RealArray
 from .channel_axes import Layout
 
 # Seconds. Light goes 1.5 m in this time, further than from one antenna or snapshot to the next.
@@ -20,7 +20,7 @@ _STEADY = 0.25
 
 
 def choose(
-    last: Layout, first: Layout, gains: Array, delays: Array, shared: bool, matlab: bool
+    last: Layout, first: Layout, gains: ComplexArray, delays: RealArray, shared: bool, matlab: bool
 ) -> Layout:
     """The layout with snapshots `last` or `first`, whichever the delays show.
 
@@ -68,7 +68,7 @@ def choose(
     )
 
 
-def _largest_step(values: Array, live: Array, axis: int) -> float:
+def _largest_step(values: RealArray, live: Mask, axis: int) -> float:
     """Between neighbours along an axis that both have a gain, as a mean over the other axes."""
     values, live = np.moveaxis(values, axis, -1), np.moveaxis(live, axis, -1)
     pairs = live[..., 1:] & live[..., :-1]
@@ -76,7 +76,7 @@ def _largest_step(values: Array, live: Array, axis: int) -> float:
     return float(steps.mean()) if steps.size else 0.0
 
 
-def _earliest_first(delays: Array, live: Array, axis: int) -> bool:
+def _earliest_first(delays: RealArray, live: Mask, axis: int) -> bool:
     """Whether delays along an axis begin with the shortest, as paths do with the line of sight."""
     shortest = delays.min(axis=axis, where=live, initial=np.inf)
     # A few delays may be in that order by chance, and so may two users.

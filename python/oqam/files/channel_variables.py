@@ -17,7 +17,8 @@ from typing import IO
 
 import numpy as np
 
-from .._checks import MAX_COEFFICIENTS, Array
+from .._checks import MAX_COEFFICIENTS
+from .._types import Array, ComplexArray
 from .channel_hdf5 import hdf5_entries
 from .channel_matlab import MAX_VARIABLES, Entry, joined, level5_entries
 
@@ -80,7 +81,7 @@ class Variables:
                 self._entries[name] = Entry(name, shape, functools.partial(self._complex, name))
                 self.shapes[name] = shape
 
-    def _complex(self, name: str) -> Array:
+    def _complex(self, name: str) -> ComplexArray:
         return joined(self.read(f"{name}_re"), self.read(f"{name}_im").real)
 
     def __str__(self) -> str:

@@ -9,7 +9,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._types import ComplexArray
 from .byte_source import FileSource, Segment
 from .folders import ARCHIVE_ERRORS
 from .metadata import Metadata
@@ -130,7 +130,7 @@ class Dataset:
                 ends[index] = ends[index + 1]
         return ends
 
-    def read_into(self, out: Array, time: int) -> None:
+    def read_into(self, out: ComplexArray, time: int) -> None:
         """Fills what the file holds of `out` (channels, n), which begins at `time`."""
         stop = time + out.shape[1]
         index = bisect.bisect_right(self.runs, time, key=lambda run: run.stop)

@@ -4,11 +4,12 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sigmf
 
 from .._checks import MAX_ANTENNAS, real, whole
+from .._types import JsonObject, Option
 from .._version import __version__
 from ..link.frame.settings import MAX_LINK_USERS, Link
 
@@ -40,7 +41,7 @@ class Metadata:
     dataset: str | None = None
 
 
-def load_section(text: bytes, section: str) -> dict[str, Any]:
+def load_section(text: bytes, section: str) -> JsonObject:
     """A JSON document that has the object `section`, in any encoding that editors save."""
     if len(text) > MAX_METADATA_BYTES:
         raise ValueError(f"the metadata is larger than the limit of {MAX_METADATA_BYTES} bytes")
@@ -56,7 +57,7 @@ def load_section(text: bytes, section: str) -> dict[str, Any]:
     return document
 
 
-def objects(value: Any, name: str) -> list[Any]:
+def objects(value: object, name: str) -> list[Option]:
     """A JSON array. MATLAB writes an array of one object as that object."""
     if isinstance(value, dict):
         return [value]
@@ -103,7 +104,7 @@ def compose(
     captures: Sequence[Capture],
 ) -> bytes:
     """The .sigmf-meta file of an interleaved recording."""
-    info: dict[str, Any] = {
+    info: JsonObject = {
         "core:datatype": datatype,
         "core:num_channels": whole("the number of channels", channels, 1, MAX_ANTENNAS),
         "core:recorder": f"gr-oqam {__version__}",
@@ -117,7 +118,7 @@ def compose(
     if link is not None or users is not None:
         version = f"{EXTENSION_VERSION}.0.0"
         info["core:extensions"] = [{"name": "oqam", "version": version, "optional": True}]
-    entries: list[dict[str, Any]] = [{"core:sample_start": c.start} for c in captures]
+    entries: list[JsonObject] = [{"core:sample_start": c.start} for c in captures]
     for entry, capture in zip(entries, captures, strict=True):
         if capture.global_index is not None:
             entry["core:global_index"] = capture.global_index
@@ -134,7 +135,7 @@ def checked_rate(value: object, name: str = "the sample rate") -> float:
     return real(name, value, 1e-3, 1e12)
 
 
-def _index(fields: dict[str, Any], name: str) -> int:
+def _index(fields: JsonObject, name: str) -> int:
     return whole(f"core:{name}", fields.get(f"core:{name}") or 0, 0, _MAX_INDEX)
 
 
@@ -146,7 +147,7 @@ def _check_version(what: str, version: object, known: int) -> None:
         )
 
 
-def _captures(entries: list[Any], offset: int) -> list[Capture]:
+def _captures(entries: list[JsonObject], offset: int) -> list[Capture]:
     if not all(isinstance(entry, dict) for entry in entries):
         raise ValueError("each capture must be an object")
     captures = [

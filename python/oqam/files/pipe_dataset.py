@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from .._checks import Array
+from .._types import ComplexArray
 from .byte_source import Container, Pipe
 from .sample_type import SampleType
 from .type_check import TypeCheck
@@ -45,7 +45,7 @@ class PipeDataset:
             return None
         return self._time, self._time + min(held, self._left or held) // self._stride
 
-    def read_into(self, out: Array, time: int) -> None:
+    def read_into(self, out: ComplexArray, time: int) -> None:
         """Fills `out` (channels, n) if it lies in the last `span`."""
         if self._ended or time != self._time:
             return

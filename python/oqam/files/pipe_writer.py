@@ -4,8 +4,8 @@
 import os
 import sys
 
-from .._checks import Array
 from .._output import Output
+from .._types import Array
 from .byte_source import STANDARD_STREAM
 from .sample_type import SampleType
 

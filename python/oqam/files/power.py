@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._checks import Array
+from .._types import ComplexArray, RealArray
 
 _BLOCK = 256
 # Whole decibels that the power of complex64 samples can reach, either side of 0.
@@ -13,7 +13,7 @@ _RANGE_DB = 900
 _SILENCE_DB = 15
 
 
-def sending_power(chunks: Iterable[Array], channels: int) -> Array:
+def sending_power(chunks: Iterable[ComplexArray], channels: int) -> RealArray:
     """The mean |x|² of each channel over the time it sends; 0 for one that never does.
 
     `chunks` are (channels, n). Blocks of 256 samples count as silence if they are 15 dB below

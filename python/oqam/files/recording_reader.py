@@ -3,21 +3,23 @@
 
 import contextlib
 import os
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 
-from .._checks import MAX_ANTENNAS, Array, whole
+from .._checks import MAX_ANTENNAS, whole
 from .._output import PathLike
+from .._types import ComplexArray
 from ..link.frame.settings import Link
 from .dataset import Dataset
 from .locate import Locator, Overrides
-from .metadata import checked_rate
+from .metadata import Metadata, checked_rate
 from .pipe_dataset import PipeDataset
 
 # Samples, over all channels, in a chunk of ordinary size: 4 MiB.
 _CHUNK_SAMPLES = 2**19
+_Value = TypeVar("_Value", float, int, Link)
 
 
 class RecordingReader:
@@ -64,9 +66,9 @@ class RecordingReader:
             rates = {dataset.metadata.sample_rate for dataset in self._datasets} - {None}
             self.sample_rate: float | None = None
             if len(rates) == 1 or not any_rates:
-                self.sample_rate = self._agreed("sample_rate", "sample rate")
-            self.link: Link | None = self._agreed("link", "link's settings")
-            self.users: int | None = self._agreed("users", "number of users")
+                self.sample_rate = self._agreed("sample rate", lambda stated: stated.sample_rate)
+            self.link: Link | None = self._agreed("link's settings", lambda stated: stated.link)
+            self.users: int | None = self._agreed("number of users", lambda stated: stated.users)
             self._resources = resources.pop_all()
 
         self._files = [d for d in self._datasets if isinstance(d, Dataset)]
@@ -106,12 +108,12 @@ class RecordingReader:
         for dataset in self._pipes:
             dataset.pipe.end()
 
-    def _agreed(self, field: str, what: str) -> Any:
+    def _agreed(self, what: str, field: Callable[[Metadata], _Value | None]) -> _Value | None:
         """The value of a `Metadata` field, on which all the files that give one must agree."""
-        given = [(d.name, v) for d in self._datasets if (v := getattr(d.metadata, field))]
+        given = [(d.name, v) for d in self._datasets if (v := field(d.metadata))]
         for name, value in given[1:]:
             if value != given[0][1]:
-                values = "" if field == "link" else f": {given[0][1]:.9g} and {value:.9g}"
+                values = "" if isinstance(value, Link) else f": {given[0][1]:.9g} and {value:.9g}"
                 raise ValueError(f"{given[0][0]} and {name} differ in the {what}{values}")
         return given[0][1] if given else None
 
@@ -137,7 +139,7 @@ class RecordingReader:
             )
         return length
 
-    def read(self, count: int) -> Array:
+    def read(self, count: int) -> ComplexArray:
         """The next samples, (channels, at most `count`) complex64; none at the end.
 
         A read stops early at a gap, and `at_gap` is then true. It takes what a pipe has so far.
@@ -164,7 +166,7 @@ class RecordingReader:
             self.warnings.append(f"samples were dropped, first after sample {self.length}")
         self.length += count
 
-    def chunks(self, width: int = 1) -> Iterator[Array]:
+    def chunks(self, width: int = 1) -> Iterator[ComplexArray]:
         """The rest of the recording, in reads that stay small if widened to `width` channels."""
         count = max(_CHUNK_SAMPLES // max(self.channels, width, 8), 1024)
         while (samples := self.read(count)).size:

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array, ComplexArray
 
 # What UHD calls its host formats, and the suffixes that other radios' tools use.
 _UHD_NAMES = {"fc64": "cf64_le", "fc32": "cf32_le", "sc16": "ci16_le", "sc8": "ci8"}
@@ -58,7 +58,7 @@ class SampleType:
         wide[:, 1 - self._big :][:, :3] = np.frombuffer(data, np.uint8).reshape(-1, 3)
         return wide.view(self.component).ravel() >> 8
 
-    def decode(self, data: bytes) -> Array:
+    def decode(self, data: bytes) -> ComplexArray:
         """The samples in `data`, as complex64. Integers are scaled so that full scale is ±1."""
         with np.errstate(over="ignore", invalid="ignore"):
             values = self.values(data).astype(np.float32, copy=False)
@@ -67,7 +67,7 @@ class SampleType:
             values *= 1 / self._full_scale
         return values.view(np.complex64)
 
-    def encode(self, samples: Array) -> memoryview:
+    def encode(self, samples: ComplexArray) -> memoryview:
         """`samples` (channels, n), interleaved. Integers are rounded, and clip at full scale."""
         if self.size == 6:
             raise ValueError(f"{self.name} is read but not written; choose ci16_le or ci32_le")

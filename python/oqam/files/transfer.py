@@ -72,9 +72,11 @@ class FileAssembler(Output):
 
     def add(self, reception: Reception) -> None:
         """Stores a reception's packet, unless it is damaged."""
-        packet, start = reception.packet, reception.offset
-        if packet is None or start is None:
-            return
+        if reception.packet is not None and reception.offset is not None:
+            self.store(reception.packet, reception.offset)
+
+    def store(self, packet: Packet, start: int) -> None:
+        """Stores a packet at a byte of the file."""
         if self._summary is not None and not self._path.is_file():
             return  # The user has taken the finished file away.
         stop = start + len(packet.payload)

@@ -3,13 +3,13 @@
 
 import numpy as np
 
-from .._checks import Array
+from .._types import ComplexArray, IntArray
 
 # Entries of the matrices that are gathered at a time, so that memory does not grow with the bins.
 _CHUNK = 2**17
 
 
-def times_blocks(rows: Array, matrices: Array, index: Array) -> Array:
+def times_blocks(rows: ComplexArray, matrices: ComplexArray, index: IntArray) -> ComplexArray:
     """rows[k]·diag(matrices[index[k]]) at each frequency k.
 
     Args:
@@ -31,7 +31,7 @@ def times_blocks(rows: Array, matrices: Array, index: Array) -> Array:
     return padded[..., :antennas]
 
 
-def lower_inverse(matrices: Array) -> Array:
+def lower_inverse(matrices: ComplexArray) -> ComplexArray:
     """The inverses of lower-triangular matrices (..., size, size), by halves, in double precision.
 
     For many small matrices that is several times quicker than a general inverse of each.

@@ -5,7 +5,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _kernels
-from .._checks import MAX_COVARIANCE, Array, numeric, real
+from .._checks import MAX_COVARIANCE, numeric, real
+from .._types import Array, ComplexArray, Mask
 from .whitening import Whitening
 
 # How far a covariance that is scaled to a unit diagonal may be from Hermitian, and its eigenvalues
@@ -16,7 +17,7 @@ _TOLERANCE = 1e-4
 _FLOOR = 1e-7
 
 
-def checked_noise(noise_var: ArrayLike, antennas: int) -> float | Array:
+def checked_noise(noise_var: ArrayLike, antennas: int) -> float | ComplexArray:
     """A power, or a positive definite covariance (bins, antennas, antennas) in double precision."""
     if np.ndim(noise_var) == 0:
         return real("noise_var", noise_var, 0)
@@ -58,7 +59,7 @@ def covariance_bins(covariance: ArrayLike, antennas: int) -> Array:
     return array.reshape(-1, antennas, antennas)
 
 
-def whitening_for(covariance: Array, h: Array) -> Whitening:
+def whitening_for(covariance: ComplexArray, h: ComplexArray) -> Whitening:
     """One group, from a covariance of `checked_noise` and the channel (antennas, users, taps)."""
     powers = _kernels.powers(h.swapaxes(0, 1)).sum(axis=1, dtype=float) / len(h)
     # Where an antenna has no noise at all, only the signal can say what is small.
@@ -67,7 +68,7 @@ def whitening_for(covariance: Array, h: Array) -> Whitening:
     return Whitening.of((covariance + lacking[:, None] * np.eye(len(h)))[:, None])
 
 
-def _refuse(quality: str, wrong: Array) -> None:
+def _refuse(quality: str, wrong: Mask) -> None:
     if wrong.any():
         where = f" at bin {wrong.argmax()}" if len(wrong) > 1 else ""
         raise ValueError(f"the noise covariance is not {quality}{where}")

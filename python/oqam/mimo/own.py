@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array
+from .._types import ComplexArray
 
 
 def name_of(code: object) -> str:
@@ -20,7 +20,7 @@ def name_of(code: object) -> str:
     return f"{getattr(code, '__name__', type(code).__name__)}()"
 
 
-def own_array(name: str, call: Callable[[], ArrayLike]) -> Array:
+def own_array(name: str, call: Callable[[], ArrayLike]) -> ComplexArray:
     """What `call` returns, as finite complex64. Whatever goes wrong is a ValueError with `name`."""
     try:
         result = call()

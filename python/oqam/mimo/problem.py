@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._checks import Array
+from .._types import ComplexArray, IntArray, RealArray
 from ..waveform.settings import Waveform, require_waveform
 from .covariance import checked_noise, whitening_for
 from .pulse import passband
@@ -22,11 +22,11 @@ class Problem:
     """y = Σ_u h_u ∗ (x_u[l]·exp(j2π·offset_u·l/M)) + noise, where x_u has unit-power symbols."""
 
     wf: Waveform
-    h: Array  # (antennas, users, taps), delays included
+    h: ComplexArray  # (antennas, users, taps), delays included
     noise_var: float  # after the whitening, if there is one
     combiner: str | CombinerFunction
-    delays: Array | None  # the tap of h that each user's symbol timing follows
-    offsets: Array  # in subcarriers
+    delays: IntArray | None  # the tap of h that each user's symbol timing follows
+    offsets: RealArray  # in subcarriers
     keep_imaginary: bool = False  # for phase tracking, which needs the interference too
     only: int | None = None  # the one user to estimate, if not all
     whitening: Whitening | None = None  # for noise that is not white
@@ -54,7 +54,7 @@ class Problem:
         else:
             combiner = combine_whitened(response, self.whitening, self.noise_var, self.combiner)
         if self.only is not None:
-            combiner = Combiner(*(part[self.only, None] for part in combiner))
+            combiner = Combiner._make(part[self.only, None] for part in combiner)
         if len(self.wf.active) < self.wf.subcarriers:
             offsets = self.offsets if self.only is None else self.offsets[self.only, None]
             bins = np.rint(offsets * size / self.wf.subcarriers).astype(int)
@@ -108,7 +108,7 @@ def checked_problem(
     return Problem(wf, taps, power, combiner, timing, offsets, whitening=whitening)
 
 
-def _warn_of_lost_users(wf: Waveform, h: Array) -> None:
+def _warn_of_lost_users(wf: Waveform, h: ComplexArray) -> None:
     silent = ~h.any(axis=(0, 2))
     for user in np.flatnonzero(silent):
         warnings.warn(f"user {user} is lost: its channel is zero", stacklevel=4)

@@ -5,25 +5,25 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._checks import Array
+from .._types import ComplexArray, RealArray
 from ..waveform.settings import Waveform
 
 _FINE = 64
 
 
-def pulse_power(wf: Waveform, offsets: Array) -> Array:
+def pulse_power(wf: Waveform, offsets: RealArray) -> RealArray:
     """The prototype's power spectrum, at offsets in subcarriers."""
     spectrum = _fine_spectrum(wf)
     return np.interp(np.abs(offsets) * _FINE, np.arange(len(spectrum)), spectrum)
 
 
 @lru_cache(maxsize=4)
-def _fine_spectrum(wf: Waveform) -> Array:
+def _fine_spectrum(wf: Waveform) -> RealArray:
     return np.asarray(np.abs(np.fft.rfft(wf.taps, _FINE * wf.subcarriers)) ** 2)
 
 
 @lru_cache(maxsize=16)
-def passband(wf: Waveform, size: int) -> Array:
+def passband(wf: Waveform, size: int) -> ComplexArray:
     """1 around the active subcarriers, falling smoothly to 0 in wide gaps between them.
 
     A measured channel is unknown there, and its inverse would ring for long.

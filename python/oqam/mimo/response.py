@@ -4,10 +4,11 @@
 import numpy as np
 
 from .. import _kernels
-from .._checks import Array, coefficients
+from .._checks import coefficients
+from .._types import ComplexArray, IntArray
 
 
-def frequency_response(h: Array, size: int, advance: Array | None = None) -> Array:
+def frequency_response(h: ComplexArray, size: int, advance: IntArray | None = None) -> ComplexArray:
     """h (antennas, users, taps) at `size` frequencies, each user `advance` whole samples earlier.
 
     Taps beyond `size` fold back, so a long channel is sampled exactly and never cut short.
@@ -25,7 +26,7 @@ def frequency_response(h: Array, size: int, advance: Array | None = None) -> Arr
     return _kernels.spectra(h.reshape(antennas * users, -1), size).reshape(antennas, users, size)
 
 
-def arrivals(h: Array) -> tuple[Array, int]:
+def arrivals(h: ComplexArray) -> tuple[IntArray, int]:
     """Each user's mean delay, and the most taps that any user's channel spreads over."""
     profile = _kernels.powers(h.swapaxes(0, 1)).astype(float)
     profile /= np.maximum(profile.sum(axis=1, keepdims=True), 1e-300)

@@ -3,7 +3,8 @@
 
 import numpy as np
 
-from .._checks import Array, coefficients, whole
+from .._checks import coefficients, whole
+from .._types import ComplexArray, IntArray, RealArray
 from .problem import Problem
 from .structure import Structure
 from .weights import Combiner
@@ -21,7 +22,7 @@ def filter_length(problem: Problem, spread: int) -> int:
     return 1 << (max(least, min(ringing * spread, 2**15), 64) - 1).bit_length()
 
 
-def tap_times(taps: int, hop: int) -> Array:
+def tap_times(taps: int, hop: int) -> IntArray:
     """How many samples after a half-symbol's own window each tap looks. They are centred on it."""
     return (np.arange(taps) - (taps - 1) // 2) * hop
 
@@ -33,7 +34,7 @@ def checked_taps(problem: Problem, taps: int) -> int:
     return count
 
 
-def sampling(count: int, hop: int, subcarriers: int) -> tuple[Array, Array]:
+def sampling(count: int, hop: int, subcarriers: int) -> tuple[RealArray, ComplexArray]:
     """The frequencies of the fit, and the response there (frequencies, taps) of each tap alone.
 
     They are spread evenly inside one subcarrier to each side: −½, 0 and ½ for three taps.
@@ -42,7 +43,7 @@ def sampling(count: int, hop: int, subcarriers: int) -> tuple[Array, Array]:
     return f, np.exp(2j * np.pi * np.outer(f, tap_times(count, hop)) / subcarriers)
 
 
-def sampled_taps(problem: Problem, count: int, hop: int) -> tuple[Array, Combiner]:
+def sampled_taps(problem: Problem, count: int, hop: int) -> tuple[ComplexArray, Combiner]:
     """Taps (users, antennas, count, M), `hop` apart, that meet the combiner at `sampling`."""
     m = problem.wf.subcarriers
     fine = (count + 1) // 2 if count % 2 else count + 1
@@ -52,7 +53,7 @@ def sampled_taps(problem: Problem, count: int, hop: int) -> tuple[Array, Combine
     return np.linalg.inv(responses).astype(np.complex64) @ combiner.weights[..., bins], combiner
 
 
-def sampled_structure(structure: Structure, combiner: Combiner, taps: Array) -> Structure:
+def sampled_structure(structure: Structure, combiner: Combiner, taps: ComplexArray) -> Structure:
     """`structure` with the design's cost, for what `sampled_taps` returned."""
     count, m = taps.shape[2:]
     bins = combiner.weights.shape[-1]

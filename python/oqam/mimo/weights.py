@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _kernels
-from .._checks import Array, choice
+from .._checks import choice
+from .._types import Array, ComplexArray, RealArray
 from .bin_matrices import times_blocks
 from .own import name_of, own_array
 from .whitening import Whitening
@@ -23,10 +24,10 @@ _FLOOR = 1e-9
 
 
 class Combiner(NamedTuple):
-    weights: Array  # W: (users, antennas, bins)
-    gain: Array  # the diagonal of W·H: (users, bins)
-    leakage: Array  # the power that the other users have in each output
-    norm: Array  # the diagonal of W·Wᴴ, or of W·R·Wᴴ where the noise was whitened
+    weights: ComplexArray  # W: (users, antennas, bins)
+    gain: RealArray  # the diagonal of W·H: (users, bins)
+    leakage: RealArray  # the power that the other users have in each output
+    norm: RealArray  # the diagonal of W·Wᴴ, or of W·R·Wᴴ where the noise was whitened
 
 
 def checked_combiner(
@@ -35,7 +36,7 @@ def checked_combiner(
     return kind if callable(kind) else choice("combiner", kind, names)
 
 
-def measured(weights: Array, response: Array) -> Combiner:
+def measured(weights: ComplexArray, response: ComplexArray) -> Combiner:
     """Any weights (bins, users, antennas) on a response (bins, antennas, users).
 
     Each user's are scaled to a mean gain of 1, since a gain near 0 would mark it as lost.
@@ -53,7 +54,7 @@ def measured(weights: Array, response: Array) -> Combiner:
     )
 
 
-def _own(response: Array, noise_var: float, function: CombinerFunction) -> Combiner:
+def _own(response: ComplexArray, noise_var: float, function: CombinerFunction) -> Combiner:
     by_bin, name = response.transpose(2, 0, 1), f"the combiner {name_of(function)}"
     # It gets a copy, in double precision: a plain inverse of HᴴH needs that.
     weights = own_array(name, lambda: function(by_bin.astype(complex, order="C"), noise_var))
@@ -64,7 +65,7 @@ def _own(response: Array, noise_var: float, function: CombinerFunction) -> Combi
     return measured(weights, by_bin)
 
 
-def combine(response: Array, noise_var: float, kind: str | CombinerFunction) -> Combiner:
+def combine(response: ComplexArray, noise_var: float, kind: str | CombinerFunction) -> Combiner:
     """MMSE, W = (HᴴH + σ²/2·I)⁻¹Hᴴ; ZF, the same with σ² = 0; or MRC, W = diag(HᴴH)⁻¹Hᴴ."""
     if callable(kind):
         return _own(response, noise_var, kind)
@@ -87,7 +88,7 @@ def combine(response: Array, noise_var: float, kind: str | CombinerFunction) -> 
 
 
 def combine_whitened(
-    response: Array, whitening: Whitening, noise_var: float, kind: str | CombinerFunction
+    response: ComplexArray, whitening: Whitening, noise_var: float, kind: str | CombinerFunction
 ) -> Combiner:
     """W = `combine`(T·H)·T, for H (antennas, users, bins) and the noise power after whitening.
 

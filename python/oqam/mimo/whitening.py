@@ -4,7 +4,8 @@
 import numpy as np
 from scipy import fft, sparse
 
-from .._checks import Array, coefficients
+from .._checks import coefficients
+from .._types import ComplexArray, IntArray, RealArray
 from .bin_matrices import lower_inverse, times_blocks
 
 
@@ -18,7 +19,7 @@ class Whitening:
         shift: Bin k lies at k/bins − shift cycles a sample.
     """
 
-    def __init__(self, matrices: Array, shift: float = 0.0) -> None:
+    def __init__(self, matrices: ComplexArray, shift: float = 0.0) -> None:
         if matrices.ndim != 4 or matrices.shape[2] != matrices.shape[3] or not matrices.size:
             raise ValueError(
                 f"a whitening must have the shape (bins, groups, size, size), not {matrices.shape}"
@@ -26,7 +27,7 @@ class Whitening:
         self.matrices, self.shift = matrices.astype(np.complex64, copy=False), shift
 
     @classmethod
-    def of(cls, covariance: Array) -> "Whitening":
+    def of(cls, covariance: ComplexArray) -> "Whitening":
         """T = L⁻¹, where L·Lᴴ is a positive definite covariance (bins, groups, size, size)."""
         return cls(lower_inverse(np.linalg.cholesky(covariance)))
 
@@ -43,14 +44,14 @@ class Whitening:
         levels = np.abs(np.einsum("bgii->bgi", self._for(antennas)))
         return bool(np.abs(np.log10(levels / np.roll(levels, 1, axis=0))).max() > 0.5)
 
-    def at(self, count: int, antennas: int) -> tuple[Array, Array]:
+    def at(self, count: int, antennas: int) -> tuple[ComplexArray, IntArray]:
         """Matrices, and the index of the one that a design takes at each frequency k/count."""
         matrices, below, above = self.sides(count, antennas)
         # On the edge between two bins the noisier one counts, so that a notch covers both edges.
         quiet = np.log(np.abs(np.einsum("bgii->bgi", matrices))).sum(axis=(1, 2))
         return matrices, np.where(quiet[above] < quiet[below], above, below)
 
-    def sides(self, count: int, antennas: int) -> tuple[Array, Array, Array]:
+    def sides(self, count: int, antennas: int) -> tuple[ComplexArray, IntArray, IntArray]:
         """Matrices, and the index of the nearest just below and just above each frequency k/count.
 
         With fewer frequencies than bins they are those of the mean covariance. Each bin is shared
@@ -83,7 +84,7 @@ class Whitening:
         half = fft.fft(r * turns[:, None, None, None], axis=0)
         return Whitening.of(half + half.conj().swapaxes(2, 3))
 
-    def _for(self, antennas: int) -> Array:
+    def _for(self, antennas: int) -> ComplexArray:
         """The groups that the antennas need, with the identity in the surplus rows and columns."""
         _, groups, size, _ = self.matrices.shape
         if groups * size < antennas:
@@ -95,7 +96,7 @@ class Whitening:
             matrices[:, -1, used:] = np.eye(size)[used:]
         return matrices
 
-    def _covariance(self, antennas: int) -> Array:
+    def _covariance(self, antennas: int) -> ComplexArray:
         """R (bins, groups, size, size), in double precision."""
         root = lower_inverse(self._for(antennas))
         # Rounding must not make a sum of these indefinite.
@@ -109,7 +110,7 @@ class NoiseGauge:
         matrices, self._below, self._above = whitening.sides(count, antennas)
         self._roots = lower_inverse(matrices).astype(np.complex64)
 
-    def __call__(self, weights: Array, frequencies: Array) -> Array:
+    def __call__(self, weights: ComplexArray, frequencies: IntArray) -> RealArray:
         """(frequencies, users), from weights (frequencies, users, antennas) and each one's k."""
         below, above = self._below[frequencies], self._above[frequencies]
         power, edge = self._power(weights, below), below != above
@@ -117,11 +118,11 @@ class NoiseGauge:
             power[edge] = (power[edge] + self._power(weights[edge], above[edge])) / 2
         return power
 
-    def _power(self, weights: Array, index: Array) -> Array:
+    def _power(self, weights: ComplexArray, index: IntArray) -> RealArray:
         return np.asarray(np.sum(np.abs(times_blocks(weights, self._roots, index)) ** 2, axis=-1))
 
 
-def _mean(covariance: Array, count: int, shift: float) -> Array:
+def _mean(covariance: ComplexArray, count: int, shift: float) -> ComplexArray:
     """At the frequencies k/count, with weights that fall linearly to 0 at the next frequency."""
     bins = np.arange(len(covariance))
     position = (bins / len(bins) - shift) * count

@@ -8,7 +8,8 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from .._checks import Array, whole
+from .._checks import whole
+from .._types import ComplexArray
 from ..downlink.calibration import Calibration, calibrate
 from ..waveform.settings import Waveform, require_waveform
 from .device import Device, device_of
@@ -41,9 +42,9 @@ def calibrate_radio(wf: Waveform, radio: Radio, *, aps: int = 1, rounds: int = 1
         raise ValueError(f"{total} channels do not make {aps} access points of equal size")
     if radio.antenna != TRANSMIT_PORT:
         raise ValueError(f"TDD must receive where it sends: set the antenna to {TRANSMIT_PORT!r}")
-    heard = np.empty(0)
+    heard: ComplexArray = np.empty(0, np.complex64)
 
-    def overhear(ap: int, antenna: int, probe: Array) -> Array:
+    def overhear(ap: int, antenna: int, probe: ComplexArray) -> ComplexArray:
         nonlocal heard
         if ap == antenna == 0:  # All probes go within milliseconds, before any phase can drift.
             try:
@@ -58,7 +59,7 @@ def calibrate_radio(wf: Waveform, radio: Radio, *, aps: int = 1, rounds: int = 1
     return calibration
 
 
-def _round(device: Device, radio: Radio, probe: Array) -> Array:
+def _round(device: Device, radio: Radio, probe: ComplexArray) -> ComplexArray:
     """What each channel hears of each, as (receivers, senders, samples)."""
     rate, total = radio.sample_rate, len(radio.channels)
     device.block(radio, transmit=False)

@@ -7,18 +7,18 @@ which cannot share a process with `uhd`.
 
 import time
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import uhd
 
+from .._types import JsonObject
 from .advice import OPENING, clock_fault, clock_trouble, in_words
 from .presets import COMMAND_LEAD, FULL_SCALE, TUNING_ERROR, Radio, device_args, receive_port
 
 _CHUNK = 2**16
 
 
-def check(radio: Radio, samples: int) -> dict[str, Any]:
+def check(radio: Radio, samples: int) -> JsonObject:
     """Rows for the `boards` and the `channels`, and the `problems` in words."""
     problems: list[str] = []
     try:
@@ -40,7 +40,7 @@ def check(radio: Radio, samples: int) -> dict[str, Any]:
     return {"boards": boards, "channels": channels, **heard, "problems": problems}
 
 
-def _open(radio: Radio) -> tuple[Any, RuntimeError | None]:
+def _open(radio: Radio) -> tuple["uhd.usrp.MultiUSRP", RuntimeError | None]:
     """The radio, and the error if it opened only on its own clock."""
     try:
         return uhd.usrp.MultiUSRP(radio.device_args), None
@@ -50,7 +50,7 @@ def _open(radio: Radio) -> tuple[Any, RuntimeError | None]:
         return uhd.usrp.MultiUSRP(device_args(radio, "internal")), error
 
 
-def _select(usrp: Any, clock: str, board: int) -> set[str]:
+def _select(usrp: "uhd.usrp.MultiUSRP", clock: str, board: int) -> set[str]:
     """Chooses the sources that differ, as the blocks do. Returns the faults that UHD raised."""
     faults = set()
     for current, choose in (
@@ -76,7 +76,7 @@ def _within(seconds: float, condition: Callable[[], bool]) -> bool:
     return condition()
 
 
-def _board(usrp: Any, radio: Radio, board: int, problems: list[str]) -> dict[str, Any]:
+def _board(usrp: "uhd.usrp.MultiUSRP", radio: Radio, board: int, problems: list[str]) -> JsonObject:
     address = radio.addresses[board]
     faults = _select(usrp, radio.clock, board)
     usrp.set_rx_subdev_spec(uhd.usrp.SubdevSpec(radio.subdev), board)
@@ -109,7 +109,7 @@ def _board(usrp: Any, radio: Radio, board: int, problems: list[str]) -> dict[str
     return row
 
 
-def _tune(usrp: Any, radio: Radio, timed: bool) -> None:
+def _tune(usrp: "uhd.usrp.MultiUSRP", radio: Radio, timed: bool) -> None:
     for channel in radio.channels:
         usrp.set_rx_antenna(receive_port(radio, channel, usrp.get_rx_antennas(channel)), channel)
         usrp.set_rx_rate(radio.sample_rate, channel)
@@ -127,11 +127,13 @@ def _tune(usrp: Any, radio: Radio, timed: bool) -> None:
     time.sleep(COMMAND_LEAD + 0.01)
 
 
-def _soon(usrp: Any) -> Any:
+def _soon(usrp: "uhd.usrp.MultiUSRP") -> "uhd.types.TimeSpec":
     return uhd.types.TimeSpec(usrp.get_time_now().get_real_secs() + COMMAND_LEAD)
 
 
-def _channel(usrp: Any, radio: Radio, channel: int, problems: list[str]) -> dict[str, Any]:
+def _channel(
+    usrp: "uhd.usrp.MultiUSRP", radio: Radio, channel: int, problems: list[str]
+) -> JsonObject:
     span = usrp.get_rx_gain_range(channel)
     row = {
         "channel": channel,
@@ -162,7 +164,11 @@ def _channel(usrp: Any, radio: Radio, channel: int, problems: list[str]) -> dict
 
 
 def _listen(
-    usrp: Any, radio: Radio, samples: int, rows: list[dict[str, Any]], problems: list[str]
+    usrp: "uhd.usrp.MultiUSRP",
+    radio: Radio,
+    samples: int,
+    rows: list[JsonObject],
+    problems: list[str],
 ) -> dict[str, int]:
     """Adds each channel's levels to its row. 0 dBFS is an amplitude of 1."""
     wanted = uhd.usrp.StreamArgs("fc32", "sc16")

@@ -7,7 +7,6 @@ import time
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 from gnuradio import gr, uhd
 
@@ -67,15 +66,15 @@ class Device:
         self.settings: dict[bool, Radio] = {}
         self.remainders: dict[bool, list[float]] = {}
         self.sink_has_run = False
-        self._blocks: dict[bool, tuple[Sequence[int], Any]] = {}
+        self._blocks: dict[bool, tuple[Sequence[int], uhd.usrp_block]] = {}
         # A source that never streams. It keeps the radio open while others come and go.
-        self._timekeeper: Any = None
+        self._timekeeper: uhd.usrp_block = None
 
     def now(self) -> float:
         """The radio's time, in seconds since 1970."""
         return float(self._timekeeper.get_time_now().get_real_secs())
 
-    def block(self, radio: Radio, *, transmit: bool) -> Any:
+    def block(self, radio: Radio, *, transmit: bool) -> "uhd.usrp_block":
         """The gr-uhd sink or source, ready to stream."""
         with self.errors():
             if self._timekeeper is None:
@@ -114,7 +113,7 @@ class Device:
                 )
             self.sink_has_run = False
 
-    def _open(self, radio: Radio) -> Any:
+    def _open(self, radio: Radio) -> "uhd.usrp_block":
         try:
             usrp = self.bare_block([0], transmit=False)
         except RuntimeError as error:
@@ -126,7 +125,7 @@ class Device:
         self._set_time(usrp)
         return usrp
 
-    def bare_block(self, channels: Sequence[int], *, transmit: bool) -> Any:
+    def bare_block(self, channels: Sequence[int], *, transmit: bool) -> "uhd.usrp_block":
         """A new gr-uhd block, which changes no setting."""
         if transmit:
             return uhd.usrp_sink(self.args, stream_args(channels), LENGTH_TAG)
@@ -140,7 +139,7 @@ class Device:
         except (RuntimeError, LookupError) as error:
             raise in_words(error, self.name, self._clock) from None
 
-    def _lock(self, usrp: Any) -> None:
+    def _lock(self, usrp: "uhd.usrp_block") -> None:
         sensors = {"external": ["ref_locked"], "gpsdo": ["gps_locked", "ref_locked"]}
         for board, address in enumerate(self._boards):
             try:
@@ -157,7 +156,7 @@ class Device:
         for board in range(len(self._boards)) if self._clock != "internal" else ():
             self._await_pps(usrp, board)
 
-    def _set_time(self, usrp: Any) -> None:
+    def _set_time(self, usrp: "uhd.usrp_block") -> None:
         """To Unix time, so that hosts which share only a PPS agree on which second it is."""
         if self._clock == "internal":
             usrp.set_time_now(uhd.time_spec(time.time()), 0)
@@ -180,12 +179,12 @@ class Device:
             if abs(own - first) > 0.1:
                 raise OSError(f"the USRP at {address} does not share the first board's PPS")
 
-    def _await_pps(self, usrp: Any, board: int) -> None:
+    def _await_pps(self, usrp: "uhd.usrp_block", board: int) -> None:
         last = usrp.get_time_last_pps(board).get_real_secs()
         if not _within(1.5, lambda: usrp.get_time_last_pps(board).get_real_secs() != last):
             raise OSError(f"the USRP at {self._boards[board]} {clock_trouble('pps', self._clock)}")
 
-    def _configure(self, usrp: Any, radio: Radio, transmit: bool) -> None:
+    def _configure(self, usrp: "uhd.usrp_block", radio: Radio, transmit: bool) -> None:
         self.settings.pop(transmit, None)
         for board in range(len(self._boards)):
             usrp.set_subdev_spec(radio.subdev, board)
@@ -202,7 +201,7 @@ class Device:
             usrp.set_antenna(port, channel)
         set_gain(usrp, len(radio.channels), radio.gain if transmit else radio.receive_gain)
 
-    def _tune(self, usrp: Any, radio: Radio, transmit: bool) -> None:
+    def _tune(self, usrp: "uhd.usrp_block", radio: Radio, transmit: bool) -> None:
         # No shift in the FPGA: remainder.py says why.
         request = uhd.tune_request(
             radio.frequency, dsp_freq=0.0, dsp_freq_policy=uhd.tune_request.POLICY_MANUAL
@@ -250,11 +249,11 @@ class Device:
                     raise
 
 
-def stream_args(channels: Sequence[int]) -> Any:
+def stream_args(channels: Sequence[int]) -> "uhd.stream_args_t":
     return uhd.stream_args(cpu_format="fc32", otw_format="sc16", channels=list(channels))
 
 
-def set_gain(usrp: Any, channels: int, gain: float) -> None:
+def set_gain(usrp: "uhd.usrp_block", channels: int, gain: float) -> None:
     """UHD would clip a gain that is out of range without a word."""
     for channel in range(channels):
         span = usrp.get_gain_range(channel)
@@ -263,7 +262,9 @@ def set_gain(usrp: Any, channels: int, gain: float) -> None:
         usrp.set_gain(float(gain), channel)
 
 
-def _reads_true(sensor: Any, name: str, index: int) -> Callable[[], bool]:
+def _reads_true(
+    sensor: Callable[[str, int], "uhd.sensor_value_t"], name: str, index: int
+) -> Callable[[], bool]:
     return lambda: bool(sensor(name, index).to_bool())
 
 

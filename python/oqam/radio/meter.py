@@ -7,8 +7,8 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .._checks import Array
 from .._throttle import worth_saying
+from .._types import Array, ComplexArray, RealArray
 from ..blocks.messages.time_tags import TIME_KEY, sample_at, time_tag
 from .device import Device
 from .presets import FULL_SCALE, Radio
@@ -64,7 +64,7 @@ class Meter(gr.basic_block):
     def forecast(self, room: int, inputs: int) -> list[int]:
         return [1] * inputs
 
-    def general_work(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+    def general_work(self, inputs: Sequence[ComplexArray], outputs: Sequence[ComplexArray]) -> int:
         try:
             if self.left:
                 return self.step(inputs, outputs)
@@ -73,7 +73,7 @@ class Meter(gr.basic_block):
             self.log.error(f"{type(error).__name__}: {error}")
         return int(gr.WORK_DONE)
 
-    def step(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> int:
+    def step(self, inputs: Sequence[ComplexArray], outputs: Sequence[ComplexArray]) -> int:
         n, room = min(map(len, inputs)), len(outputs[0]) - int(RESERVE * self.size)
         for tag in self.get_tags_in_window(0, 0, n, TIME_KEY):
             if at := tag.offset - self.nitems_read(0):
@@ -107,10 +107,10 @@ class Meter(gr.basic_block):
                 place = first + tag.offset - self.nitems_read(port)
                 self.add_item_tag(port, place, tag.key, value, tag.srcid)
 
-    def pass_samples(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> None:
+    def pass_samples(self, inputs: Sequence[ComplexArray], outputs: Sequence[ComplexArray]) -> None:
         for channel, samples in enumerate(inputs):
             self.count_clipped(channel, samples.view(np.float32))
-        rows: Sequence[Array] | Array = inputs
+        rows: Sequence[ComplexArray] | Array = inputs
         if any(hertz := self.device.remainders[False]):
             # The shift would turn the receiver's DC offset into a tone.
             rows, rate, n = np.array(inputs), self.radio.sample_rate, len(inputs[0])
@@ -131,7 +131,7 @@ class Meter(gr.basic_block):
                 "lower the rate, or record now and decode later"
             )
 
-    def count_clipped(self, channel: int, values: Array) -> None:
+    def count_clipped(self, channel: int, values: RealArray) -> None:
         if max(values.max(initial=0), -values.min(initial=0)) >= FULL_SCALE:
             if not self.clipped[channel]:
                 number = self.radio.channels[channel]

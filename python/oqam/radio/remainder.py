@@ -11,10 +11,10 @@ from fractions import Fraction
 import numpy as np
 
 from .. import _kernels
-from .._checks import Array
+from .._types import ComplexArray
 
 
-def shifted(samples: Array, hertz: Sequence[float], first: int, rate: float) -> Array:
+def shifted(samples: ComplexArray, hertz: Sequence[float], first: int, rate: float) -> ComplexArray:
     """x[c, l]·exp(j2π·hertz[c]·(first + l)/rate), where `first` is the clock's sample."""
     if not any(hertz):
         return samples

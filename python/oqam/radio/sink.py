@@ -3,13 +3,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pmt
 
-from .._checks import MAX_COEFFICIENTS, Array, real, whole
+from .._checks import MAX_COEFFICIENTS, real, whole
 from .._throttle import worth_saying
+from .._types import Array, ComplexArray
 from ..blocks.core.base import Block
 from ..blocks.core.ports import Ports
 from ..blocks.messages.time_tags import sample_at, time_tag
@@ -80,7 +80,7 @@ class usrp_array_sink(Block):
         # The burst in the making, with the tags on its first sample.
         self._pieces: list[Array] = []
         self._length, self._whole = 0, False
-        self._marks: dict[str, Any] = {}
+        self._marks: dict[str, pmt.pmt_base] = {}
         self._free = self._resume = 0  # the radio's clock after the last burst, and after trouble
         self._lead_in, self._silent = round(radio.lead_in * self._rate), 0
         self._events, self._reports = Counter[str](), Reports()
@@ -109,7 +109,7 @@ class usrp_array_sink(Block):
     def _start(self) -> None:
         self._device.sink_has_run = True
 
-    def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
+    def _work(self, buffers: Sequence[ComplexArray], ended: Sequence[bool]) -> Sequence[int]:
         n = 0
         if not self._whole:
             live = [len(buffer) for buffer, end in zip(buffers, ended, strict=True) if not end]
@@ -125,7 +125,7 @@ class usrp_array_sink(Block):
             self._place()
         return [min(n, len(buffer)) for buffer in buffers]
 
-    def _collect(self, buffers: Sequence[Array], n: int) -> int:
+    def _collect(self, buffers: Sequence[ComplexArray], n: int) -> int:
         """Takes up to n samples, but none past the end of a burst."""
         if self._grid:
             n = min(n, self._grid - self._length)
@@ -192,7 +192,7 @@ class usrp_array_sink(Block):
         sleep(wait)
         return True
 
-    def _send(self, burst: Array, start: int) -> None:
+    def _send(self, burst: ComplexArray, start: int) -> None:
         levels = np.abs(burst).max(axis=0)
         peak = float(levels.max())
         if not np.isfinite(peak):

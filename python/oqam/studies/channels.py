@@ -4,11 +4,10 @@
 import hashlib
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array, ComplexArray, Option
 from ..channel import Channel, Paths, draw_channel
 from ..files.channel_file import first_links, load_channels
 from .study import Settings
@@ -18,7 +17,7 @@ _OPTIONS = (
     *("delays", "delay_axes", "delay_unit", "frequencies", "spacing"),
 )
 # The path of a channel file, and the options of `load_channels`.
-SETTINGS: dict[str, Any] = {"channels": "", **{f"channel_{name}": None for name in _OPTIONS}}
+SETTINGS: dict[str, object] = {"channels": "", **{f"channel_{name}": None for name in _OPTIONS}}
 # What comes before a path of no delay is dropped while it holds less of the power than this.
 _PRECURSOR = 1e-3
 
@@ -38,7 +37,7 @@ def checksum(settings: Settings) -> dict[str, str]:
 
 
 @lru_cache(maxsize=1)
-def _snapshots(path: str, digest: str, options: tuple[Any, ...]) -> Sequence[Array | Paths]:
+def _snapshots(path: str, digest: str, options: tuple[Option, ...]) -> Sequence[Array | Paths]:
     if _digest(path) != digest:
         raise ValueError(f"{path} has changed since the run began, or differs on a worker")
     try:
@@ -52,7 +51,7 @@ def _snapshots(path: str, digest: str, options: tuple[Any, ...]) -> Sequence[Arr
 
 def _from_file(
     settings: Settings, rng: np.random.Generator, antennas: int, users: int
-) -> Array | Paths:
+) -> ComplexArray | Paths:
     options = [settings[f"channel_{name}"] for name in _OPTIONS]
     hashable = tuple(tuple(value) if isinstance(value, list) else value for value in options)
     snapshots = _snapshots(settings["channels"], settings["channel_file_checksum"], hashable)
@@ -65,7 +64,7 @@ def simulator(
     antennas: int,
     users: int,
     profile: str | Sequence[str],
-    **options: Any,
+    **options: Option,
 ) -> Channel:
     """A `Channel` of the profile, or of a random snapshot's first antennas and users."""
     if not settings.get("channels"):
@@ -80,8 +79,8 @@ def draw(
     antennas: int,
     users: int,
     profile: str | Sequence[str],
-    **options: Any,
-) -> Array:
+    **options: Option,
+) -> ComplexArray:
     """Impulse responses (antennas, users, taps); `options` are those of `draw_channel`.
 
     If `settings["channels"]` names a file, they are those of `simulator` instead, scaled to unit

@@ -6,13 +6,13 @@ import csv
 import io
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from .._output import PathLike, PendingFile, check_free
+from .._types import JsonObject
 from .._version import __version__
 from .results import Results, Row
 from .runner import Job
@@ -33,7 +33,7 @@ def check_format(number: object) -> None:
 
 
 @contextlib.contextmanager
-def stored(path: Path) -> Iterator[dict[str, Any]]:
+def stored(path: Path) -> Iterator[JsonObject]:
     """A record or progress file. Whatever is found wrong with it meanwhile is put in words."""
     with path.open("rb") as file:
         data = file.read(_MAX_BYTES)
@@ -47,14 +47,14 @@ def stored(path: Path) -> Iterator[dict[str, Any]]:
         raise ValueError(f"{path}: {error}") from None
 
 
-def rows_in(record: Mapping[str, Any]) -> list[Row]:
+def rows_in(record: JsonObject) -> list[Row]:
     return [
         Row(**{**row, **{key: float(row[key]) for key in ("value", "low", "high")}})
         for row in record["rows"]
     ]
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     if isinstance(value, float) and math.isnan(value):
         return ""
     # A spreadsheet would run this as a formula.
@@ -72,7 +72,7 @@ def _table(study: Study, results: Results) -> bytes:
     return text.getvalue().encode()
 
 
-def _strict(row: Row) -> dict[str, Any]:
+def _strict(row: Row) -> JsonObject:
     """JSON has no NaN or infinity, so they are written as strings."""
     return {
         key: str(value) if isinstance(value, float) and not math.isfinite(value) else value
@@ -83,13 +83,13 @@ def _strict(row: Row) -> dict[str, Any]:
 class Folder:
     """Where the run that `request` describes is kept. No other run is replaced unasked."""
 
-    def __init__(self, path: PathLike, request: Mapping[str, Any], overwrite: bool) -> None:
+    def __init__(self, path: PathLike, request: JsonObject, overwrite: bool) -> None:
         self.path, self._overwrite = Path(path), overwrite
         self._head = {"format": FORMAT, "version": __version__, **request}
         if self.path.exists() and not self.path.is_dir():
             raise ValueError(f"{self.path} is not a folder")
 
-    def _check_same(self, content: Mapping[str, Any]) -> None:
+    def _check_same(self, content: JsonObject) -> None:
         ours, theirs = ({**head, **head["settings"]} for head in (self._head, content))
         changed = [key for key in ours if key != "settings" and ours[key] != theirs.get(key)]
         if changed:

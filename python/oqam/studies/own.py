@@ -4,12 +4,13 @@
 import time
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.signal import welch
 
-from .._checks import Array, coefficients, whole
+from .._checks import coefficients, whole
+from .._types import ComplexArray, RealArray
 from ..channel import Channel
 from ..link.frame.settings import guarded_waveform
 from ..uplink.methods import BUILT_IN, receive
@@ -18,7 +19,7 @@ from ..waveform.mapping import as_qam, bits_per_level
 from ..waveform.ofdm import ofdm_modulate
 from . import channels
 from .results import Results
-from .study import Claim, Curve, Panel, Settings, Study
+from .study import Claim, Curve, Panel, Settings, Study, Sums
 
 _OFDM = "CP-OFDM"
 _NAMES = {"phydyas": "PHYDYAS", "npr1": "NPR1", "hermite": "Hermite"}
@@ -42,7 +43,7 @@ def _waveforms(s: Settings, oversampling: int = 1) -> Iterator[tuple[str, Wavefo
 
 def _signals(
     s: Settings, rng: np.random.Generator, oversampling: int = 1
-) -> Iterator[tuple[str, Array]]:
+) -> Iterator[tuple[str, ComplexArray]]:
     """The same random bits in each waveform, without the ramps at either end."""
     rows = whole("symbols", s["symbols"], 1, 2**16)
     for index, (label, wf) in enumerate(_waveforms(s, oversampling)):
@@ -54,7 +55,7 @@ def _signals(
         yield label, synthesize(wf, a)[4 * wf.subcarriers :][: rows * wf.subcarriers]
 
 
-def _frequency(s: Settings, distance: Any) -> Any:
+def _frequency(s: Settings, distance: ArrayLike) -> RealArray:
     """In subcarriers from the carrier, for a distance above the last one in use."""
     frequency = s["used"] // 2 + np.asarray(distance, float)
     if np.any(abs(frequency) > s["subcarriers"] / 2):
@@ -62,7 +63,7 @@ def _frequency(s: Settings, distance: Any) -> Any:
     return frequency
 
 
-def _spectrum(s: Settings, distances: list[float], rng: np.random.Generator) -> dict[str, Any]:
+def _spectrum(s: Settings, distances: list[float], rng: np.random.Generator) -> Sums:
     whole("symbols", s["symbols"], _RESOLUTION, 2**16)
     size = _RESOLUTION * s["subcarriers"]
     bins = np.rint(_frequency(s, distances) * _RESOLUTION).astype(int)
@@ -99,9 +100,10 @@ def _leakage(results: Results) -> tuple[str, bool]:
     return f"{ours:.0f} dB, against {ofdm:.0f} dB".replace("-", "−"), ours < ofdm - 40
 
 
-def _papr(s: Settings, thresholds: list[float], rng: np.random.Generator) -> dict[str, Any]:
+def _papr(s: Settings, thresholds: list[float], rng: np.random.Generator) -> Sums:
     factor = whole("oversampling", s["oversampling"], 1, 16)
-    m, counts = s["subcarriers"] * factor, {}
+    m = s["subcarriers"] * factor
+    counts: Sums = {}
     for label, x in _signals(s, rng, factor):
         # OFDM's prefix only repeats samples, so each waveform is judged over M of them.
         powers = abs(x.reshape(s["symbols"], -1)[:, -m:]) ** 2
@@ -122,7 +124,7 @@ def _same_peaks(results: Results) -> tuple[str, bool]:
     return f"1 % of symbols pass {ours:.1f} dB; in OFDM, {ofdm:.1f} dB", abs(ours - ofdm) < 0.3
 
 
-def _cost(s: Settings, antennas: int, rng: np.random.Generator) -> dict[Curve, Any]:
+def _cost(s: Settings, antennas: int, rng: np.random.Generator) -> Sums:
     wf, users = Waveform(s["subcarriers"]), s["users"]
     profiles = [s["profiles"][user % len(s["profiles"])] for user in range(users)]
     h = channels.draw(s, rng, antennas, users, profiles, fractional=False)
@@ -131,7 +133,7 @@ def _cost(s: Settings, antennas: int, rng: np.random.Generator) -> dict[Curve, A
     coefficients(antennas * wf.length(rows), "a trial's signal")
     a = rng.choice([-1.0, 1.0], (users, rows, wf.subcarriers))
     y = np.hstack([channel.process(synthesize(wf, a)), channel.flush()])
-    sums: dict[Curve, Any] = {}
+    sums: Sums = {}
     for method in s["methods"]:
         run = partial(receive, wf, y, h, rows, method, channel.noise_var)
         sums[Curve(method, "sinr")] = 1, np.mean((run() - a) ** 2)

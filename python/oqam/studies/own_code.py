@@ -8,7 +8,7 @@ from functools import partial
 
 from numpy.typing import ArrayLike
 
-from .._checks import Array
+from .._types import ComplexArray
 from ..mimo.own import name_of
 from ..uplink.methods import own_receiver, register_receiver
 from .study import Settings
@@ -29,7 +29,7 @@ class Named(str):
 
 
 class NamedCombiner(Named):
-    def __call__(self, response: Array, noise_var: float) -> ArrayLike:
+    def __call__(self, response: ComplexArray, noise_var: float) -> ArrayLike:
         assert callable(self.code)
         weights: ArrayLike = self.code(response, noise_var)
         return weights

@@ -6,19 +6,21 @@ import textwrap
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from PIL import Image
 
+from .._types import RealArray
 from .results import Results, Row
 from .study import Study
 
 _MARKERS = "osD^vP<>Xh*p"
 _COLOURS = [*colormaps["tab10"].colors, "black", "navy", "gold"]
+_Style = dict[str, object]  # keywords for Matplotlib
 # A curve with more points than this gets smaller markers.
 _DENSE = 30
 
@@ -36,7 +38,7 @@ def _curves(rows: Sequence[Row], panel: str) -> dict[tuple[str, str], list[Row]]
     return curves
 
 
-def _spread(rows: list[Row], logarithmic: bool) -> tuple[Any, Any]:
+def _spread(rows: list[Row], logarithmic: bool) -> tuple[RealArray, RealArray]:
     """Values, and how far their intervals reach down and up. What has no place becomes NaN."""
     value, low, high = np.array([(row.value, row.low, row.high) for row in rows]).T
     value[~np.isfinite(value) | (logarithmic & (value <= 0))] = np.nan
@@ -44,7 +46,7 @@ def _spread(rows: list[Row], logarithmic: bool) -> tuple[Any, Any]:
 
 
 def _draw_panel(
-    axes: Any, study: Study, results: Results, name: str, styles: dict[str, Any]
+    axes: Axes, study: Study, results: Results, name: str, styles: dict[str, _Style]
 ) -> None:
     panel, points = study.panels[name], list(results.settings[study.axis_of(name)])
     logarithmic = panel.scale in ("log", "errors")
@@ -54,7 +56,7 @@ def _draw_panel(
         y, y_reach = _spread(rows, logarithmic)
         visible = bool(np.isfinite(y).any())
         seen |= visible
-        y_reach = y_reach if visible else None  # Matplotlib warns of bars with no place.
+        y_bars = y_reach if visible else None  # Matplotlib warns of bars with no place.
         x, x_reach = np.array([points.index(r.x) if named else r.x for r in rows]), None
         if study.against is not None:
             x, x_reach = _spread(_curves(results.rows, study.against)[label, kind], study.log_x)
@@ -64,7 +66,7 @@ def _draw_panel(
             continue
         size = 2.5 if len(x) > _DENSE else 5.5
         axes.errorbar(
-            x, y, y_reach, x_reach, ls="", ms=size, mfc="none", elinewidth=0.8, capsize=size / 3,
+            x, y, y_bars, x_reach, ls="", ms=size, mfc="none", elinewidth=0.8, capsize=size / 3,
             **style,
         )  # fmt: skip
         if not any((r.panel, r.curve, r.kind) == (name, label, "theory") for r in results.rows):
@@ -103,7 +105,7 @@ def _draw_panel(
     axes.grid(alpha=0.3)
 
 
-def _legend(rows: Sequence[Row], styles: dict[str, Any]) -> tuple[list[Any], list[str]]:
+def _legend(rows: Sequence[Row], styles: dict[str, _Style]) -> tuple[list[Line2D], list[str]]:
     handles = []
     for label, style in styles.items():
         kinds = {row.kind for row in rows if row.curve == label}
@@ -116,7 +118,7 @@ def _legend(rows: Sequence[Row], styles: dict[str, Any]) -> tuple[list[Any], lis
     ]
 
 
-def figure_of(study: Study, results: Results) -> Any:
+def figure_of(study: Study, results: Results) -> Figure:
     results = replace(results, rows=[r for r in results.rows if not study.panels[r.panel].hidden])
     used = {row.panel for row in results.rows} - {study.against}
     names = [name for name in study.panels if name in used]

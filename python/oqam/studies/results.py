@@ -3,11 +3,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array, Option, RealArray
 
 
 class Row(NamedTuple):
@@ -16,7 +16,7 @@ class Row(NamedTuple):
     panel: str
     curve: str
     kind: str  # "simulation" or "theory"
-    x: Any
+    x: Option  # a value of the swept setting
     value: float
     low: float
     high: float
@@ -36,14 +36,14 @@ class Results:
     """The `rows` of a study, the `settings` and `seed` that gave them, and its `claims`."""
 
     name: str
-    settings: Mapping[str, Any]
+    settings: Mapping[str, Option]
     seed: int
     rows: Sequence[Row] = field(repr=False)
     claims: Sequence[Verdict] = ()
 
     def curve(
         self, label: str, *, panel: str | None = None, theory: bool = False
-    ) -> tuple[Array, Array]:
+    ) -> tuple[Array, RealArray]:
         """A curve's x and values (in dB on a dB axis). `panel` is needed if several have it."""
         kind = "theory" if theory else "simulation"
         rows = [
@@ -57,7 +57,9 @@ class Results:
             raise ValueError(f"no {kind} curve {label!r}; choose from {', '.join(known)}")
         return np.array([row.x for row in rows]), np.array([row.value for row in rows])
 
-    def value(self, label: str, x: Any, *, panel: str | None = None, theory: bool = False) -> float:
+    def value(
+        self, label: str, x: float | str, *, panel: str | None = None, theory: bool = False
+    ) -> float:
         """A curve's value at the point `x`."""
         for point, value in zip(*self.curve(label, panel=panel, theory=theory), strict=True):
             if point == x:

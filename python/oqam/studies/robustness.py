@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import real, whole
+from .._types import RealArray
 from ..channel import Channel, Interferer
 from ..link import Link, Packet, Receiver, transmit
 from ..link.frame.settings import MAX_LINK_USERS, TRANSMIT_POWER
 from .results import Results
 from .signals import whole_output
-from .study import Claim, Curve, Panel, Settings, Study
+from .study import Claim, Curve, Panel, Settings, Study, Sums
 
 _SCENE = re.compile(r"(\d+)x(\d+) (\w+)(?: (tone|narrowband|wideband))?( no retry)?")
 _NARROWBAND = 200e3
@@ -49,7 +50,7 @@ def _interferers(kind: str | None, power_db: float, rng: np.random.Generator) ->
     return [Interferer("tone", power_db, frequency=frequency, profile="awgn")] if kind else []
 
 
-def _trial(s: Settings, x: float, rng: np.random.Generator) -> dict[Curve, tuple[int, int]]:
+def _trial(s: Settings, x: float, rng: np.random.Generator) -> Sums:
     """A full packet from each user, with everything but x as the settings have it."""
     panel, label = s["panel"], s["curve"]
     antennas, users, modulation, interferer, retry = _scene(label)
@@ -66,7 +67,7 @@ def _trial(s: Settings, x: float, rng: np.random.Generator) -> dict[Curve, tuple
     hertz = 1e3 * s["usual_cfo_khz"] * rng.uniform(-1, 1, users)
     if panel == "cfo_khz":
         hertz = 1e3 * x * (-1.0) ** np.arange(users)
-    lags = rng.uniform(0, link.waveform.hop, users)
+    lags: RealArray = rng.uniform(0, link.waveform.hop, users)
     if panel == "offset_frames":
         lags = real("offset_frames", x, 0, 16) * link.frame_length * np.arange(users)
     power_db = x if panel == "interferer_db" else s["usual_interferer_db"]

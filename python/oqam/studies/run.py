@@ -9,12 +9,13 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from tqdm import tqdm
 
 from .._checks import choice, whole
 from .._output import PathLike
+from .._types import Option
 from . import channels
 from .catalog import STUDIES
 from .folder import RECORD, Folder
@@ -32,7 +33,7 @@ _SAVE_SECONDS = 2.0
 
 class Plan(NamedTuple):
     study: Study
-    settings: dict[str, Any]
+    settings: dict[str, Option]
     seed: int
     record: Path | None = None  # the earlier run that it repeats unchanged
 
@@ -174,7 +175,7 @@ def run_study(
     scheduler: str | None = None,
     overwrite: bool = False,
     progress: bool = True,
-    **settings: Any,
+    **settings: Option,
 ) -> Results:
     """Runs a Monte Carlo sweep, as `oqam study` does. docs/studies.md lists the settings.
 

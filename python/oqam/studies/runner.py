@@ -11,14 +11,15 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from .._types import Option, RealArray
 from .._version import __version__
 from .results import Row
-from .study import Curve, Settings, Study
+from .study import Curve, Point, Settings, Study
 from .tally import Tally, estimate, in_unit
 from .workers import Pool
 
@@ -28,7 +29,7 @@ _MOST_TRIALS_A_TASK = 256
 
 
 class _Batch(NamedTuple):
-    outcomes: list[dict[Curve, Any]]
+    outcomes: list[dict[Curve, RealArray]]
     seconds: float
     warnings: list[str]
 
@@ -37,9 +38,9 @@ class _Batch(NamedTuple):
 class Job:
     """The trials of one point, or of all points `together`. Theory is a job of one trial."""
 
-    function: Callable[..., Mapping[Any, Any]]
+    function: Callable[..., Mapping[Option, Option]]
     settings: Settings
-    x: Any
+    x: Point
     trials: int
     theory: bool = False
     tally: Tally = field(default_factory=Tally)
@@ -75,7 +76,7 @@ def _blaming_settings() -> Iterator[None]:
         raise ValueError(f"the study cannot run with these settings ({cause})") from error
 
 
-def _outcome(job: Job, seed: int, number: int) -> dict[Curve, Any]:
+def _outcome(job: Job, seed: int, number: int) -> dict[Curve, RealArray]:
     if job.theory:
         given = {key: (value, 1) for key, value in job.function(job.settings, job.x).items()}
     else:
@@ -110,7 +111,7 @@ class Runner:
         self._counted = {name for name, panel in study.panels.items() if panel.scale == "errors"}
         self._sent = [job.tally.trials for job in jobs]
         self._sizes = [1] * len(jobs)
-        self._early: list[dict[int, dict[Curve, Any]]] = [{} for _ in jobs]
+        self._early: list[dict[int, dict[Curve, RealArray]]] = [{} for _ in jobs]
         self._open = {index for index, job in enumerate(jobs) if not self._finished(job)}
         self.total = sum(job.trials for job in jobs)
         self.warnings: dict[str, None] = {}

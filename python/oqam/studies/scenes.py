@@ -3,12 +3,12 @@
 
 import inspect
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy.signal import fftconvolve
 
-from .._checks import MAX_ANTENNAS, MAX_USERS, Array, choice, coefficients, real, whole
+from .._checks import MAX_ANTENNAS, MAX_USERS, choice, coefficients, real, whole
+from .._types import Array, Option, RealArray
 from ..channel import Channel
 from ..channel.geometry import Geometry
 from ..downlink import methods as precoders
@@ -25,7 +25,7 @@ from .signals import bit_errors, whole_output
 from .study import Settings, Sums
 
 
-def _options_of(methods: Mapping[str, Any]) -> dict[str, list[str]]:
+def _options_of(methods: Mapping[str, type]) -> dict[str, list[str]]:
     """Each method's options that are plain numbers."""
     return {
         name: [key for key in list(inspect.signature(kind).parameters)[1:] if key != "profiles"]
@@ -96,7 +96,7 @@ LINK = {
 }
 
 
-def check_options(name: str, given: Mapping[str, list[Any]]) -> None:
+def check_options(name: str, given: Mapping[str, list[object]]) -> None:
     """An option goes to the methods that have it, so at least one must."""
     known = _options(name)
     methods = [choice("method", m, known) for m in given.get("method", [_SHARED["method"]])]
@@ -106,7 +106,7 @@ def check_options(name: str, given: Mapping[str, list[Any]]) -> None:
             raise ValueError(f"{key} is an option of {', '.join(owners)}, and method lists none")
 
 
-def _method(name: str, s: Settings) -> tuple[str, dict[str, Any]]:
+def _method(name: str, s: Settings) -> tuple[str, dict[str, Option]]:
     known = _options(name)
     method = choice("method", s["method"], known)
     options = {key: s[key] for key in known[method] if s.get(key) is not None}
@@ -122,7 +122,7 @@ def _waveform(s: Settings) -> Waveform:
 
 def _data(
     s: Settings, wf: Waveform, antennas: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
+) -> tuple[Array, RealArray]:
     """Each user's random bits, and their symbols."""
     users, rows = whole("users", s["users"], 1, MAX_USERS), whole("symbols", s["symbols"], 1, 4096)
     coefficients(max(users, antennas) * wf.length(2 * rows), "a trial's signal")
@@ -131,13 +131,13 @@ def _data(
     return bits, map_bits(wf, bits, s["modulation"])
 
 
-def _score(s: Settings, wf: Waveform, bits: Array, sent: Array, got: Array) -> Sums:
+def _score(s: Settings, wf: Waveform, bits: Array, sent: RealArray, got: RealArray) -> Sums:
     error = np.mean((got - sent)[..., wf.active] ** 2, dtype=float)
     wrong = bit_errors(wf, got, bits, s["modulation"])
     return {"sinr": (1, error), "bit_errors": (wrong, bits.size)}
 
 
-def _offsets(s: Settings, users: int) -> tuple[Array, Array]:
+def _offsets(s: Settings, users: int) -> tuple[RealArray, RealArray]:
     """Delays and frequency offsets, spread evenly. The last user has the greatest of each."""
     delay = real("max_delay", s["max_delay"], 0)
     offset = real("max_frequency_offset", s["max_frequency_offset"], 0)
@@ -145,7 +145,7 @@ def _offsets(s: Settings, users: int) -> tuple[Array, Array]:
 
 
 def _uplink_channel(
-    s: Settings, users: int, power: float, rng: np.random.Generator, **options: Any
+    s: Settings, users: int, power: float, rng: np.random.Generator, **options: Option
 ) -> Channel:
     delays, offsets = _offsets(s, users)
     return channels.simulator(

@@ -3,11 +3,11 @@
 
 import math
 import os
-from typing import Any
 
 import numpy as np
 
 from .._checks import choice, whole
+from .._types import Option
 from .own_code import Named, named_combiner
 from .study import Settings, Study
 
@@ -16,7 +16,7 @@ MAX_POINTS = 4096
 MAX_CURVES = 24
 
 
-def plain(key: str, value: Any, depth: int = 0) -> Any:
+def plain(key: str, value: object, depth: int = 0) -> Option:
     """`value` in the types that JSON gives back, so that a stored run compares equal."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
@@ -36,13 +36,13 @@ def plain(key: str, value: Any, depth: int = 0) -> Any:
     return value
 
 
-def _kind(value: Any) -> str:
+def _kind(value: object) -> str:
     if isinstance(value, bool):
         return "true or false"
     return "a number" if isinstance(value, int | float) else "text in quotes"
 
 
-def like(key: str, value: Any, default: Any) -> Any:
+def like(key: str, value: object, default: object) -> object:
     """`value`, which must be of the default's kind. One value stands for a list of one."""
     if isinstance(default, list):
         items = value if isinstance(value, list) else [value]
@@ -66,7 +66,7 @@ def like(key: str, value: Any, default: Any) -> Any:
     return value
 
 
-def overridden(defaults: Settings, given: Settings) -> dict[str, Any]:
+def overridden(defaults: Settings, given: Settings) -> dict[str, Option]:
     settings = {key: plain(key, value) for key, value in defaults.items()}
     for name, value in given.items():
         key = choice("setting", name, defaults)
@@ -74,7 +74,7 @@ def overridden(defaults: Settings, given: Settings) -> dict[str, Any]:
     return settings
 
 
-def check_sweep(study: Study, settings: dict[str, Any]) -> None:
+def check_sweep(study: Study, settings: dict[str, Option]) -> None:
     """The rules that every study shares."""
     settings["trials"] = whole("trials", settings["trials"], 1, MAX_TRIALS)
     whole("errors", settings.get("errors", 0), 0, 10**15)

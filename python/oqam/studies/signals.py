@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array, ComplexArray, IntArray, RealArray
 from ..channel import Channel
 from ..mimo.weights import SAMPLE_POWER
 from ..waveform.mapping import bits_per_level, demap, map_bits
@@ -12,13 +12,13 @@ from ..waveform.settings import Waveform
 
 def random_symbols(
     wf: Waveform, rng: np.random.Generator, users: int, rows: int, modulation: str = "qpsk"
-) -> Array:
+) -> RealArray:
     """(users, rows, M), with `rows` rounded up to whole QAM symbols."""
     count = (rows + rows % 2) * len(wf.active) * bits_per_level(modulation)
     return map_bits(wf, rng.integers(0, 2, (users, count), np.uint8), modulation)
 
 
-def delayed(h: Array, delays: Array) -> Array:
+def delayed(h: ComplexArray, delays: IntArray) -> ComplexArray:
     """h (receivers, transmitters, taps), each link later by its whole `delays`."""
     late = np.zeros((*h.shape[:2], h.shape[2] + int(np.max(delays))), np.complex64)
     places = np.broadcast_to(delays[..., None] + np.arange(h.shape[2]), h.shape)
@@ -26,17 +26,17 @@ def delayed(h: Array, delays: Array) -> Array:
     return late
 
 
-def whole_output(channel: Channel, x: Array) -> Array:
+def whole_output(channel: Channel, x: ComplexArray) -> ComplexArray:
     """With the channel's tail."""
     return np.hstack([channel.process(x), channel.flush()])
 
 
-def through(h: Array, x: Array) -> Array:
+def through(h: ComplexArray, x: ComplexArray) -> ComplexArray:
     """All that the receivers of h (receivers, transmitters, taps) hear of x."""
     return whole_output(Channel(h.shape[0], h.shape[1], h), x)
 
 
-def noise(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+def noise(rng: np.random.Generator, shape: tuple[int, ...]) -> ComplexArray:
     """Complex, of unit power."""
     parts = rng.standard_normal((*shape, 2), np.float32) * np.float32(0.5**0.5)
     return parts.view(np.complex64)[..., 0]
@@ -48,5 +48,5 @@ def noise_at(eb_n0_db: float, modulation: str, overhead: float = 0.0) -> float:
     return float(SAMPLE_POWER * (1 + overhead) / (bits * 10 ** (eb_n0_db / 10)))
 
 
-def bit_errors(wf: Waveform, got: Array, bits: Array, modulation: str) -> int:
+def bit_errors(wf: Waveform, got: RealArray, bits: Array, modulation: str) -> int:
     return int(np.count_nonzero(demap(wf, got, modulation) != bits))

@@ -3,12 +3,11 @@
 MIMO": CMT on SUI-4 channels at 2.8 MS/s.
 """
 
-from typing import Any
-
 import numpy as np
 
 from .. import theory
-from .._checks import Array, numeric, real
+from .._checks import numeric, real
+from .._types import Option, RealArray
 from ..mimo.weights import SAMPLE_POWER
 from ..waveform import Waveform
 from . import channels
@@ -26,7 +25,7 @@ def _centres(subcarriers: int) -> list[float]:
     return [(m + 0.5) / subcarriers for m in range(subcarriers)]
 
 
-def _at(values: Array, frequencies: list[float]) -> Array:
+def _at(values: RealArray, frequencies: list[float]) -> RealArray:
     """From each subcarrier to the frequencies that it covers: m/M to (m + 1)/M in CMT."""
     shares = numeric("frequency", frequencies, "points", finite=True)
     return np.asarray(values[np.floor(shares * len(values)).astype(int) % len(values)])
@@ -84,14 +83,15 @@ def _gains_30_db(r: Results) -> Finding:
 
 
 def _users_trial(s: Settings, frequencies: list[float], rng: np.random.Generator) -> Sums:
-    noise_var, sums = SAMPLE_POWER / 10 ** (real("snr_db", s["snr_db"], -100, 200) / 10), {}
+    noise_var = SAMPLE_POWER / 10 ** (real("snr_db", s["snr_db"], -100, 200) / 10)
+    sums: Sums = {}
     for antennas in s["antennas"]:
         burst, label = _burst(s, s["subcarriers"], antennas, rng), f"{antennas} antennas"
         error = burst.error(noise_var, method=_FS)
         sinr = theory.spreading_sinr(burst.wf, burst.h, noise_var, printed=True)
         sums[Curve(label)] = 1, _at(error.mean(axis=0), frequencies)
         sums[Curve(label, theory=True)] = 1, _at(np.mean(1 / sinr, axis=0), frequencies)
-    return dict(sums)
+    return sums
 
 
 @claim("The SINR of (7) matches the simulation", "IV, Fig. 4", "“match perfectly”")
@@ -105,7 +105,11 @@ def _theory_matches(r: Results) -> Finding:
     return f"largest gap on a subcarrier {gap:.2f} dB", holds
 
 
-_AXIS: dict[str, Any] = {"axis": "frequency", "x_label": "Normalized frequency", "together": True}
+_AXIS: dict[str, Option] = {
+    "axis": "frequency",
+    "x_label": "Normalized frequency",
+    "together": True,
+}
 
 STUDIES = [
     Study(

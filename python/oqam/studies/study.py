@@ -8,15 +8,18 @@ attempts) for an error rate, or (value, 1) for a mean.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
+
+from .._types import Array, Option
 
 if TYPE_CHECKING:
     from .results import Results
 
-Settings = Mapping[str, Any]
-Sums = dict[Any, tuple[Any, Any]]  # what a trial gives
+# A setting is a number, a name, a boolean or a list of them, and each study knows which.
+Settings = Mapping[str, Option]
+Point = Option  # a value of the swept setting, or with `together` the list of them
 
 
 class Curve(NamedTuple):
@@ -29,6 +32,13 @@ class Curve(NamedTuple):
     label: str
     panel: str = ""
     theory: bool = False
+
+
+# A curve, or the label of one in the only panel.
+Key = Curve | str
+# What a trial gives: a numerator and a denominator for each curve, or one of each for every point.
+Sums = dict[Key, tuple[float | Array, float | Array]]
+Lines = Mapping[Curve, float] | Mapping[str, float]  # what theory gives
 
 
 class Panel(NamedTuple):
@@ -125,10 +135,10 @@ class Study:
     x_label: str
     panels: Mapping[str, Panel]  # {"": Panel(...)} for a single plot
     settings: Settings
-    trial: Callable[[Settings, Any, np.random.Generator], Mapping[Any, tuple[Any, Any]]]
+    trial: Callable[[Settings, Point, np.random.Generator], Sums]
     quick: Settings = field(default_factory=dict)
     tiny: Settings = field(default_factory=dict)
-    theory: Callable[[Settings, Any], Mapping[Any, float]] | None = None
+    theory: Callable[[Settings, Point], Lines] | None = None
     claims: Sequence[Claim] = ()
     together: bool = False
     curves: str | None = None  # a listed setting: trials get one value each, and stop separately

@@ -4,8 +4,8 @@
 import codecs
 import sys
 from pathlib import Path
-from typing import Any
 
+from .._types import JsonObject
 from .folder import FORMAT, check_format, stored
 
 if sys.version_info >= (3, 11):
@@ -29,7 +29,7 @@ def _decode(data: bytes) -> str:
         return data.decode("cp1252")  # What Western editions of Windows call ANSI.
 
 
-def _toml(path: Path) -> dict[str, Any]:
+def _toml(path: Path) -> JsonObject:
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1)
     try:
@@ -49,7 +49,7 @@ def _toml(path: Path) -> dict[str, Any]:
     return request
 
 
-def read_request(path: Path) -> dict[str, Any]:
+def read_request(path: Path) -> JsonObject:
     """The file's keys. A channel file is looked for beside it."""
     if path.suffix.lower() == ".json":
         with stored(path) as record:
@@ -62,14 +62,14 @@ def read_request(path: Path) -> dict[str, Any]:
     return request
 
 
-def parse_setting(text: str) -> tuple[str, Any]:
+def parse_setting(text: str) -> tuple[str, object]:
     """KEY=VALUE, with the value as in TOML. Names need no quotes, and lists no brackets."""
     key, equals, value = text.partition("=")
     if not equals:
         raise ValueError(f"a setting is written KEY=VALUE, not {text!r}")
     key = key.strip()
 
-    def parse(word: str) -> Any:
+    def parse(word: str) -> object:
         try:
             return tomllib.loads(f"value = {word}")["value"]
         except (ValueError, RecursionError):

@@ -1,16 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Users' own sweeps, in which any setting may be the axis or tell the curves apart."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import choice
+from .._types import Option
 from . import channels, scenes
 from .settings import plain
-from .study import Curve, Panel, Settings, Study
+from .study import Curve, Panel, Point, Settings, Study, Sums
 
 _MEASURES = {
     "sinr": Panel("SINR (dB)"),
@@ -32,7 +33,7 @@ _LABELS = {
 
 class Sweep(NamedTuple):
     title: str
-    scene: Callable[[Settings, np.random.Generator], Mapping[str, tuple[float, float]]]
+    scene: Callable[[Settings, np.random.Generator], Sums]
     settings: Settings
     measures: tuple[str, ...]  # the first is the default
     snr_db: list[int]  # the default axis
@@ -63,7 +64,7 @@ SWEEPS = {
 }
 
 
-def trial(name: str, settings: Settings, x: Any, rng: np.random.Generator) -> dict[Curve, Any]:
+def trial(name: str, settings: Settings, x: Point, rng: np.random.Generator) -> Sums:
     key = settings["curves"]
     label = str(settings[key or "method"])
     if key and (not isinstance(settings[key], str) or key == "rate"):
@@ -72,7 +73,7 @@ def trial(name: str, settings: Settings, x: Any, rng: np.random.Generator) -> di
     return {Curve(label, measure): sums[measure] for measure in settings["measure"]}
 
 
-def _listed(value: Any) -> list[Any]:
+def _listed(value: Option) -> list[Option]:
     return value if isinstance(value, list) else [value]
 
 

@@ -4,11 +4,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
+from .._types import RealArray
 from .study import Curve
 
 # Errors come in bursts, so a few trials say little however many errors they hold.
@@ -20,9 +20,9 @@ class Tally:
     """A job's first `trials` trials. For each curve, (6, points): Σ of 1, a, b, a², ab and b²."""
 
     trials: int = 0
-    sums: dict[Curve, Any] = field(default_factory=dict)
+    sums: dict[Curve, RealArray] = field(default_factory=dict)
 
-    def add(self, outcome: Mapping[Curve, Any]) -> None:
+    def add(self, outcome: Mapping[Curve, RealArray]) -> None:
         """Takes the next trial's numerators a and denominators b, (2, points) for each curve."""
         self.trials += 1
         for curve, (a, b) in outcome.items():
@@ -40,7 +40,7 @@ def in_unit(ratio: float, scale: str) -> float:
         return float(10 * np.log10(ratio) if scale == "db" else ratio)
 
 
-def estimate(sums: Any, scale: str) -> tuple[float, float, float]:
+def estimate(sums: RealArray, scale: str) -> tuple[float, float, float]:
     """r = Σa/Σb and its 95 % confidence interval, which is NaN after a single trial.
 
     Trials are independent, but the symbols within one are not. So the variance is that of a ratio

@@ -7,7 +7,7 @@ import signal
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from multiprocessing import resource_tracker
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -15,15 +15,22 @@ from .._checks import whole
 
 MAX_WORKERS = 1024
 _CONNECT_SECONDS = 10
+_Result = TypeVar("_Result")
+
+
+class _Submit(Protocol):
+    def __call__(
+        self, function: Callable[..., _Result], /, *arguments: object
+    ) -> Future[_Result]: ...
 
 
 class Pool(NamedTuple):
-    submit: Callable[..., Future[Any]]
+    submit: _Submit
     room: Callable[[], int]  # how many tasks to have under way; it raises if the pool is lost
 
 
-def _at_once(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-    future: Future[Any] = Future()
+def _at_once(function: Callable[..., _Result], *arguments: object) -> Future[_Result]:
+    future: Future[_Result] = Future()
     future.set_result(function(*arguments))
     return future
 
@@ -43,12 +50,12 @@ def _local(workers: int | None) -> Iterator[Pool]:
     # The timeout ends workers that outlive this process.
     executor = loky.ProcessPoolExecutor(count, timeout=30)
 
-    def submit(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    def submit(function: Callable[..., _Result], *arguments: object) -> Future[_Result]:
         # Ctrl-C is for this process to handle. Workers start in here, and inherit the mask, so it
         # holds even while they import.
         before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         try:
-            future: Future[Any] = executor.submit(function, *arguments)
+            future: Future[_Result] = executor.submit(function, *arguments)
             return future
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -5,13 +5,13 @@ import inspect
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import signal
 
-from .._checks import Array, choice, impulse_responses, real
+from .._checks import choice, impulse_responses, real
+from .._types import Array, ComplexArray, Option, RealArray
 from ..mimo.problem import Problem, checked_problem
 from ..mimo.weights import CombinerFunction
 from ..uplink.equalizer import Equalizer
@@ -33,8 +33,8 @@ def exact_sinr(
     combiner: str | CombinerFunction = "mmse",
     delays: ArrayLike | None = None,
     estimate: ArrayLike | None = None,
-    **options: Any,
-) -> Array:
+    **options: Option,
+) -> RealArray:
     """The SINR of `receive` on a given channel, for endless independent symbols of unit power.
 
     An estimate is â = Σ_k R_k·a_k + Re⟨noise, v⟩, so SINR = R_0² / (Σ_{k≠0} R_k² + σ²/2·‖v‖²).
@@ -94,12 +94,12 @@ def exact_sinr(
     return np.asarray(gains.mean(-1) ** 2 / np.maximum(rest / period + gains.var(-1), 1e-30))
 
 
-def _fewer_antennas(problem: Problem, actual: Array) -> tuple[Problem, Array]:
+def _fewer_antennas(problem: Problem, actual: ComplexArray) -> tuple[Problem, ComplexArray]:
     """The same link in a basis of the antennas' space that just holds the channel told.
 
     Every combiner of ours lies in that span, and white noise stays white.
     """
-    columns: Array = problem.h.reshape(problem.antennas, -1)
+    columns: ComplexArray = problem.h.reshape(problem.antennas, -1)
     columns = columns[:, columns.any(axis=0)]
     # Default filter lengths ask whether there are two antennas for each user.
     keep = max(columns.shape[1], 2 * problem.users)
@@ -111,7 +111,7 @@ def _fewer_antennas(problem: Problem, actual: Array) -> tuple[Problem, Array]:
     return replace(problem, h=told), np.tensordot(basis, actual, 1)
 
 
-def _period(wf: Waveform, method: str, equalizer: Equalizer, options: dict[str, Any]) -> int:
+def _period(wf: Waveform, method: str, equalizer: Equalizer, options: dict[str, Option]) -> int:
     """The half-symbols after which a receiver treats its input in the same way again."""
     if method == "fast_convolution":
         # Its history is one FFT, of which three quarters are new in each block.
@@ -120,7 +120,7 @@ def _period(wf: Waveform, method: str, equalizer: Equalizer, options: dict[str, 
     return int(options.get("block_symbols", block.default)) if block else 1
 
 
-def _symbols(wf: Waveform, h: Array) -> Iterator[Array]:
+def _symbols(wf: Waveform, h: ComplexArray) -> Iterator[ComplexArray]:
     """What the antennas hear of each user's symbol on each subcarrier, (antennas, samples)."""
     for user in range(h.shape[1]):
         taps = h[:, user].astype(np.complex64)
@@ -129,7 +129,7 @@ def _symbols(wf: Waveform, h: Array) -> Iterator[Array]:
             yield signal.fftconvolve(taps, pulse[None], axes=1)
 
 
-def _samples(wf: Waveform, antennas: int) -> Iterator[Array]:
+def _samples(wf: Waveform, antennas: int) -> Iterator[ComplexArray]:
     """A unit impulse on each antenna, at each sample of a half-symbol."""
     for index in range(antennas * wf.hop):
         impulse = np.zeros((antennas, wf.hop), np.complex64)
@@ -137,7 +137,7 @@ def _samples(wf: Waveform, antennas: int) -> Iterator[Array]:
         yield impulse
 
 
-def _power(answers: Array) -> Array:
+def _power(answers: RealArray) -> RealArray:
     return np.asarray(np.einsum("usnm,usnm->um", answers, answers), float)
 
 

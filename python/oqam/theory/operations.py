@@ -6,11 +6,12 @@ points is 2·N·log₂N. Gains and phase factors, a few for each symbol, are lef
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import MAX_ANTENNAS, MAX_USERS, choice, whole
+from .._types import Option
 from ..downlink import methods as downlink
 from ..mimo.problem import checked_problem
 from ..mimo.structure import Structure
@@ -37,7 +38,7 @@ class Operations(NamedTuple):
 
 
 def receiver_operations(
-    wf: Waveform, antennas: int, users: int, method: str = "fast_convolution", **options: Any
+    wf: Waveform, antennas: int, users: int, method: str = "fast_convolution", **options: Option
 ) -> Operations:
     """The cost of `receive` with these options, or with "ofdm" and a `prefix`, of `ofdm_receive`.
 
@@ -55,7 +56,7 @@ def receiver_operations(
 
 
 def precoder_operations(
-    wf: Waveform, antennas: int, users: int, method: str = "fast_convolution", **options: Any
+    wf: Waveform, antennas: int, users: int, method: str = "fast_convolution", **options: Option
 ) -> Operations:
     """The cost at one access point of `precode`, or with "ofdm" and a `prefix`, `ofdm_precode`.
 
@@ -101,7 +102,7 @@ class _Size:
         banks = self.antennas * _bank(wf, hop) * min(structure.taps * hop / wf.hop, 1)
         return Operations(banks, 0, combining, design)
 
-    def ofdm(self, options: dict[str, Any]) -> Operations:
+    def ofdm(self, options: dict[str, Option]) -> Operations:
         for key in options:
             choice("ofdm option", key, ["prefix"])
         m = self.wf.subcarriers

@@ -8,7 +8,8 @@ All subcarriers count as active. An SIR here is symbol power over mean error pow
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import MAX_TAPS, Array, real, whole
+from .._checks import MAX_TAPS, real, whole
+from .._types import IntArray, RealArray
 from ..uplink.overlap_save_block import MAX_UPSAMPLING, kept_window
 from ..waveform.settings import Waveform, require_waveform
 from .profiles import unit_profiles
@@ -102,8 +103,8 @@ def overlap_save_saturation(
 
 def _sir(
     wf: Waveform,
-    delays: Array,
-    powers: Array,
+    delays: IntArray,
+    powers: RealArray,
     upsampling: int,
     filter_taps: int | None,
     block_symbols: int,
@@ -132,7 +133,7 @@ def _sir(
     for row in range(rows):
         at = row * wf.hop + time
         centre = span / 2 if phase_per_block else at[0] + length / 2
-        gains: dict[int, Array] = {0: -np.eye(1, m)[0]}
+        gains: dict[int, RealArray] = {0: -np.eye(1, m)[0]}
         for wrap in wraps:
             source = at + wrap * size
             # The power of the paths whose FFT has this sample where sample `at` belongs.
@@ -143,7 +144,9 @@ def _sir(
             spectra = m * np.fft.ifft(weighted.reshape(len(near), -1, m).sum(axis=1))
             shift = wrap * size // wf.hop
             signs = (-1.0) ** (shift // 2)
-            for q, gain in zip(near + shift, signs * (turns * spectra).real, strict=True):
+            for q, gain in zip(
+                (near + shift).tolist(), signs * (turns * spectra).real, strict=True
+            ):
                 gains[q] = gains.get(q, 0) + gain
         error += sum(float(gain @ gain) for gain in gains.values())
     return rows / max(error, 1e-30)

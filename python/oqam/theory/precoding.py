@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._checks import Array
+from .._types import ComplexArray, IntArray, Mask, RealArray
 from ..channel.geometry import MAX_ACCESS_POINTS
 from ..mimo.taps import sampling, tap_times
 from ..waveform.ofdm import checked_prefix
@@ -28,12 +28,12 @@ _GRID = np.exp(np.arange(-40, 46, _STEP))
 
 
 class _Scene(NamedTuple):
-    profiles: Array  # (users, taps)
-    offsets: Array  # (aps, users)
+    profiles: RealArray  # (users, taps)
+    offsets: IntArray  # (aps, users)
     # (aps, listener, user): the mean power at a listener of a user's beam, if it were not nulled.
-    leaks: Array
-    nulled: Array  # (listener, user): whether the beam's gain there is fixed, at 0 or 1
-    noise: Array  # in one estimate
+    leaks: RealArray
+    nulled: Mask  # (listener, user): whether the beam's gain there is fixed, at 0 or 1
+    noise: RealArray  # in one estimate
 
 
 def _scene(
@@ -81,7 +81,7 @@ def downlink_rate(
     interpolation: int = 2,
     taps: int = 3,
     form: str = "physical",
-) -> Array:
+) -> RealArray:
     """E log2(1 + SINR) on a subcarrier, for `multiple_interpolation` and its special cases.
 
     A symbol's gain at a user is a sum over access points k, fitted frequencies p and paths l:
@@ -165,7 +165,7 @@ def downlink_rate(
     return np.stack(rates, axis=-1)
 
 
-def _filter_banks(wf: Waveform, delays: Array) -> tuple[Array, Array, int]:
+def _filter_banks(wf: Waveform, delays: IntArray) -> tuple[ComplexArray, Mask, int]:
     """Complex gains (..., outputs) of one delayed pulse at the analysis bank's outputs.
 
     Also which outputs are on its own subcarrier or next to it, and which is its own.
@@ -184,7 +184,9 @@ def _filter_banks(wf: Waveform, delays: Array) -> tuple[Array, Array, int]:
     return gains.reshape(*delays.shape, -1), near, int(-rows[0] * len(columns) - columns[0])
 
 
-def _ergodic(signal: float, steady: Array, variances: Array, means: ArrayLike = 0.0) -> Array:
+def _ergodic(
+    signal: float, steady: RealArray, variances: RealArray, means: ArrayLike = 0.0
+) -> RealArray:
     """E log2(1 + signal/(steady + Σ x²)) for independent real Gaussians x, from
 
     E ln(1 + S/I) = ∫ (1 − exp(−sS))·E exp(−sI) ds/s
@@ -205,7 +207,7 @@ def ofdm_downlink_rate(
     gains: ArrayLike = 1.0,
     combiner: str = "zf",
     prefix: int | None = None,
-) -> tuple[Array, int]:
+) -> tuple[RealArray, int]:
     """M/(M + prefix)·E log2(1 + SINR) for `ofdm_precode`, as in (33). Arguments as `downlink_rate`.
 
     A path that ends e samples beyond the prefix keeps the gain 1 − e/M. Over all subcarriers and
@@ -231,7 +233,7 @@ def ofdm_downlink_rate(
     ahead = np.clip(np.arange(1, 2 * m + 1) - scene.offsets[..., None], 0, taps)
     later = tails[np.arange(users)[:, None], ahead]
 
-    def rates(cp: int) -> Array:
+    def rates(cp: int) -> RealArray:
         beyond = later[..., cp : cp + m]
         kept = 1 - beyond.mean(axis=-1)
         squared = 1 - beyond @ (2 * m - 1 - 2 * np.arange(m)) / m**2

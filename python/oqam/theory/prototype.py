@@ -4,7 +4,7 @@
 import numpy as np
 from scipy import signal
 
-from .._checks import Array
+from .._types import RealArray
 from ..waveform.banks import analyze, synthesize
 from ..waveform.settings import Waveform, require_waveform
 
@@ -20,7 +20,7 @@ def sir_bound(wf: Waveform) -> float:
     return sir_through(require_waveform(wf), np.ones(1))
 
 
-def sir_through(wf: Waveform, taps: Array) -> float:
+def sir_through(wf: Waveform, taps: RealArray) -> float:
     """The SIR on subcarrier 0 behind a channel (taps,) that nothing equalizes."""
     full = Waveform(wf.subcarriers, wf.taps)
     row = 2 * wf.overlap + len(taps) // wf.hop + 1

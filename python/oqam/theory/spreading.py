@@ -4,7 +4,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, real
+from .._checks import real
+from .._types import RealArray
 from ..mimo.problem import checked_problem
 from ..mimo.response import frequency_response
 from ..mimo.weights import SAMPLE_POWER, CombinerFunction, combine
@@ -20,7 +21,7 @@ def spreading_sinr(
     *,
     combiner: str | CombinerFunction = "mmse",
     printed: bool = False,
-) -> Array:
+) -> RealArray:
     """SINR = ⟨g⟩² / (⟨g²⟩ − ⟨g⟩² + ⟨Σ_{v≠u} |wᴴh_v|² + σ²/2·‖w‖²⟩ + ⟨g⟩²/`sir_bound`).
 
     w is user u's combiner in a bin, g = wᴴh_u, and ⟨·⟩ = Σ_k c_k²·(·) runs over the bins K·m + k
@@ -41,7 +42,7 @@ def spreading_sinr(
     bins = combine(frequency_response(taps, len(wf.taps)), problem.noise_var, problem.combiner)
     tones = np.abs(np.fft.fft(wf.taps, norm="ortho")) ** 2
 
-    def mean(values: Array) -> Array:
+    def mean(values: RealArray) -> RealArray:
         spectrum = np.fft.fft(values.astype(float)) * np.fft.fft(tones).conj()
         return np.asarray(np.fft.ifft(spectrum).real[:, :: wf.overlap])
 

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.special import roots_laguerre
 
 from .. import _checks
-from .._checks import MAX_ANTENNAS, MAX_USERS, Array
+from .._checks import MAX_ANTENNAS, MAX_USERS
+from .._types import ComplexArray, RealArray
 from ..channel.fading import Seed, generators
 from ..mimo.response import frequency_response
 from ..mimo.weights import SAMPLE_POWER
@@ -26,7 +27,7 @@ def two_stage_sinr(
     noise_var: float = 0.0,
     *,
     printed: bool = False,
-) -> Array:
+) -> RealArray:
     """(17) for the high-rate equalizer of M taps and delay M/2, with N antennas:
 
         1/SINR_u = 1/`sir_bound` + 2·Σ_v Σ_l ε_uv[l] + σ²/2·Σ_t c_u[t]
@@ -83,7 +84,7 @@ def two_stage_sinr(
     return np.asarray(1 / np.where(total > 0, total, np.nan))
 
 
-def _overlap(likeness: Array, antennas: int) -> Array:
+def _overlap(likeness: RealArray, antennas: int) -> RealArray:
     """The integral in c_u, for |τ|² (users, M). With 1 − t = exp(−s/(N − U)) it is Laguerre's."""
     spare = antennas - len(likeness)
     nodes, weights = roots_laguerre(48)
@@ -91,7 +92,7 @@ def _overlap(likeness: Array, antennas: int) -> Array:
     return np.asarray(weights @ np.array(list(terms)) / spare)
 
 
-def single_tap_ceiling(wf: Waveform, profiles: ArrayLike) -> Array:
+def single_tap_ceiling(wf: Waveform, profiles: ArrayLike) -> RealArray:
     """The SINR that a single tap tends to with infinitely many antennas.
 
         W(m)·H(m + f) → Σ_l q[l]·exp(−j2πfl/M)
@@ -114,7 +115,7 @@ def single_tap_ceiling(wf: Waveform, profiles: ArrayLike) -> Array:
 
 def imperfect_channel(
     wf: Waveform, h: ArrayLike, noise_var: float, *, pilots: int = 8, seed: Seed = 0
-) -> Array:
+) -> ComplexArray:
     """A draw of the channel estimate (21), for links of unit mean power:
 
         Ĥ_m = (P·H_m + Z_m) / (P + σ²),    Z_m ~ CN(0, P·σ²),    P = 2·`pilots`

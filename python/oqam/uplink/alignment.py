@@ -4,18 +4,18 @@
 import numpy as np
 
 from .. import _kernels
-from .._checks import Array
+from .._types import ComplexArray, IntArray, RealArray
 
 
 class Aligner:
     """out[u, l] = in[u, l + delays[u]]·exp(−j2π·cycles[u]·l), as a stream."""
 
-    def __init__(self, delays: Array, cycles: Array) -> None:
+    def __init__(self, delays: IntArray, cycles: RealArray) -> None:
         self._delays, self._cycles = delays, cycles
-        self._held: Array = np.zeros((len(delays), 0), np.complex64)
+        self._held: ComplexArray = np.zeros((len(delays), 0), np.complex64)
         self._position = 0
 
-    def process(self, samples: Array) -> Array:
+    def process(self, samples: ComplexArray) -> ComplexArray:
         if not self._delays.any() and not self._cycles.any():
             return samples
         held, latest = self._held.shape[1], int(self._delays.max())

@@ -4,7 +4,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from .._checks import Array
+from .._types import Array, ComplexArray
 from ..mimo.problem import Problem
 from ..waveform.cmt import HalfShift, Signs, as_oqam, lowered_channel
 from .equalizer import Equalizer
@@ -21,7 +21,7 @@ class Cmt(Equalizer):
         self.variance = self._inner.variance
         self.history, self.latency = self._inner.history, self._inner.latency
 
-    def process(self, y: Array) -> Array:
+    def process(self, y: ComplexArray) -> Array:
         return self._signs.flip(self._inner.process(self._down.process(y)))
 
 

@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array, ComplexArray
 from ..mimo.problem import Problem
 from ..mimo.structure import Structure
 
@@ -31,11 +31,11 @@ class Equalizer:
     def __init__(self, problem: Problem) -> None:
         """Designs the coefficients. A receiver's options are keyword arguments here."""
 
-    def process(self, y: Array) -> Array:
+    def process(self, y: ComplexArray) -> Array:
         """(antennas, samples) to (users, half_symbols, M)."""
         raise NotImplementedError
 
-    def process_into(self, y: Array, room: Array) -> Array:
+    def process_into(self, y: ComplexArray, room: Array) -> Array:
         """`process`, which may save a copy by returning the front of `room`."""
         return self.process(y)
 
@@ -45,16 +45,16 @@ class SteppedEqualizer(Equalizer):
 
     _problem: Problem
 
-    def _advance(self, y: Array, room: Array) -> Array:
+    def _advance(self, y: ComplexArray, room: Array) -> Array:
         """The half-symbols of one step, in the front of `room` if they fit."""
         raise NotImplementedError
 
-    def process(self, y: Array) -> Array:
+    def process(self, y: ComplexArray) -> Array:
         wf, kind = self._problem.wf, np.complex64 if self._problem.keep_imaginary else np.float32
         rows = (y.shape[1] + self.latency) // wf.hop + 1
         return self.process_into(y, np.empty((self._problem.outputs, rows, wf.subcarriers), kind))
 
-    def process_into(self, y: Array, room: Array) -> Array:
+    def process_into(self, y: ComplexArray, room: Array) -> Array:
         parts, done = [], 0
         for at in range(0, max(y.shape[1], 1), self.step):
             parts.append(self._advance(y[:, at : at + self.step], room[:, done:]))
@@ -62,7 +62,7 @@ class SteppedEqualizer(Equalizer):
         return room[:, :done] if done <= room.shape[1] else np.concatenate(parts, axis=1)
 
 
-def run(equalizer: Equalizer, problem: Problem, y: Array, n: int) -> Array:
+def run(equalizer: Equalizer, problem: Problem, y: ComplexArray, n: int) -> Array:
     """The first n half-symbols of a whole signal, which counts as zero after its end."""
     wf = problem.wf
     kind = np.complex64 if problem.keep_imaginary else np.float32

@@ -2,7 +2,7 @@
 """Equalize each bin of a K·M-point FFT, one FFT for each half-symbol, then despread."""
 
 from .. import _kernels
-from .._checks import Array
+from .._types import Array, ComplexArray
 from ..mimo.problem import Problem
 from ..mimo.structure import Structure
 from .equalizer import Equalizer
@@ -33,5 +33,5 @@ class FrequencySpreading(Equalizer):
         self.history = self.latency = 0
         self.structure = Structure(wf.hop, size, block=size)
 
-    def process(self, y: Array) -> Array:
+    def process(self, y: ComplexArray) -> Array:
         return self._despread(self._filter.process(y))

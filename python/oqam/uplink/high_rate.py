@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _kernels
-from .._checks import Array, whole
+from .._checks import whole
+from .._types import ComplexArray
 from ..mimo.problem import Problem
 from ..mimo.response import frequency_response
 from ..mimo.weights import Combiner
@@ -15,7 +16,7 @@ from .sample_rate import SampleRateEqualizer
 
 
 class HighRateTaps(NamedTuple):
-    taps: Array  # (users, antennas, length)
+    taps: ComplexArray  # (users, antennas, length)
     delay: int  # the tap that belongs to the present sample
     combiner: Combiner
 

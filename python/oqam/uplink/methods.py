@@ -3,11 +3,12 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Literal, overload
 
 from numpy.typing import ArrayLike
 
-from .._checks import Array, choice, numeric, options_of
+from .._checks import choice, numeric, options_of
+from .._types import ComplexArray, Option, RealArray
 from ..mimo.problem import Problem, checked_problem
 from ..mimo.weights import CombinerFunction
 from ..waveform.banks import half_symbols_in
@@ -58,12 +59,12 @@ def own_receiver(name: str) -> OwnReceiver | None:
     return getattr(METHODS.get(name), "own", None)
 
 
-def checked_options(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def checked_options(method: str, options: Mapping[str, Option]) -> dict[str, Option]:
     """`options`, if the method exists and has them all."""
     return options_of(method, METHODS[choice("receiver", method, METHODS)], options)
 
 
-def design(method: str, problem: Problem, **options: Any) -> Equalizer:
+def design(method: str, problem: Problem, **options: Option) -> Equalizer:
     """A streaming receiver for a problem."""
     kind = METHODS[choice("receiver", method, METHODS)]
     options = checked_options(method, options)
@@ -79,6 +80,36 @@ def design(method: str, problem: Problem, **options: Any) -> Equalizer:
     return for_either_waveform(problem, aligned)
 
 
+@overload
+def receive(
+    wf: Waveform,
+    y: ArrayLike,
+    h: ArrayLike,
+    n: int | None = ...,
+    method: str = ...,
+    noise_var: ArrayLike = ...,
+    *,
+    combiner: str | CombinerFunction = ...,
+    delays: ArrayLike | None = ...,
+    frequency_offsets: ArrayLike = ...,
+    return_variance: Literal[False] = ...,
+    **options: Option,
+) -> RealArray: ...
+@overload
+def receive(
+    wf: Waveform,
+    y: ArrayLike,
+    h: ArrayLike,
+    n: int | None = ...,
+    method: str = ...,
+    noise_var: ArrayLike = ...,
+    *,
+    combiner: str | CombinerFunction = ...,
+    delays: ArrayLike | None = ...,
+    frequency_offsets: ArrayLike = ...,
+    return_variance: Literal[True],
+    **options: Option,
+) -> tuple[RealArray, RealArray]: ...
 def receive(
     wf: Waveform,
     y: ArrayLike,
@@ -91,8 +122,8 @@ def receive(
     delays: ArrayLike | None = None,
     frequency_offsets: ArrayLike = 0.0,
     return_variance: bool = False,
-    **options: Any,
-) -> Any:
+    **options: Option,
+) -> RealArray | tuple[RealArray, RealArray]:
     """Estimates every user's symbols from y = Σ_u h_u ∗ x_u + noise, given the channel.
 
         â = analyze(W ∗ y),    W(f) = (HᴴH + σ²/2·I)⁻¹Hᴴ for MMSE, scaled to a gain of 1
@@ -125,7 +156,7 @@ def receive(
         Unbiased estimates, float32 (users, n, M).
     """
     problem = checked_problem(wf, h, noise_var, combiner, delays, frequency_offsets)
-    samples: Array = numeric("y", y, "antennas, samples")
+    samples: ComplexArray = numeric("y", y, "antennas, samples")
     if len(samples) != problem.antennas:
         raise ValueError(f"y has {len(samples)} antennas, but the channel has {problem.antennas}")
     n = half_symbols_in(wf, samples.shape[1], n)

@@ -2,13 +2,14 @@
 """The multi-user CP-OFDM receiver, as a baseline."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from .._checks import Array, numeric, whole
+from .._checks import numeric, whole
+from .._types import ComplexArray, RealArray
 from ..mimo.problem import Problem, checked_problem
 from ..mimo.weights import SAMPLE_POWER, CombinerFunction
 from ..waveform.ofdm import checked_prefix
@@ -35,10 +36,10 @@ class Ofdm(Equalizer):
         scale = factor * wf.mask * np.float32(SAMPLE_POWER**-0.5)
         self._weights = np.ascontiguousarray((combiner.weights * scale[:, None]).transpose(2, 0, 1))
         self._prefix, self._period, self._skip = prefix, wf.subcarriers + prefix, start
-        self._held: Array = np.zeros((problem.antennas, 0), np.complex64)
+        self._held: ComplexArray = np.zeros((problem.antennas, 0), np.complex64)
         self.history, self.latency = 0, start
 
-    def process(self, y: Array) -> Array:
+    def process(self, y: ComplexArray) -> ComplexArray:
         skipped = min(self._skip, y.shape[1])
         self._skip -= skipped
         y = np.concatenate([self._held, y[:, skipped:]], axis=1, dtype=np.complex64)
@@ -61,7 +62,7 @@ def design_ofdm(problem: Problem, prefix: int) -> Equalizer:
     return Ofdm(problem, prefix, int(delays[0]))
 
 
-def _best_start(h: Array, prefix: int) -> int:
+def _best_start(h: ComplexArray, prefix: int) -> int:
     """The first tap from which the prefix covers the most of each user's energy."""
     profile = np.sum(h.real**2 + h.imag**2, axis=0, dtype=float)
     shares = np.sum(profile / np.maximum(profile.sum(axis=1, keepdims=True), 1e-300), axis=0)
@@ -70,6 +71,34 @@ def _best_start(h: Array, prefix: int) -> int:
     return int(np.argmax(covered >= covered.max() - 1e-12))
 
 
+@overload
+def ofdm_receive(
+    wf: Waveform,
+    y: ArrayLike,
+    h: ArrayLike,
+    n: int | None,
+    prefix: int,
+    noise_var: ArrayLike = ...,
+    *,
+    combiner: str | CombinerFunction = ...,
+    delays: ArrayLike | None = ...,
+    frequency_offsets: ArrayLike = ...,
+    return_variance: Literal[False] = ...,
+) -> ComplexArray: ...
+@overload
+def ofdm_receive(
+    wf: Waveform,
+    y: ArrayLike,
+    h: ArrayLike,
+    n: int | None,
+    prefix: int,
+    noise_var: ArrayLike = ...,
+    *,
+    combiner: str | CombinerFunction = ...,
+    delays: ArrayLike | None = ...,
+    frequency_offsets: ArrayLike = ...,
+    return_variance: Literal[True],
+) -> tuple[ComplexArray, RealArray]: ...
 def ofdm_receive(
     wf: Waveform,
     y: ArrayLike,
@@ -82,7 +111,7 @@ def ofdm_receive(
     delays: ArrayLike | None = None,
     frequency_offsets: ArrayLike = 0.0,
     return_variance: bool = False,
-) -> Any:
+) -> ComplexArray | tuple[ComplexArray, RealArray]:
     """`receive` for the signals of `ofdm_modulate`: an FFT, then one combiner a subcarrier.
 
         ŝ[n, m] = W(m/M)·Σ_l y[n(M + prefix) + prefix + l]·exp(−j2πml/M) / √(2M)
@@ -109,7 +138,7 @@ def ofdm_receive(
     """
     prefix = checked_prefix(wf, prefix)
     problem = checked_problem(wf, h, noise_var, combiner, delays, frequency_offsets)
-    samples: Array = numeric("y", y, "antennas, samples")
+    samples: ComplexArray = numeric("y", y, "antennas, samples")
     if len(samples) != problem.antennas:
         raise ValueError(f"y has {len(samples)} antennas, but the channel has {problem.antennas}")
     length, period = samples.shape[1], wf.subcarriers + prefix

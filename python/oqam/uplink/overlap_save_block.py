@@ -9,7 +9,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .. import _kernels
-from .._checks import Array, whole
+from .._checks import whole
+from .._types import Array, ComplexArray, IntArray, RealArray
 from ..mimo.problem import Problem
 from ..mimo.response import arrivals
 from ..mimo.structure import Structure
@@ -89,7 +90,7 @@ class OverlapSaveBlock(Equalizer):
         factor, variance = per_subcarrier(problem, combiner)
         # Whatever energy the window has beyond the prototype's gathers noise and interference.
         energy = window @ window
-        own = max(energy - 1, 0) + _wrapped(wf, rows, distances - spare)
+        own = max(float(energy) - 1, 0) + _wrapped(wf, rows, distances - spare)
         self.variance = (variance * energy + own[:, None]).astype(np.float32)
         bank = _kernels.Analysis(window, wf.subcarriers, wf.hop, users, len(window))
         bank.set_gains(factor * wf.mask)
@@ -97,7 +98,7 @@ class OverlapSaveBlock(Equalizer):
         self.history = lead + self._hop - wf.hop
         self.latency = centre + size - spare - len(window)
 
-    def process(self, y: Array) -> Array:
+    def process(self, y: ComplexArray) -> Array:
         skipped = min(self._skip, y.shape[1])
         self._skip -= skipped
         x = self._filter.process(y[:, skipped:])
@@ -115,7 +116,7 @@ class OverlapSaveBlock(Equalizer):
         return self._analyze(np.ascontiguousarray(pulses).reshape(users, pulses[0].size))
 
 
-def kept_window(wf: Waveform, filter_taps: int | None) -> Array:
+def kept_window(wf: Waveform, filter_taps: int | None) -> RealArray:
     """The prototype from its central frequency taps alone, scaled to pass a pulse at unit gain."""
     if filter_taps is None:
         return wf.taps
@@ -129,7 +130,7 @@ def kept_window(wf: Waveform, filter_taps: int | None) -> Array:
     return window / gain
 
 
-def _wrapped(wf: Waveform, rows: int, excess: Array) -> Array:
+def _wrapped(wf: Waveform, rows: int, excess: IntArray) -> RealArray:
     """The mean error power in a block whose `excess` outer samples are swapped for others."""
     tail = np.r_[0, np.cumsum(wf.taps**2)]
     lost = tail[np.clip(excess[:, None] - wf.hop * np.arange(rows), 0, len(wf.taps))].mean(axis=1)

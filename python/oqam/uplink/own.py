@@ -10,7 +10,8 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, coefficients, whole
+from .._checks import coefficients, whole
+from .._types import ComplexArray
 from ..mimo.own import own_array
 from ..mimo.problem import Problem
 from ..mimo.pulse import pulse_power
@@ -39,12 +40,12 @@ class _Csi:
         coefficients(bins * self._problem.antennas * self._problem.users, "the response")
         return bins
 
-    def response(self, bins: int) -> Array:
+    def response(self, bins: int) -> ComplexArray:
         """The channel at the frequencies k/bins: (bins, antennas, users)."""
         problem = self._problem
         return frequency_response(problem.h, self._bins(bins), problem.delays).transpose(2, 0, 1)
 
-    def weights(self, bins: int, combiner: str | CombinerFunction | None = None) -> Array:
+    def weights(self, bins: int, combiner: str | CombinerFunction | None = None) -> ComplexArray:
         """The receiver's combiner there, or another: (bins, users, antennas), whitening
         included.
         """
@@ -90,7 +91,9 @@ class SampleRateReceiver:
 OwnReceiver = type[SubcarrierReceiver] | type[SampleRateReceiver]
 
 
-def _designed(kind: OwnReceiver, problem: Problem, options: dict[str, object]) -> tuple[str, Array]:
+def _designed(
+    kind: OwnReceiver, problem: Problem, options: dict[str, object]
+) -> tuple[str, ComplexArray]:
     name = f"{kind.__name__}.design()"
     return name, own_array(name, lambda: kind().design(_Csi(problem), **options))
 

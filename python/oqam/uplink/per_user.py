@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _kernels
-from .._checks import Array
+from .._types import Array, ComplexArray
 from ..mimo.problem import Problem
 from .equalizer import Equalizer
 
@@ -34,7 +34,7 @@ class PerUser(Equalizer):
         self._delays, self._position = delays, 0
         self._waiting: list[list[Array]] = [[] for _ in delays]
 
-    def process(self, y: Array) -> Array:
+    def process(self, y: ComplexArray) -> Array:
         for user, copy in enumerate(self._copies):
             first = self._position - self._delays[user]
             cycles = np.full(len(y), -self._cycles[user])

@@ -4,7 +4,7 @@
 import numpy as np
 from scipy import fft
 
-from .._checks import Array
+from .._types import ComplexArray
 from ..mimo.problem import Problem
 from ..mimo.response import frequency_response
 from ..mimo.weights import Combiner
@@ -46,7 +46,7 @@ def block_leads(size: int, kept: int) -> list[int]:
     return sorted({size // 2 - reach, size // 2 + reach})
 
 
-def _response(taps: Array, lead: int, count: int) -> Array:
+def _response(taps: ComplexArray, lead: int, count: int) -> ComplexArray:
     """(count, users, antennas), from circular taps of which the last `lead` come before lag 0."""
     late = taps.shape[-1] - lead
     padded = np.zeros((*taps.shape[:2], count), np.complex64)

@@ -4,7 +4,7 @@
 import numpy as np
 
 from .. import _kernels
-from .._checks import Array
+from .._types import Array, ComplexArray
 from ..mimo.problem import Problem
 from ..mimo.structure import Structure
 from ..mimo.weights import Combiner
@@ -20,7 +20,13 @@ class SampleRateEqualizer(SteppedEqualizer):
     aligns = True
 
     def _use(
-        self, problem: Problem, combiner: Combiner, response: Array, hop: int, lead: int, skip: int
+        self,
+        problem: Problem,
+        combiner: Combiner,
+        response: ComplexArray,
+        hop: int,
+        lead: int,
+        skip: int,
     ) -> None:
         """Takes the response (users, antennas, bins), and the blocks as `SlidingFft` has them."""
         wf, size = problem.wf, response.shape[-1]
@@ -41,5 +47,5 @@ class SampleRateEqualizer(SteppedEqualizer):
         self.step = 12 * hop * max(2**18 // (12 * hop * problem.users), 1)
         self.history, self.latency = size, size + int(delays.max())
 
-    def _advance(self, y: Array, room: Array) -> Array:
+    def _advance(self, y: ComplexArray, room: Array) -> Array:
         return self._analyze(self._aligner.process(self._filter.process(y)), room)

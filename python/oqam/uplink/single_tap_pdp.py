@@ -5,7 +5,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _kernels
-from .._checks import Array, impulse_responses
+from .._checks import impulse_responses
+from .._types import Array, ComplexArray, RealArray
 from ..mimo.problem import Problem
 from ..mimo.taps import checked_taps, tap_times
 from .subcarrier_taps import SubcarrierTaps, row_weights
@@ -60,12 +61,12 @@ class SingleTapPdp(SubcarrierTaps):
             own.process(z[None])
         return bank
 
-    def _advance(self, y: Array, room: Array) -> Array:
+    def _advance(self, y: ComplexArray, room: Array) -> Array:
         users = enumerate(zip(self._own, self._filter.process(y), strict=True))
         return np.concatenate([own.process(z[None], room[u, None]) for u, (own, z) in users])
 
 
-def _profiles(problem: Problem, given: ArrayLike | None) -> Array:
+def _profiles(problem: Problem, given: ArrayLike | None) -> RealArray:
     if given is None:
         powers = np.mean(np.abs(problem.h) ** 2, axis=0, dtype=float)
     else:

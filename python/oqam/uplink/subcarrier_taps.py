@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .. import _kernels
-from .._checks import Array
+from .._types import Array, ComplexArray, RealArray
 from ..mimo.problem import Problem
 from ..mimo.pulse import pulse_power
 from ..mimo.response import frequency_response
@@ -22,7 +22,7 @@ from .variance import LOST, unbiased
 _STEP = 384
 
 
-def row_weights(wf: Waveform, taps: Array, hop: int) -> Array:
+def row_weights(wf: Waveform, taps: ComplexArray, hop: int) -> ComplexArray:
     """Baseband taps (outputs, inputs, taps, M) as weights of a bank's rows, `hop` apart."""
     m, count = wf.subcarriers, taps.shape[2]
     carriers = np.exp(-2j * np.pi * np.outer(tap_times(count, hop), np.arange(m)) / m)
@@ -37,7 +37,7 @@ class SubcarrierTaps(SteppedEqualizer):
     f is in subcarriers from its centre, and s is `tap_times`.
     """
 
-    def _use(self, problem: Problem, taps: Array, gain: Array, hop: int) -> None:
+    def _use(self, problem: Problem, taps: ComplexArray, gain: RealArray, hop: int) -> None:
         """Takes taps (users, antennas, taps, M), and the gain (users, M) to divide out."""
         wf, times = problem.wf, tap_times(taps.shape[2], hop)
         self._problem, self._times = problem, times
@@ -53,11 +53,11 @@ class SubcarrierTaps(SteppedEqualizer):
         wf, keep = self._problem.wf, self._problem.keep_imaginary
         return _kernels.BankFilter(wf.taps, hop, row_weights(wf, self._taps, hop), lead, keep)
 
-    def _advance(self, y: Array, room: Array) -> Array:
+    def _advance(self, y: ComplexArray, room: Array) -> Array:
         return self._filter.process(y, room)
 
     @cached_property
-    def variance(self) -> Array:  # type: ignore[override]
+    def variance(self) -> RealArray:  # type: ignore[override]
         """The mean of |T·H − I|² + T·R·Tᴴ/2 over each subcarrier's pulse, for noise R."""
         problem, fine = self._problem, 4
         wf, m = problem.wf, problem.wf.subcarriers

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import MAX_COEFFICIENTS, MAX_WAITING, Array
+from .._checks import MAX_COEFFICIENTS, MAX_WAITING
 from .._history import History
+from .._types import ComplexArray, RealArray
 from ..mimo.problem import Problem
 from ..waveform.settings import Waveform
 from .equalizer import Equalizer
@@ -29,8 +30,8 @@ def seen_from(problem: Problem, start: int) -> Problem:
 class Stretch(NamedTuple):
     """Half-symbols that were all estimated with one channel."""
 
-    symbols: Array  # (users, n, M)
-    variance: Array  # (users, M)
+    symbols: RealArray  # (users, n, M)
+    variance: RealArray  # (users, M)
     fresh: bool  # whether they are the first with that channel
 
 
@@ -68,7 +69,7 @@ class Switcher:
         self._history = 0
         # Half-symbols given out; the next sample for the equalizer, and its next half-symbol.
         self._done = self._fed = self._made = 0
-        self._spare: Array = np.zeros((self._users, 0, self._wf.subcarriers), np.float32)
+        self._spare: RealArray = np.zeros((self._users, 0, self._wf.subcarriers), np.float32)
         self._fresh = False
 
     def schedule(self, problem: Problem, sample: int | None = None) -> int:
@@ -94,7 +95,7 @@ class Switcher:
         if self._problem is not None:
             self._changes.insert(0, _Change(self._done, self._problem))
 
-    def process(self, y: Array) -> list[Stretch]:
+    def process(self, y: ComplexArray) -> list[Stretch]:
         """Takes (antennas, samples), and keeps a copy of those that it may need again."""
         self._input.append(y)
         stretches = list(self._advance(self._whole_rows()))
@@ -131,7 +132,7 @@ class Switcher:
             keep = max(4 * self._history, 16 * len(wf.taps), 2**18 // self._antennas)
             self._input.forget(self._done * wf.hop - keep - 2 * wf.subcarriers)
 
-    def _rows(self, stop: int) -> Array:
+    def _rows(self, stop: int) -> RealArray:
         """The half-symbols from the next up to `stop`, as far as the input allows."""
         count, equalizer = stop - self._done, self._equalizer
         if equalizer is None:

@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from .. import _kernels
-from .._checks import Array, coefficients, whole
+from .._checks import coefficients, whole
+from .._types import IntArray, RealArray
 from ..mimo.problem import Problem
 from ..mimo.taps import checked_taps, tap_times
 from ..waveform.settings import Waveform
@@ -59,12 +60,12 @@ class TwoStage(SubcarrierTaps):
 
 
 @lru_cache(maxsize=8)
-def interpolator(wf: Waveform, taps: int, hop: int, length: int, delay: int) -> Array:
+def interpolator(wf: Waveform, taps: int, hop: int, length: int, delay: int) -> RealArray:
     """B (taps, length) such that p[l + k − delay] ≈ Σ_t B[t, k]·p[l − s_t] at every `hop`-th l."""
     times = tap_times(taps, hop)
     grid = np.arange(times[0], times[-1] + len(wf.taps), hop)[:, None]
 
-    def pulse(at: Array) -> Array:
+    def pulse(at: IntArray) -> RealArray:
         return np.where((at >= 0) & (at < len(wf.taps)), wf.taps.take(at, mode="clip"), 0)
 
     wanted = pulse(grid + np.arange(length) - delay)

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from .._checks import Array
+from .._types import RealArray
 from ..mimo.problem import Problem
 from ..mimo.pulse import pulse_power
 from ..mimo.weights import SAMPLE_POWER, Combiner
@@ -16,14 +16,14 @@ from ..waveform.settings import Waveform
 LOST = 1e12
 
 
-def unbiased(gain: Array, error: Array) -> tuple[Array, Array]:
+def unbiased(gain: RealArray, error: RealArray) -> tuple[RealArray, RealArray]:
     """The factor that undoes a gain, and the error power after it. A lost user gets 0 and LOST."""
     heard = gain > 1e-6
     factor = np.where(heard, 1 / np.where(heard, gain, 1), 0).astype(np.float32)
     return factor, np.where(heard, np.maximum(error, 0) * factor**2, LOST).astype(np.float32)
 
 
-def per_subcarrier(problem: Problem, combiner: Combiner) -> tuple[Array, Array]:
+def per_subcarrier(problem: Problem, combiner: Combiner) -> tuple[RealArray, RealArray]:
     """`unbiased` for each subcarrier (users, M), from a combiner with several bins to each."""
     wf, noise_var, gain = problem.wf, problem.noise_var, combiner.gain.astype(float)
     power = gain * gain + (combiner.leakage + np.float32(noise_var / SAMPLE_POWER) * combiner.norm)
@@ -36,12 +36,12 @@ def per_subcarrier(problem: Problem, combiner: Combiner) -> tuple[Array, Array]:
     return unbiased(mean, total - mean**2)
 
 
-def mean_gain(wf: Waveform, combiner: Combiner) -> Array:
+def mean_gain(wf: Waveform, combiner: Combiner) -> RealArray:
     """The gain that each subcarrier sees, (users, M)."""
     return np.asarray((_weights(wf, combiner.gain.shape[-1]) @ combiner.gain.T).T)
 
 
-def _lowered(values: Array, shifts: Array) -> Array:
+def _lowered(values: RealArray, shifts: RealArray) -> RealArray:
     """values[u, k + shifts[u]], interpolated around the circle."""
     k = np.arange(values.shape[-1])
     rows = zip(values, shifts, strict=True)

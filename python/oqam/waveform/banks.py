@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _kernels
-from .._checks import Array, numeric, whole
+from .._checks import numeric, whole
+from .._types import Array, ComplexArray, RealArray
 from .cmt import CmtAnalysis, CmtSynthesis
 from .settings import Waveform, require_waveform
 
@@ -59,7 +60,7 @@ def half_symbols_in(wf: Waveform, samples: int, wanted: int | None) -> int:
     )
 
 
-def synthesize(wf: Waveform, symbols: ArrayLike) -> Array:
+def synthesize(wf: Waveform, symbols: ArrayLike) -> ComplexArray:
     """The FBMC/OQAM signal of real symbols, by a polyphase filter bank.
 
         x[l] = Σ_n Σ_m a[n, m]·g_nm[l],    g_nm[l] = j^(m+n)·p[l − nM/2]·exp(j2πm(l − nM/2)/M)
@@ -85,7 +86,7 @@ def synthesize(wf: Waveform, symbols: ArrayLike) -> Array:
     return x.reshape(*outer, wf.length(n))
 
 
-def analyze(wf: Waveform, x: ArrayLike, n: int | None = None) -> Array:
+def analyze(wf: Waveform, x: ArrayLike, n: int | None = None) -> RealArray:
     """The inverse of `synthesize`, with no delay.
 
         a[n, m] = Re Σ_l x[l]·g_nm*[l]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _kernels
-from .._checks import Array
+from .._types import Array, ComplexArray, RealArray
 from .settings import Waveform
 
 
@@ -18,7 +18,7 @@ def as_oqam(wf: Waveform) -> Waveform:
     return plain
 
 
-def lowered_channel(wf: Waveform, h: Array) -> Array:
+def lowered_channel(wf: Waveform, h: ComplexArray) -> ComplexArray:
     """The channel (..., taps) that is seen between signals moved down by half a subcarrier."""
     return h * np.exp(-1j * np.pi * np.arange(h.shape[-1]) / wf.subcarriers).astype(np.complex64)
 
@@ -43,7 +43,7 @@ class HalfShift:
         self._period, self._position = 2 * wf.subcarriers, 0
         self._cycles = direction / self._period
 
-    def process(self, samples: ArrayLike, out: Array | None = None) -> Array:
+    def process(self, samples: ArrayLike, out: ComplexArray | None = None) -> ComplexArray:
         cycles = np.full(np.shape(samples)[0], self._cycles)
         shifted = _kernels.rotate(samples, cycles, self._position, out)
         self._position = (self._position + shifted.shape[1]) % self._period
@@ -57,10 +57,10 @@ class CmtSynthesis(_kernels.Synthesis):
         super().__init__(wf.taps, wf.subcarriers, wf.hop, streams)
         self._signs, self._up = Signs(), HalfShift(wf, 1)
 
-    def real(self, symbols: ArrayLike, out: Array | None = None) -> Array:
+    def real(self, symbols: ArrayLike, out: ComplexArray | None = None) -> ComplexArray:
         return self._up.process(super().real(self._signs.flip(np.array(symbols, np.float32))), out)
 
-    def complex(self, symbols: ArrayLike, out: Array | None = None) -> Array:
+    def complex(self, symbols: ArrayLike, out: Array | None = None) -> ComplexArray:
         flipped = self._signs.flip(np.array(symbols, np.complex64))
         return self._up.process(super().complex(flipped), out)
 
@@ -72,8 +72,8 @@ class CmtAnalysis(_kernels.Analysis):
         super().__init__(wf.taps, wf.subcarriers, wf.hop, streams, wf.hop)
         self._down, self._signs = HalfShift(wf, -1), Signs()
 
-    def real(self, samples: ArrayLike, out: Array | None = None) -> Array:
+    def real(self, samples: ArrayLike, out: RealArray | None = None) -> RealArray:
         return self._signs.flip(super().real(self._down.process(samples), out))
 
-    def complex(self, samples: ArrayLike, out: Array | None = None) -> Array:
+    def complex(self, samples: ArrayLike, out: Array | None = None) -> ComplexArray:
         return self._signs.flip(super().complex(self._down.process(samples), out))

@@ -4,7 +4,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, choice, numeric
+from .._checks import choice, numeric
+from .._types import BitArray, ComplexArray, RealArray
 from . import pam
 from .banks import real_symbols
 from .settings import Waveform, require_waveform
@@ -17,7 +18,7 @@ def bits_per_level(modulation: str) -> int:
     return MODULATIONS[choice("modulation", modulation, MODULATIONS)] // 2
 
 
-def map_bits(wf: Waveform, bits: ArrayLike, modulation: str = "qpsk") -> Array:
+def map_bits(wf: Waveform, bits: ArrayLike, modulation: str = "qpsk") -> RealArray:
     """Gray-coded QAM, staggered: I goes in an even half-symbol and Q in the next, at unit power.
 
         a = L(b₀, …, b_{d−1}) / √((4^d − 1)/3),    L(b₀, b₁, …) = (1 − 2b₀)·(2^(d−1) − L(b₁, …))
@@ -49,7 +50,7 @@ def map_bits(wf: Waveform, bits: ArrayLike, modulation: str = "qpsk") -> Array:
 
 def demap_soft(
     wf: Waveform, symbols: ArrayLike, modulation: str = "qpsk", noise_var: ArrayLike = 1.0
-) -> Array:
+) -> RealArray:
     """The log-likelihood ratio ln(P(0)/P(1)) of each bit of `map_bits`, in its max-log form.
 
         LLR = (min (a − s₁)² − min (a − s₀)²) / (2·`noise_var`)
@@ -77,7 +78,7 @@ def demap_soft(
     return ratios.reshape(*outer, n * used * depth)
 
 
-def demap(wf: Waveform, symbols: ArrayLike, modulation: str = "qpsk") -> Array:
+def demap(wf: Waveform, symbols: ArrayLike, modulation: str = "qpsk") -> BitArray:
     """The inverse of `map_bits`: the bits of the level s that minimizes (a − s)².
 
     Args:
@@ -89,11 +90,11 @@ def demap(wf: Waveform, symbols: ArrayLike, modulation: str = "qpsk") -> Array:
     return (demap_soft(wf, symbols, modulation) < 0).astype(np.uint8)
 
 
-def as_qam(symbols: Array) -> Array:
+def as_qam(symbols: RealArray) -> ComplexArray:
     """Pairs of real half-symbols as the complex symbols that OFDM sends for the same bits."""
-    return (symbols[..., 0::2, :] + 1j * symbols[..., 1::2, :]) / 2**0.5
+    return np.asarray((symbols[..., 0::2, :] + 1j * symbols[..., 1::2, :]) / 2**0.5)
 
 
-def staggered(s: Array) -> Array:
+def staggered(s: ComplexArray) -> RealArray:
     """OFDM symbols as the half-symbols that carry the same bits."""
     return np.stack([s.real, s.imag], 2).reshape(len(s), -1, s.shape[-1]) * 2**0.5

@@ -5,7 +5,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from .._checks import Array, numeric, whole
+from .._checks import numeric, whole
+from .._types import ComplexArray
 from .settings import Waveform, require_waveform
 
 
@@ -13,7 +14,7 @@ def checked_prefix(wf: Waveform, prefix: int) -> int:
     return whole("prefix", prefix, 0, require_waveform(wf).subcarriers)
 
 
-def ofdm_modulate(wf: Waveform, symbols: ArrayLike, prefix: int) -> Array:
+def ofdm_modulate(wf: Waveform, symbols: ArrayLike, prefix: int) -> ComplexArray:
     """CP-OFDM on the waveform's M subcarriers and active set; nothing else of it counts.
 
         x[n(M + prefix) + l] = √(2/M) Σ_m s[n, m] exp(j2πm(l − prefix)/M),  0 ≤ l < M + prefix

@@ -6,11 +6,11 @@ from functools import cache
 import numpy as np
 
 from .. import _kernels
-from .._checks import Array
+from .._types import BitArray, RealArray
 
 
 @cache
-def levels(bits: int) -> Array:
+def levels(bits: int) -> RealArray:
     """The level of each label, first bit highest. The first bit is the sign, 0 for plus."""
     values = np.zeros(1)
     for size in 2 ** np.arange(bits):
@@ -19,15 +19,15 @@ def levels(bits: int) -> Array:
     return (values / np.sqrt(np.mean(values**2))).astype(np.float32)
 
 
-def to_levels(bits: Array) -> Array:
+def to_levels(bits: BitArray) -> RealArray:
     """Bits (..., bits of a level) to levels (...)."""
     labels = bits[..., 0]
     for bit in range(1, bits.shape[-1]):
-        labels = labels << 1 | bits[..., bit]
+        labels = np.asarray(labels << 1 | bits[..., bit], np.uint8)
     return levels(bits.shape[-1]).take(labels)
 
 
-def likelihoods(values: Array, variance: Array | float, bits: int) -> Array:
+def likelihoods(values: RealArray, variance: RealArray | float, bits: int) -> RealArray:
     """Max-log ln(P(0)/P(1)) of each bit, (..., bits), for values (...) in real Gaussian noise."""
     variances = np.broadcast_to(variance, values.shape).ravel()
     return _kernels.likelihoods(levels(bits), values.ravel(), variances).T.reshape(

@@ -6,7 +6,8 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import MAX_OVERLAP, Array, numeric
+from .._checks import MAX_OVERLAP, numeric
+from .._types import RealArray
 
 _HALF = 0.5**0.5
 _PHYDYAS = {
@@ -21,21 +22,21 @@ _NPR1 = (0.564447, -0.066754, 0.002300)
 _HERMITE = (1.412692577, -3.0145e-3, -8.8041e-6, -2.2611e-9, -4.4570e-15, 1.8633e-16)
 
 
-def _phydyas(t: Array, overlap: int) -> Array:
+def _phydyas(t: RealArray, overlap: int) -> RealArray:
     if overlap not in _PHYDYAS:
         raise ValueError(f"the PHYDYAS prototype has overlap 2, 3, 4, 6 or 8, not {overlap}")
     weights = enumerate(_PHYDYAS[overlap], 1)
     return 1 + 2 * np.sum([h * np.cos(2 * np.pi * k * t / overlap) for k, h in weights], axis=0)
 
 
-def _npr1(t: Array, overlap: int) -> Array:
+def _npr1(t: RealArray, overlap: int) -> RealArray:
     if overlap != 1:
         raise ValueError(f"the NPR1 prototype has overlap 1, not {overlap}")
     terms = [p * np.cos(2 * np.pi * (2 * i + 1) * t) for i, p in enumerate(_NPR1)]
     return np.sqrt(1 + 2 * np.sum(terms, axis=0))
 
 
-def _hermite(t: Array, overlap: int) -> Array:
+def _hermite(t: RealArray, overlap: int) -> RealArray:
     if overlap < 2:
         raise ValueError("the Hermite prototype needs an overlap of at least 2")
     weights = np.zeros(4 * len(_HERMITE))
@@ -47,14 +48,14 @@ def _hermite(t: Array, overlap: int) -> Array:
 PROTOTYPES = {"phydyas": (_phydyas, 4), "npr1": (_npr1, 1), "hermite": (_hermite, 4)}
 
 
-def named_taps(name: str, subcarriers: int, overlap: int | None) -> Array:
+def named_taps(name: str, subcarriers: int, overlap: int | None) -> RealArray:
     shape, usual = PROTOTYPES[name]
     overlap = overlap or usual
     taps = shape(np.arange(overlap * subcarriers) / subcarriers - overlap / 2, overlap)
     return taps / np.linalg.norm(taps)
 
 
-def own_taps(given: ArrayLike, subcarriers: int, overlap: int | None) -> Array:
+def own_taps(given: ArrayLike, subcarriers: int, overlap: int | None) -> RealArray:
     """The user's taps. Designs of K·M − 1 and K·M + 1 taps are common, and share our centre."""
     taps = numeric("the prototype", np.squeeze(given), "taps", finite=True)
     if np.any(taps.imag):

@@ -2,12 +2,12 @@
 """The description of a waveform."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import MAX_OVERLAP, MAX_SUBCARRIERS, Array, choice, numeric, whole
+from .._checks import MAX_OVERLAP, MAX_SUBCARRIERS, choice, numeric, whole
+from .._types import IntArray, Mask, RealArray
 from .prototypes import PROTOTYPES, named_taps, own_taps
 
 
@@ -36,8 +36,8 @@ class Waveform:
     subcarriers: int
     prototype: str
     overlap: int
-    taps: Array
-    active: Array
+    taps: RealArray
+    active: IntArray
     cmt: bool
 
     def __init__(
@@ -80,7 +80,7 @@ class Waveform:
         return self.subcarriers // 2
 
     @property
-    def mask(self) -> Array:
+    def mask(self) -> Mask:
         """M booleans, true for the subcarriers in use."""
         mask = np.zeros(self.subcarriers, bool)
         mask[self.active] = True
@@ -90,7 +90,7 @@ class Waveform:
         """The samples that so many half-symbols span."""
         return (half_symbols - 1) * self.hop + len(self.taps) if half_symbols else 0
 
-    def _identity(self) -> tuple[Any, bool]:
+    def _identity(self) -> tuple[object, bool]:
         return vars(self)["_key"], self.cmt
 
     def __eq__(self, other: object) -> bool:
@@ -106,16 +106,16 @@ class Waveform:
         )
 
 
-def require_waveform(value: Any) -> Waveform:
+def require_waveform(value: object) -> Waveform:
     if not isinstance(value, Waveform):
         raise ValueError(f"expected an oqam.Waveform, not {type(value).__name__}")
     return value
 
 
-def _indices(active: ArrayLike | None, subcarriers: int) -> Array:
+def _indices(active: ArrayLike | None, subcarriers: int) -> IntArray:
     if active is None:
         return np.arange(subcarriers)
-    given: Any = sorted(active) if isinstance(active, set | frozenset) else active
+    given = sorted(active) if isinstance(active, set | frozenset) else active
     indices = numeric("active", given, "subcarriers", finite=True)
     if indices.dtype == bool:
         if len(indices) != subcarriers:

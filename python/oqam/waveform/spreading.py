@@ -9,14 +9,15 @@ import numpy as np
 from scipy import sparse
 
 from .. import _kernels
-from .._checks import MAX_OVERLAP, Array, coefficients
+from .._checks import MAX_OVERLAP, coefficients
+from .._types import Array, ComplexArray, IntArray, RealArray
 from .cmt import HalfShift
 from .settings import Waveform
 
 _POWERS_OF_J = np.array([1, 1j, -1, -1j])
 
 
-def _tones(wf: Waveform) -> tuple[Array, Array, Array]:
+def _tones(wf: Waveform) -> tuple[IntArray, Array, RealArray]:
     """Bins k, weights c and a window w for which p[l] = w[l]·Σ c_k exp(j2πkl/KM).
 
     PHYDYAS has 2K − 1 tones, and needs no window. Other prototypes may have K·M, and then the
@@ -47,13 +48,13 @@ class _Spreading:
         own = _POWERS_OF_J[(-n if wf.cmt else n) % 4]
         self._phases = (own * np.exp(-0.5j * np.pi * n / wf.overlap)).astype(np.complex64)
 
-    def _next_phases(self, rows: int) -> Array:
+    def _next_phases(self, rows: int) -> ComplexArray:
         phases = np.resize(self._phases, (rows, 1))
         self._phases = np.roll(self._phases, -rows)
         return phases
 
 
-def _apply(matrix: sparse.spmatrix, rows: Array) -> Array:
+def _apply(matrix: sparse.spmatrix, rows: ComplexArray) -> ComplexArray:
     """The matrix times each row of (streams, n, columns)."""
     product = matrix @ rows.reshape(-1, rows.shape[-1]).T
     return np.reshape(product.T, (*rows.shape[:2], matrix.shape[0]))
@@ -67,7 +68,7 @@ class SpreadingSynthesis(_Spreading):
         self._transform = _kernels.Synthesis(self._window, len(wf.taps), wf.hop, streams)
         self._up = HalfShift(wf, 1) if wf.cmt else None
 
-    def real(self, symbols: Array) -> Array:
+    def real(self, symbols: RealArray) -> ComplexArray:
         """(streams, n, M) to (streams, n·M/2)."""
         spectra = _apply(self._matrix, symbols * self._next_phases(symbols.shape[1]))
         samples = self._transform.complex(spectra)
@@ -83,7 +84,7 @@ class SpreadingAnalysis(_Spreading):
         self._matrix = self._matrix.conj().T
         self._down = HalfShift(wf, -1) if wf.cmt else None
 
-    def real(self, samples: Array) -> Array:
+    def real(self, samples: ComplexArray) -> RealArray:
         """(streams, samples) to the half-symbols (streams, n, M) that they complete."""
         spectra = self._transform.complex(self._down.process(samples) if self._down else samples)
         symbols = _apply(self._matrix, spectra) * self._next_phases(spectra.shape[1]).conj()

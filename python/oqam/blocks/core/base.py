@@ -8,8 +8,8 @@ from typing import NamedTuple
 import pmt
 from gnuradio import gr
 
-from ..._checks import Array
 from ..._throttle import worth_saying
+from ..._types import Array
 from .engine import Engine, Handler
 from .lifetime import live_with_graph
 from .ports import NO_PORTS, Ports

@@ -14,7 +14,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..._checks import Array
+from ..._types import Array
 
 _WAKE = pmt.intern("wake")
 _LONGEST_SLEEP = 3600.0  # seconds

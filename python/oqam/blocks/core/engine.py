@@ -26,7 +26,7 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr
 
-from ..._checks import Array
+from ..._types import Array
 from .bell import Bell, Sleeper
 from .ports import Ports
 

@@ -8,8 +8,8 @@ from typing import cast
 
 import numpy as np
 
-from ..._checks import Array
 from ..._rows import Rows
+from ..._types import Array, ComplexArray
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Ports:
             return self.gather(buffers, n)
         return buffers[0][:n].swapaxes(0, 1) if self.vector else buffers[0][None, :n]
 
-    def lend(self, buffers: Sequence[Array], n: int) -> Array:
+    def lend(self, buffers: Sequence[ComplexArray], n: int) -> ComplexArray:
         """As `borrow` for samples, but several buffers become `Rows`, and are not copied either."""
         if len(buffers) == 1 or min(map(len, buffers)) < n:
             return self.borrow(buffers, n)

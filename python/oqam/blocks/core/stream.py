@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pmt
 
-from ..._checks import Array
+from ..._types import Array, ComplexArray
 from ..messages.time_tags import TIME_KEY
 from .base import Block
 from .ports import NO_PORTS, Ports
@@ -79,7 +79,7 @@ class StreamBlock(Block):
             self._finished = True
         return counts
 
-    def _up_to_gap(self, buffers: Sequence[Array], n: int) -> int:
+    def _up_to_gap(self, buffers: Sequence[ComplexArray], n: int) -> int:
         """Reports a gap before the next item, and says how many of n follow it unbroken."""
         marks = {
             tag.at

@@ -4,8 +4,8 @@
 import contextlib
 import weakref
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any
+
+import pmt
 
 from ..._checks import whole
 from ..._output import PathLike
@@ -60,7 +60,7 @@ class packet_file_sink(Block):
         if summary.path and not summary.whole:
             self._log.warn(f"the file of user {user} is not whole; it is kept as {summary.path}")
 
-    def _take_pdu(self, message: Any) -> None:
+    def _take_pdu(self, message: pmt.pmt_base) -> None:
         metadata, payload = read_pdu(message, _MAX_PAYLOAD)
         user, offset = read_index(metadata, "user"), read_index(metadata, "offset")
         last = read_flag(metadata, "last")
@@ -68,8 +68,7 @@ class packet_file_sink(Block):
             raise ValueError(f"it is from user {user}, and there are {len(self._files)} file(s)")
         if user not in self._unbroken:
             raise ValueError(f"the file of user {user} is already closed")
-        reception: Any = SimpleNamespace(packet=Packet(payload, user, last=last), offset=offset)
-        self._files[user].add(reception)
+        self._files[user].store(Packet(payload, user, last=last), offset)
         self._heard.add(user)
         if offset <= self._unbroken[user] <= offset + len(payload):
             self._unbroken[user] = offset + len(payload)

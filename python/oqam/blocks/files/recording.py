@@ -6,12 +6,12 @@ import os
 import weakref
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import pmt
 
-from ..._checks import MAX_ANTENNAS, Array, real, whole
+from ..._checks import MAX_ANTENNAS, real, whole
 from ..._output import PathLike
+from ..._types import Array, ComplexArray
 from ...channel.conversion import Converter, conversion
 from ...files import RecordingReader, RecordingWriter
 from ...files.metadata import checked_rate
@@ -147,9 +147,9 @@ class sigmf_sink(StreamBlock):
 
     def _open(self, overwrite: bool) -> None:
         self._writer = self._new_writer(overwrite=overwrite)
-        self._discard: Any = weakref.finalize(self, self._writer.abort)
+        self._discard = weakref.finalize(self, self._writer.abort)
 
-    def _process(self, array: Array) -> None:
+    def _process(self, array: ComplexArray) -> None:
         if not self._discard.alive:
             # A lock looks like a stop, which closed the recording. Go on in a copy, so that what
             # has the recording's name is always whole.

@@ -5,12 +5,13 @@ import functools
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pmt
+from gnuradio import gr
 
-from ..._checks import Array, choice, whole
+from ..._checks import choice, whole
+from ..._types import Array
 from ...link import Link, Packet
 from ...link.frame.settings import MAX_LINK_USERS
 from ..core.base import Block
@@ -67,7 +68,7 @@ class PacketQueues(Block):
         source: str,
         queue: int | None,
         first_user: int = 0,
-        drain: Any = None,
+        drain: gr.basic_block | None = None,
     ) -> None:
         self._link = link
         self._first_user = whole("first_user", first_user, 0, MAX_LINK_USERS - users)

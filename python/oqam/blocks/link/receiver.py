@@ -5,11 +5,12 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
+import pmt
 
-from ..._checks import Array, whole
+from ..._checks import whole
+from ..._types import ComplexArray, Option
 from ...link import Link, Receiver, Reception
 from ...link.frame.settings import MAX_LINK_USERS
 from ...link.receiver.diagnosis import Evidence
@@ -55,7 +56,7 @@ class packet_receiver(StreamBlock):
         vector: bool = False,
         constellations: bool = False,
         callback: Callable[[Reception], None] | None = None,
-        **options: Any,
+        **options: Option,
     ) -> None:
         users = whole("users", users, 1, MAX_LINK_USERS)
         self._first_user = whole("first_user", first_user, 0, MAX_LINK_USERS - users)
@@ -94,7 +95,7 @@ class packet_receiver(StreamBlock):
         with self._evidence_lock:
             return self._evidence.reason(users, self._search)
 
-    def _gather_evidence(self, array: Array) -> None:
+    def _gather_evidence(self, array: ComplexArray) -> None:
         if self._evidence_lock.acquire(blocking=False):  # A radio cannot wait for a diagnosis.
             self._evidence.add(array)
             self._evidence_lock.release()
@@ -106,7 +107,7 @@ class packet_receiver(StreamBlock):
         if reason := self.diagnosis():
             self._log.warn(f"no packet in {_PATIENCE} s: {reason}")
 
-    def _process(self, array: Array) -> None:
+    def _process(self, array: ComplexArray) -> None:
         self._hand_on(self._receiver.process(array))
         self._samples += array.shape[1]
         if not any(self.packets):
@@ -155,5 +156,5 @@ class packet_receiver(StreamBlock):
             self._round = {}
 
 
-def _pdu(reception: Reception, payload: bytes) -> Any:
+def _pdu(reception: Reception, payload: bytes) -> pmt.pmt_base:
     return make_pdu(measurements(reception), payload)

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._checks import Array, choice, whole
+from ..._checks import choice, whole
+from ..._types import Array
 from ...link import Link, transmit
 from ...link.frame.settings import MAX_LINK_USERS, frame_layout
 from ..core.ports import Ports

@@ -14,12 +14,12 @@ Only `taps` and `shape` are required. `Sounding` has the equation.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 import pmt
 
-from ..._checks import MAX_TAPS, Array, choice, numeric, whole
+from ..._checks import MAX_TAPS, choice, numeric, whole
+from ..._types import Array, Option
 from ...link.receiver.sounder import Sounding
 
 PORT = "channel"
@@ -36,7 +36,7 @@ _KEYS = (
 )
 
 
-def write_channel(sounding: Sounding) -> Any:
+def write_channel(sounding: Sounding) -> pmt.pmt_base:
     h = sounding.h
     message = pmt.to_pmt(
         {
@@ -57,7 +57,7 @@ def write_channel(sounding: Sounding) -> Any:
     return message
 
 
-def read_channel(message: Any) -> dict[str, Any]:
+def read_channel(message: pmt.pmt_base) -> dict[str, Option]:
     """The fields that are present, without `version` and `shape`, and with arrays in shape."""
     try:
         fields = pmt.to_python(message)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..._checks import Array
+from ..._types import RealArray
 from ..core.base import Block
 from ..core.lifetime import live_with_graph
 from ..core.ports import NO_PORTS, Ports
@@ -20,7 +20,7 @@ class Figures(Block):
         self._width = 1 << (count - 1).bit_length()
         super().__init__(inputs, Ports(1, np.float32, (self._width,)))
 
-    def _show(self, figures: Array) -> None:
+    def _show(self, figures: RealArray) -> None:
         self._emit(np.pad(figures, (0, self._width - len(figures))).astype(np.float32)[None, None])
 
 

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._checks import Array, coefficients, whole
+from ..._checks import coefficients, whole
+from ..._types import Array, RealArray
 from ...waveform import Waveform, pam
 from ...waveform.mapping import bits_per_level
 from ...waveform.settings import require_waveform
@@ -53,7 +54,7 @@ class error_meter(Display):
         return dict(zip(("ber", "evm", "sinr_db", "bits"), figures, strict=True))
 
 
-def _figures(sums: Array) -> Array:
+def _figures(sums: RealArray) -> RealArray:
     """BER, EVM and SINR, from the sums of wrong bits, bits, error power and signal power."""
     wrong, bits, error, signal = sums
     ratio = np.clip((error + 1e-30) / (signal + 1e-30), 1e-15, 1e15)
@@ -74,16 +75,16 @@ class _Meter(Figures):
         self._restart()
 
     def _restart(self) -> None:
-        empty: Array = np.zeros((0, len(self._wf.active)), np.float32)
+        empty: RealArray = np.zeros((0, len(self._wf.active)), np.float32)
         self._got = self._reference = empty
         # The row of `_reference` that the next received one is held against.
         self._at, self._aligned, self._grown = 0, False, time.monotonic()
 
-    def _take(self, held: Array, buffer: Array, most: int) -> tuple[Array, int]:
+    def _take(self, held: RealArray, buffer: RealArray, most: int) -> tuple[RealArray, int]:
         new = np.nan_to_num(buffer[: max(most - len(held), 0), self._wf.active]).clip(-1e6, 1e6)
         return (np.concatenate([held, new]) if len(new) else held), len(new)
 
-    def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
+    def _work(self, buffers: Sequence[RealArray], ended: Sequence[bool]) -> Sequence[int]:
         step, most = self._step, self._at + self._reach + 16 * self._step
         self._got, got = self._take(self._got, buffers[0], 16 * step)
         self._reference, more = self._take(self._reference, buffers[1], most)
@@ -110,12 +111,12 @@ class _Meter(Figures):
             self._restart()
         return got, more
 
-    def _pairs(self, rows: Array) -> tuple[Array, Array]:
+    def _pairs(self, rows: RealArray) -> tuple[RealArray, RealArray]:
         """Those of `rows` that have a reference, and that reference."""
         sent = self._reference[max(self._at, 0) : max(self._at + len(rows), 0)]
         return rows[max(-self._at, 0) :][: len(sent)], sent
 
-    def _align(self, rows: Array) -> bool:
+    def _align(self, rows: RealArray) -> bool:
         """Moves `_at` to a far better match, if there is one. Returns whether `rows` match."""
         # Signs keep a faded subcarrier's noise from drowning the rest.
         signs = np.sign(rows)
@@ -138,7 +139,7 @@ class _Meter(Figures):
             self._recent.clear()
         return bool(match > chance)
 
-    def _measure(self, rows: Array) -> None:
+    def _measure(self, rows: RealArray) -> None:
         got, sent = self._pairs(rows)
         if not len(sent):
             return

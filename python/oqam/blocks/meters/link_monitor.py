@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pmt
 
-from ..._checks import Array, real, whole
+from ..._checks import real, whole
+from ..._types import Array, RealArray
 from ...link import Link
 from ...link.frame.settings import MAX_LINK_USERS, frame_layout
 from .displays import Display, Figures
@@ -77,7 +78,7 @@ class _Report(NamedTuple):
 class _User:
     def __init__(self, link: Link) -> None:
         self._link, self.reports = link, deque[_Report](maxlen=_MOST_REPORTS)
-        self.response: Array = np.full(link.waveform.subcarriers, _NO_RESPONSE_DB, np.float32)
+        self.response: RealArray = np.full(link.waveform.subcarriers, _NO_RESPONSE_DB, np.float32)
         # The next sequence number, and the damaged packets since the last good one.
         self._expected: int | None = None
         self._damaged = self._packets = 0
@@ -98,7 +99,7 @@ class _User:
         self._damaged = 0 if good else self._damaged + 1
         self.reports.append(_Report(time.monotonic(), measured[0], bits, lost, good, *measured[1:]))
 
-    def figures(self, since: float) -> Array:
+    def figures(self, since: float) -> RealArray:
         reports, link = self.reports, self._link
         while reports and reports[0].arrived < since:
             reports.popleft()

@@ -3,12 +3,15 @@
 
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import pmt
+from numpy.typing import ArrayLike
 
-from ..._checks import MAX_SUBCARRIERS, Array, coefficients, whole
+from ..._checks import MAX_SUBCARRIERS, coefficients, whole
+from ..._types import Array, ComplexArray, IntArray, Option
+from ...channel import Paths
 from ...channel.live import LiveChannel
 from ...files.channel_file import FilePath, first_links, load_channel, load_channels
 from ...link.frame.settings import TRANSMIT_POWER
@@ -46,16 +49,16 @@ class mimo_channel(StreamBlock):
         self,
         antennas: int,
         users: int,
-        profile: Any = "etu",
+        profile: str | Sequence[str] | ArrayLike | Paths | Sequence[ArrayLike | Paths] = "etu",
         *,
         signal_power: float = TRANSMIT_POWER,
         sample_rate: float = 7.68e6,
         update_interval: int | None = None,
         channel_file: FilePath | None = None,
-        file_options: Mapping[str, Any] | None = None,
+        file_options: Mapping[str, Option] | None = None,
         vector_input: bool = False,
         vector_output: bool = False,
-        **options: Any,
+        **options: Option,
     ) -> None:
         snapshot_rate = options.get("snapshot_rate")
         if channel_file is not None and snapshot_rate is not None:
@@ -123,7 +126,7 @@ class mimo_channel(StreamBlock):
         with self._lock:
             self._channel.snr_db = snr_db
 
-    def _process(self, array: Array) -> None:
+    def _process(self, array: ComplexArray) -> None:
         while array.shape[1]:
             past = (self._taken - array.shape[1]) % self._interval
             piece, array = np.split(array, [min(self._interval - past, array.shape[1])], axis=1)
@@ -132,7 +135,7 @@ class mimo_channel(StreamBlock):
                     self._tell(self._message)
                 self._emit(self._channel.process(piece))
 
-    def _work(self, buffers: Sequence[Array], ended: Sequence[bool]) -> Sequence[int]:
+    def _work(self, buffers: Sequence[ComplexArray], ended: Sequence[bool]) -> Sequence[int]:
         # The tail is as long as the longest delay, so it goes out one piece for each call.
         if self._taken and all(ended) and not any(map(len, buffers)):
             with self._lock:
@@ -165,7 +168,7 @@ class mimo_channel(StreamBlock):
         return write_channel(Sounding(sample, h, noise_var, arrivals(h)[0], cycles))
 
 
-def _delayed(h: Array, delays: Array) -> Array:
+def _delayed(h: ComplexArray, delays: IntArray) -> ComplexArray:
     """Taps (antennas, users, taps) with each user's that many samples later."""
     antennas, users, taps = h.shape
     length = taps + int(delays.max())

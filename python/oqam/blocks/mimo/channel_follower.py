@@ -6,11 +6,11 @@ import threading
 import time
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any
 
-from ..._checks import Array, real
+from ..._checks import real
 from ..._threads import using
 from ..._throttle import worth_saying
+from ..._types import Array
 from ..core.ports import Ports
 from ..core.stream import StreamBlock
 
@@ -19,7 +19,7 @@ _FILTERS = threading.Lock()
 
 
 @contextlib.contextmanager
-def caught_warnings() -> Iterator[list[Any]]:
+def caught_warnings() -> Iterator[list[warnings.WarningMessage]]:
     with _FILTERS, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         yield caught
@@ -54,7 +54,7 @@ class ChannelFollower(StreamBlock):
                 f"now on ({self._late} late so far)"
             )
 
-    def _warn(self, step: str, caught: list[Any]) -> None:
+    def _warn(self, step: str, caught: list[warnings.WarningMessage]) -> None:
         """Logs warnings. What stays wrong from one channel to the next is named once."""
         texts = {str(warning.message) for warning in caught}
         for text in sorted(texts - self._warned.get(step, set())):

@@ -2,14 +2,14 @@
 """The receivers of `receive` as blocks."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from ..._checks import MAX_ANTENNAS, MAX_USERS, Array, each, impulse_responses, whole
+from ..._checks import MAX_ANTENNAS, MAX_USERS, each, impulse_responses, whole
 from ..._threads import thread_count
+from ..._types import Array, ComplexArray, Option
 from ...mimo.covariance import checked_noise
 from ...mimo.problem import Problem, checked_problem
 from ...mimo.weights import CombinerFunction, checked_combiner
@@ -57,7 +57,7 @@ class equalizer(ChannelFollower):
         vector: bool = False,
         wait: float = 2.0,
         threads: int | None = None,
-        **options: Any,
+        **options: Option,
     ) -> None:
         self._waveform = wf = require_waveform(waveform)
         antennas = whole("antennas", antennas, 1, MAX_ANTENNAS)
@@ -77,7 +77,7 @@ class equalizer(ChannelFollower):
         )
         self._shape, self._variance = (antennas, users), variance
         self._method, self._options = method, options
-        self._settings: dict[str, Any] = {
+        self._settings: dict[str, Option] = {
             "combiner": combiner,
             "noise_var": checked_noise(noise_var, antennas),
             "delays": None if delays is None else each("delays", delays, users),
@@ -142,12 +142,12 @@ class equalizer(ChannelFollower):
             return
         if sample is not None:
             sample = whole("sample", sample, 0, 2**63)
-        own: dict[str, Any] = {
+        own: dict[str, Option] = {
             "noise_var": noise_var,
             "delays": delays,
             "frequency_offsets": frequency_offsets,
         }
-        settings: dict[str, Any] = self._settings | {
+        settings: dict[str, Option] = self._settings | {
             k: value for k, value in own.items() if value is not None
         }
         with caught_warnings() as caught:
@@ -166,7 +166,7 @@ class equalizer(ChannelFollower):
             )
         return h
 
-    def _take_channel(self, message: Any) -> None:
+    def _take_channel(self, message: pmt.pmt_base) -> None:
         fields = read_channel(message)
         if "cycles_per_sample" in fields:
             cycles = each("cycles_per_sample", fields.pop("cycles_per_sample"), self._shape[1])
@@ -186,7 +186,7 @@ class equalizer(ChannelFollower):
         self._warn("design", caught)
         return designed
 
-    def _process(self, array: Array) -> None:
+    def _process(self, array: ComplexArray) -> None:
         with self._lock:
             self._hand_on(self._switcher.process(array))
 
@@ -214,7 +214,7 @@ class two_stage_equalizer(equalizer):
         antennas: int,
         users: int,
         channel: ArrayLike | None = None,
-        **options: Any,
+        **options: Option,
     ) -> None:
         super().__init__(waveform, antennas, users, channel, method="two_stage", **options)
 
@@ -233,7 +233,7 @@ class overlap_save_equalizer(equalizer):
         channel: ArrayLike | None = None,
         *,
         block_symbols: int | None = None,
-        **options: Any,
+        **options: Option,
     ) -> None:
         method = "overlap_save"
         if block_symbols is not None:

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from ..._checks import Array, whole
+from ..._checks import whole
 from ..._history import History
+from ..._types import ComplexArray
 from ...link import Link
 from ...link.frame.settings import MAX_LINK_USERS
 from ...link.receiver.sounder import Sounder, Sounding
@@ -47,7 +48,7 @@ class channel_estimator(StreamBlock):
         self._held = History()
         self._offer(PORT)
 
-    def _process(self, array: Array) -> None:
+    def _process(self, array: ComplexArray) -> None:
         if not self._held.end:
             self._held.append(np.zeros((len(array), self.latency), np.complex64))
         self._held.append(array)

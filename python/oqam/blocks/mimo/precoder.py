@@ -1,14 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """One access point of `precode` as a block."""
 
-from typing import Any
-
 import numpy as np
 import pmt
 from numpy.typing import ArrayLike
 
-from ..._checks import MAX_ANTENNAS, MAX_USERS, Array, impulse_responses, whole
+from ..._checks import MAX_ANTENNAS, MAX_USERS, impulse_responses, whole
 from ..._threads import thread_count
+from ..._types import ComplexArray, Option, RealArray
 from ...downlink.methods import design
 from ...downlink.switching import Switcher
 from ...waveform.settings import Waveform, require_waveform
@@ -54,7 +53,7 @@ class precoder(ChannelFollower):
         vector: bool = False,
         wait: float = 2.0,
         threads: int | None = None,
-        **options: Any,
+        **options: Option,
     ) -> None:
         wf = require_waveform(waveform)
         antennas = whole("antennas", antennas, 1, MAX_ANTENNAS)
@@ -106,7 +105,7 @@ class precoder(ChannelFollower):
         self._warn("design", caught)
         self._scheduled(sample, late)
 
-    def _take_channel(self, message: Any) -> None:
+    def _take_channel(self, message: pmt.pmt_base) -> None:
         try:
             offsets = pmt.to_python(pmt.dict_ref(message, _OFFSETS, pmt.PMT_NIL))
             message = message if offsets is None else pmt.dict_delete(message, _OFFSETS)
@@ -115,7 +114,7 @@ class precoder(ChannelFollower):
         fields = read_channel(message)
         self.set_channel(fields["taps"], offsets, sample=fields.get("sample"))
 
-    def _process(self, array: Array) -> Array:
+    def _process(self, array: RealArray) -> ComplexArray:
         with self._lock:
             x, switches = self._switcher.process(array)
         for row in switches:
@@ -123,6 +122,6 @@ class precoder(ChannelFollower):
             self._tag(ports, offset, pmt.intern(PORT), pmt.PMT_T, pmt.PMT_F)
         return x
 
-    def _flush(self) -> Array:
+    def _flush(self) -> ComplexArray:
         with self._lock:
             return self._switcher.flush()

@@ -5,13 +5,13 @@ import os
 import time
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pmt
 
-from ..._checks import Array, coefficients, real
+from ..._checks import coefficients, real
 from ..._output import PathLike
+from ..._types import Array, ComplexArray, Option
 from ...downlink.calibration import Calibration
 from ...link import Link
 from ...link.frame.packets import user_numbers
@@ -66,7 +66,7 @@ class access_point(Block):
         wait: float = 2.0,
         bursts: bool = False,
         vector: bool = False,
-        **options: Any,
+        **options: Option,
     ) -> None:
         self._cycle = cycle = Cycle(link, frames, gap)
         if "lead" in options:
@@ -107,7 +107,7 @@ class access_point(Block):
             self._wake_in(0)  # Samples may be waiting, even if the cycle had nothing to send.
         return [n] * len(antennas) + [read]
 
-    def _take_samples(self, buffers: Sequence[Array]) -> int:
+    def _take_samples(self, buffers: Sequence[ComplexArray]) -> int:
         """Takes samples up to the next edge of a slot, and keeps those inside it."""
         cycle = self._cycle
         n = self._follow_clock(min(map(len, buffers)))
@@ -176,7 +176,7 @@ class access_point(Block):
             self.packets += count
         self._fill_up_to(self._taken + self.cycle_length - self._cycle.slot_length)
 
-    def _send(self, burst: Array, sample: int) -> None:
+    def _send(self, burst: ComplexArray, sample: int) -> None:
         if self._bursts:
             first, ports = self._emitted, range(self._outputs.count)
             when = time_tag(sample, self._cycle.link.sample_rate)

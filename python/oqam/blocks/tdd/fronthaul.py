@@ -7,8 +7,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..._checks import Array, real, whole
+from ..._checks import real, whole
 from ..._output import PathLike
+from ..._types import Array
 from ...link import Link
 from ...link.frame.settings import MAX_LINK_USERS
 from ...link.tdd.cycle import FRAMES, GAP, Cycle

@@ -15,9 +15,9 @@ from gnuradio import gr
 from zmq.auth import load_certificate
 from zmq.utils import z85
 
-from ..._checks import Array
 from ..._output import PathLike
 from ..._throttle import worth_saying
+from ..._types import Array
 
 ADDRESS = "tcp://127.0.0.1:5600"
 MAX_MESSAGE = 2**18

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pmt
 
-from ..._checks import Array, whole
+from ..._checks import whole
+from ..._types import Array
 from ...link import Link
 from ...link.frame.settings import MAX_LINK_USERS
 from ...link.tdd.access_point import sounding

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 import pmt
 
-from ..._checks import Array, whole
+from ..._checks import whole
+from ..._types import RealArray
 from ...link import Link
 from ...link.frame.settings import MAX_LINK_USERS, frame_layout
 from ...link.frame.symbols import SymbolFrame
@@ -40,13 +41,13 @@ class framer(GroupBlock):
         super().__init__(ports, ports, (self.carried, self.period))
         self._number = 0
 
-    def _convert(self, array: Array) -> Array:
+    def _convert(self, array: RealArray) -> RealArray:
         groups = array.reshape(-1, self.carried, array.shape[-1])
         frames = [self._frame.pack(group, self._number + i) for i, group in enumerate(groups)]
         self._number += len(frames)
         return np.concatenate(frames)[None]
 
-    def _flush(self) -> Array | None:
+    def _flush(self) -> RealArray | None:
         last = super()._flush()
         self._number = 0
         return last
@@ -68,7 +69,7 @@ class deframer(StreamBlock):
         self._deframer = Deframer(self._frame)
         self.frames = self.lost = 0
 
-    def _process(self, array: Array) -> None:
+    def _process(self, array: RealArray) -> None:
         self._hand_on(self._deframer.process(array[0]))
 
     def _flush(self) -> None:

@@ -4,7 +4,8 @@
 import numpy as np
 
 from ... import _kernels
-from ..._checks import Array, whole
+from ..._checks import whole
+from ..._types import BitArray, RealArray
 from ...waveform.mapping import bits_per_level
 from ..core.ports import Ports
 from .mapping import GroupBlock
@@ -40,7 +41,7 @@ class ldpc_encoder(GroupBlock):
         self._code, k, n = _code(data_bits, code_bits, modulation)
         super().__init__(Ports(1, np.uint8), Ports(1, np.uint8), (k, n))
 
-    def _convert(self, array: Array) -> Array:
+    def _convert(self, array: BitArray) -> BitArray:
         if array.max() > 1:
             raise ValueError("bits must be 0 or 1; unpack bytes first")
         blocks = array.reshape(-1, self._group)
@@ -68,7 +69,7 @@ class ldpc_decoder(GroupBlock):
         super().__init__(Ports(1, np.float32), Ports(1, np.uint8), (n, k))
         self.blocks = self.failed = 0
 
-    def _convert(self, array: Array) -> Array:
+    def _convert(self, array: RealArray) -> BitArray:
         decoded = []
         for ratios in array.reshape(-1, self._group).clip(-1e3, 1e3):
             bits, checks_hold, _ = self._code.decode(ratios, self._iterations)

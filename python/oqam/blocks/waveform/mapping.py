@@ -3,7 +3,8 @@
 
 import numpy as np
 
-from ..._checks import Array, real
+from ..._checks import real
+from ..._types import Array, BitArray, ComplexArray, RealArray
 from ...waveform import Waveform, demap, demap_soft, map_bits
 from ...waveform.mapping import as_qam, bits_per_level, staggered
 from ...waveform.settings import require_waveform
@@ -46,7 +47,7 @@ class mapper(GroupBlock):
         super().__init__(Ports(1, np.uint8), Ports(1, np.float32, (waveform.subcarriers,)), rate)
         self._waveform, self._modulation = waveform, modulation
 
-    def _convert(self, array: Array) -> Array:
+    def _convert(self, array: BitArray) -> RealArray:
         return map_bits(self._waveform, array, self._modulation)
 
 
@@ -80,7 +81,7 @@ class demapper(GroupBlock):
         """May be called while the flowgraph runs."""
         self._noise_var = real("noise_var", noise_var, 1e-30)
 
-    def _convert(self, array: Array) -> Array:
+    def _convert(self, array: RealArray) -> Array:
         if len(array) == 2:
             # Without noise the variance may be 0, and the ratios must still be finite.
             variance = np.maximum(np.nan_to_num(array[1], nan=np.inf), 1e-12)
@@ -101,7 +102,7 @@ class to_qam(GroupBlock):
         rows = Ports(1, np.float32, (waveform.subcarriers,))
         super().__init__(rows, Ports(1), (2, len(self._active)))
 
-    def _convert(self, array: Array) -> Array:
+    def _convert(self, array: RealArray) -> ComplexArray:
         return as_qam(array[..., self._active]).reshape(1, -1)
 
 
@@ -113,7 +114,7 @@ class from_qam(GroupBlock):
         rows = Ports(1, np.float32, (waveform.subcarriers,))
         super().__init__(Ports(1), rows, (len(self._active), 2))
 
-    def _convert(self, array: Array) -> Array:
+    def _convert(self, array: ComplexArray) -> RealArray:
         values = staggered(array.reshape(1, -1, len(self._active)))
         rows = np.zeros((1, values.shape[1], *self._outputs.shape), np.float32)
         rows[..., self._active] = values

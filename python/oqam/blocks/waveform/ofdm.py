@@ -4,7 +4,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import MAX_ANTENNAS, Array, whole
+from ..._checks import MAX_ANTENNAS, whole
+from ..._types import Array, ComplexArray
 from ...mimo.problem import checked_problem
 from ...mimo.weights import CombinerFunction
 from ...uplink.ofdm import design_ofdm
@@ -29,7 +30,7 @@ class ofdm_modulator(StreamBlock):
         super().__init__(symbols, samples, rate=(1, m + prefix))
         self._waveform, self._prefix = waveform, prefix
 
-    def _process(self, array: Array) -> Array:
+    def _process(self, array: ComplexArray) -> ComplexArray:
         return ofdm_modulate(self._waveform, array, self._prefix)
 
 
@@ -68,10 +69,10 @@ class ofdm_receiver(StreamBlock):
         self._problem, self._prefix, self._equalizer = problem, prefix, equalizer
         self.variance = equalizer.variance
 
-    def _process(self, array: Array) -> Array:
+    def _process(self, array: Array) -> ComplexArray:
         return self._equalizer.process(array)
 
-    def _flush(self) -> Array:
+    def _flush(self) -> ComplexArray:
         tail = self._process(np.zeros((self._problem.antennas, self._equalizer.latency)))
         self._equalizer = design_ofdm(self._problem, self._prefix)
         return tail

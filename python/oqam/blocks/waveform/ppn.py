@@ -6,7 +6,8 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from ..._checks import MAX_ANTENNAS, Array, whole
+from ..._checks import MAX_ANTENNAS, whole
+from ..._types import Array, ComplexArray, RealArray
 from ...waveform.banks import analysis_bank, synthesis_bank
 from ...waveform.settings import Waveform, require_waveform
 from ..core.ports import Ports
@@ -33,10 +34,10 @@ class SynthesisBlock(StreamBlock):
         self._waveform = waveform
         self._bank = type(self)._new_bank(waveform, symbols.streams)
 
-    def _process(self, array: Array) -> Array:
+    def _process(self, array: RealArray) -> ComplexArray:
         return self._bank.real(array)
 
-    def _flush(self) -> Array:
+    def _flush(self) -> ComplexArray:
         wf, streams = self._waveform, self._inputs.streams
         tail = self._process(np.zeros((streams, 2 * wf.overlap - 1, wf.subcarriers), np.float32))
         self._bank = type(self)._new_bank(wf, streams)
@@ -52,7 +53,7 @@ class AnalysisBlock(StreamBlock):
         self._waveform = waveform
         self._bank = type(self)._new_bank(waveform, symbols.streams)
 
-    def _process(self, array: Array) -> Array:
+    def _process(self, array: ComplexArray) -> RealArray:
         return self._bank.real(array)
 
     def _flush(self) -> None:

@@ -4,12 +4,11 @@
 import argparse
 import itertools
 from collections.abc import Iterator
-from typing import Any
 from warnings import catch_warnings
 
 import numpy as np
 
-from ..._checks import Array
+from ..._types import Array, ComplexArray, Option
 from ...channel import PROFILES, Channel
 from ...files import RecordingReader
 from ...files.channel_axes import LAYOUTS
@@ -192,7 +191,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _profile(args: argparse.Namespace, users: int, warnings: list[str]) -> tuple[Any, int]:
+def _profile(args: argparse.Namespace, users: int, warnings: list[str]) -> tuple[Option, int]:
     """The profile's names or the file's channel or snapshots, and the number of antennas."""
     given = options.given(args, *(f"channel_{name}" for name in _FILE_OPTIONS))
     played = options.given(args, "channel_snapshot_rate")
@@ -216,7 +215,7 @@ def _profile(args: argparse.Namespace, users: int, warnings: list[str]) -> tuple
     return parts if played else parts[0], links(parts[0])[0]
 
 
-def _finite(reader: RecordingReader, antennas: int) -> Iterator[Array]:
+def _finite(reader: RecordingReader, antennas: int) -> Iterator[ComplexArray]:
     """The recording's chunks, with zeros for NaN and infinity, which a filter would spread."""
     warning = "some samples are NaN or beyond single precision; they are taken as 0"
     for samples in reader.chunks(antennas):
@@ -227,7 +226,7 @@ def _finite(reader: RecordingReader, antennas: int) -> Iterator[Array]:
         yield samples
 
 
-def _within_range(samples: Array, reader: RecordingReader) -> Array:
+def _within_range(samples: ComplexArray, reader: RecordingReader) -> ComplexArray:
     if not np.isfinite(samples).all():
         cause = (
             "the output would overflow single precision: scale the input down, or check its type"

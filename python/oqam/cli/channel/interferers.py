@@ -6,7 +6,8 @@ import re
 
 import numpy as np
 
-from ..._checks import MAX_ANTENNAS, Array, choice, whole
+from ..._checks import MAX_ANTENNAS, choice, whole
+from ..._types import ComplexArray
 from ...channel.interferers import KINDS, MAX_RECORDING, Interferer
 from ...files import RecordingReader
 
@@ -94,7 +95,7 @@ def _parse(text: str) -> tuple[str, dict[str, str], dict[str, float]]:
     return kind, words, numbers
 
 
-def _first_channel(reader: RecordingReader, rate: float) -> Array:
+def _first_channel(reader: RecordingReader, rate: float) -> ComplexArray:
     """The whole of it, at the sample `rate`."""
     if not reader.length:
         raise ValueError("the recording holds no samples")

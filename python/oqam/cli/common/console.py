@@ -6,12 +6,15 @@ import json
 import math
 import os
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import IO, Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from ..._checks import Array
+from ..._types import Array, ComplexArray, JsonObject
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 # A heading, the key of its values, and their decimals or None for text.
 Column = tuple[str, str, int | None]
@@ -61,7 +64,7 @@ def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-def table(rows: Sequence[Mapping[str, Any]], columns: Sequence[Column]) -> str:
+def table(rows: Sequence[JsonObject], columns: Sequence[Column]) -> str:
     """Aligned text, with a dash for what is missing."""
     aligned = []
     for heading, key, decimals in columns:
@@ -71,14 +74,16 @@ def table(rows: Sequence[Mapping[str, Any]], columns: Sequence[Column]) -> str:
     return "\n".join("  ".join(line).rstrip() for line in zip(*aligned, strict=True))
 
 
-def _cell(value: Any, decimals: int | None) -> str:
+def _cell(value: float | str | None, decimals: int | None) -> str:
     if value is None:
         return "-"
+    if decimals is None or isinstance(value, str):
+        return str(value)
     # Adding 0 turns -0.0 into 0.0.
-    return str(value) if decimals is None else f"{round(value, decimals) + 0:.{decimals}f}"
+    return f"{round(value, decimals) + 0:.{decimals}f}"
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
@@ -90,12 +95,12 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def print_json(result: dict[str, Any]) -> None:
+def print_json(result: JsonObject) -> None:
     """Prints strict JSON: a number that is not finite becomes null."""
     print(json.dumps(_plain(result), indent=2, allow_nan=False))
 
 
-def progress(label: str, total: int | None, unit: str = "S") -> Any:
+def progress(label: str, total: int | None, unit: str = "S") -> "tqdm":
     """A progress bar, shown once the work has taken a second. Logs get fewer updates."""
     from tqdm import tqdm  # Only here, so that `oqam doctor` can report it missing.
 
@@ -111,7 +116,7 @@ def progress(label: str, total: int | None, unit: str = "S") -> Any:
     )
 
 
-def watched(chunks: Iterable[Array], bar: Any) -> Iterator[Array]:
+def watched(chunks: Iterable[Array], bar: "tqdm") -> Iterator[ComplexArray]:
     """The `chunks` (channels, n), each counted on the progress `bar` once it has been used."""
     for chunk in chunks:
         yield chunk

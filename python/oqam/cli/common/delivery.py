@@ -5,10 +5,10 @@ import argparse
 import contextlib
 import errno
 from pathlib import Path
-from typing import Any
 
 from ..._checks import whole
 from ..._output import Output
+from ..._types import JsonObject
 from ...files import FileAssembler, FileSummary
 from ...files.locate import is_pipe
 from ...files.transfer import PipeAssembler
@@ -121,7 +121,7 @@ class Delivery(Output):
     def abort(self) -> None:
         self._discard.close()
 
-    def conclude(self, facts: dict[str, Any], warnings: list[str], if_silent: str) -> int:
+    def conclude(self, facts: JsonObject, warnings: list[str], if_silent: str) -> int:
         """Prints the result, after `close`, and returns the exit status. `facts` join the JSON."""
         rows = self.report.rows(self._files)
         problems = losses(self._files)

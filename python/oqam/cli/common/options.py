@@ -5,9 +5,10 @@ import argparse
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar
 
 from ..._checks import choice
+from ..._types import Option
 from ...files import RecordingReader, RecordingWriter
 from ...files.byte_source import STANDARD_STREAM
 from ...files.locate import is_pipe
@@ -21,12 +22,13 @@ from ...waveform.prototypes import PROTOTYPES
 
 # Radios round their rates, and recorders round them again. The receiver follows this much.
 _RATE_TOLERANCE = 5e-6
+_Value = TypeVar("_Value")
 
 
-def listed(kind: Callable[[str], Any]) -> Callable[[str], Any]:
+def listed(kind: Callable[[str], _Value]) -> Callable[[str], _Value | list[_Value]]:
     """An argparse type for one value, or for several with commas between them."""
 
-    def parse(text: str) -> Any:
+    def parse(text: str) -> _Value | list[_Value]:
         values = [kind(word.strip()) for word in text.split(",")]
         return values if len(values) > 1 else values[0]
 
@@ -34,7 +36,7 @@ def listed(kind: Callable[[str], Any]) -> Callable[[str], Any]:
     return parse
 
 
-def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+def given(args: argparse.Namespace, *names: str) -> dict[str, Option]:
     """Those of the flags `names` that the user gave."""
     return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
@@ -138,7 +140,7 @@ def _option(text: str) -> tuple[str, float]:
     return name.strip().replace("-", "_"), int(number) if number.is_integer() else number
 
 
-def receiver_from(args: argparse.Namespace) -> dict[str, Any]:
+def receiver_from(args: argparse.Namespace) -> dict[str, Option]:
     """The keyword arguments of `Receiver` that the flags of `add_receiver` stand for."""
     method = choice("receiver", args.receiver.replace("-", "_"), METHODS)
     own = checked_options(method, dict(args.receiver_option or ()))
@@ -146,7 +148,9 @@ def receiver_from(args: argparse.Namespace) -> dict[str, Any]:
     return {"method": method, "combiner": choice("combiner", args.combiner, COMBINERS), **own}
 
 
-def add_link(parser: argparse.ArgumentParser, description: str | None = None) -> Any:
+def add_link(
+    parser: argparse.ArgumentParser, description: str | None = None
+) -> "argparse._ArgumentGroup":
     """Adds the flags that `link_from` reads, but for --sample-rate, and returns their group."""
     group = parser.add_argument_group("link", description)
     add = group.add_argument

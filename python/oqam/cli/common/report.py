@@ -5,8 +5,8 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
+from ..._types import JsonObject
 from ...files import FileSummary
 from ...link import Link, Reception
 from ...link.receiver.reception import mode_in
@@ -82,13 +82,13 @@ class Report:
                 tally.sums[name] += value
                 tally.counts[name] += 1
 
-    def rows(self, files: Mapping[int, FileSummary] | None = None) -> list[dict[str, Any]]:
+    def rows(self, files: Mapping[int, FileSummary] | None = None) -> list[JsonObject]:
         """A JSON object for each user. What was never measured is None."""
         rows = []
         for user, tally in sorted(self._tallies.items()):
             span = tally.last_start - (tally.first_start or 0) + self.link.frame_length
             evm = tally.mean("evm")
-            row: dict[str, Any] = {
+            row: JsonObject = {
                 "user": user,
                 "sinr_db": tally.mean("sinr_db"),
                 "timing_samples": tally.first_start,

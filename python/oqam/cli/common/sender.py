@@ -10,11 +10,11 @@ import stat
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
-from ..._checks import Array, whole
+from ..._checks import whole
+from ..._types import ComplexArray, JsonObject
 from ...files import file_packets
 from ...link import transmit
 from ...link.frame.settings import MAX_LINK_USERS, Link
@@ -54,7 +54,7 @@ class Sender:
         users = whole("the number of files, one for each user,", len(names), 1, MAX_LINK_USERS)
         whole("--first-user", first_user, 0, MAX_LINK_USERS - users)
         self._link, self._repeat = link, whole("--repeat", repeat, 1, 2**31)
-        self.rows: list[dict[str, Any]] = [
+        self.rows: list[JsonObject] = [
             {"user": user, "file": name, "bytes": 0, "packets": 0}
             for user, name in enumerate(names, first_user)
         ]
@@ -73,7 +73,7 @@ class Sender:
             self._bar = stack.enter_context(progress("sending", total, "B"))
             self.close = stack.pop_all().close
 
-    def frames(self) -> Iterator[Array]:
+    def frames(self) -> Iterator[ComplexArray]:
         """Each is (users, frame_length). A user is silent from its file's end to the longest's."""
         link = self._link
         for turn in range(self._repeat):

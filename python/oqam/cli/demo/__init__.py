@@ -6,13 +6,14 @@ import errno
 import filecmp
 import os
 import stat
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..._checks import real, whole
 from ..._output import check_free
+from ..._types import JsonObject, Option
 from ...channel import Interferer
 from ...channel.geometry import distances
 from ...files import FileSummary
@@ -24,6 +25,9 @@ from ..common.console import Column, count, print_json, progress, say, show, tab
 from ..common.report import Report, losses
 from .downlink import Downlink
 from .picture import Condition, downlink_figure, save_picture, uplink_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FOLDER = "oqam-demo"
 _USERS = 4
@@ -71,8 +75,8 @@ class _Job(NamedTuple):
 class _Outcome(NamedTuple):
     report: Report
     files: dict[int, FileSummary]
-    channels: list[dict[str, Any]]  # the truth about each user
-    draw: Callable[[list[dict[str, Any]]], Any]  # the figure, from the report's rows
+    channels: list[JsonObject]  # the truth about each user
+    draw: Callable[[list[JsonObject]], "Figure"]  # the figure, from the report's rows
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -170,7 +174,7 @@ def run(args: argparse.Namespace) -> int:
     return DIFFERENT if problems else 0
 
 
-def _uplink(job: _Job, method: dict[str, Any]) -> _Outcome:
+def _uplink(job: _Job, method: dict[str, Option]) -> _Outcome:
     try:
         from .flowgraph import Transfer
     except ImportError as error:
@@ -223,9 +227,7 @@ def _downlink(job: _Job, aps: int) -> _Outcome:
     return _Outcome(network.report, files, channels, draw)
 
 
-def _introduce(
-    job: _Job, title: str, columns: list[Column], channels: list[dict[str, Any]]
-) -> None:
+def _introduce(job: _Job, title: str, columns: list[Column], channels: list[JsonObject]) -> None:
     rows = [
         {"user": user, "bytes": job.sizes[user], "file": job.sent[user].name, **channel}
         for user, channel in enumerate(channels)
@@ -239,7 +241,7 @@ def _sample_files() -> list[Path]:
     """Matplotlib's sample data, which some distributions leave out, or else our own sources."""
     import matplotlib
 
-    def largest(paths: Any) -> list[Path]:
+    def largest(paths: Iterable[Path]) -> list[Path]:
         return sorted(paths, key=lambda path: (-path.stat().st_size, path))
 
     data = Path(matplotlib.get_data_path(), "sample_data").glob("*")

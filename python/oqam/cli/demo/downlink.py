@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._checks import Array
+from ..._types import ComplexArray
 from ...channel.geometry import Geometry
 from ...channel.network import Network
 from ...downlink.calibration import calibrate
@@ -57,7 +57,7 @@ class Downlink:
             for ap in range(self.aps)
         ]
 
-    def transmit(self, packets: Sequence[Packet]) -> Array:
+    def transmit(self, packets: Sequence[Packet]) -> ComplexArray:
         """The next frame, (aps, antennas, samples). The users sound the channel when it is time."""
         if self._frames % _FRAMES_A_SLOT == 0:
             for point, slot in zip(self._points, self.network.uplink(self._preambles), strict=True):

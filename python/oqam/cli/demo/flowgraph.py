@@ -8,12 +8,12 @@ down: file sources -> access points -> network -> a packet receiver for each use
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..._checks import Array
+from ..._types import Array, ComplexArray, Option
 from ...blocks.core.ports import Ports
 from ...blocks.core.stream import StreamBlock
 from ...blocks.files.file_sink import packet_file_sink
@@ -35,9 +35,9 @@ class _Probe(StreamBlock):
 
     def __init__(self, streams: int) -> None:
         super().__init__(Ports(streams, vector=True))
-        self.samples: Array = np.zeros(0, np.complex64)
+        self.samples: ComplexArray = np.zeros(0, np.complex64)
 
-    def _process(self, array: Array) -> None:
+    def _process(self, array: ComplexArray) -> None:
         if room := SAMPLES_SHOWN - len(self.samples):
             self.samples = np.concatenate([self.samples, array[0, :room]])
 
@@ -73,7 +73,7 @@ class Transfer(gr.top_block):
         seed: int,
         folder: Path,
         overwrite: bool,
-        method: dict[str, Any],
+        method: dict[str, Option],
     ) -> None:
         super().__init__("oqam_demo")
         users = len(files)
@@ -163,7 +163,7 @@ class _Air(StreamBlock):
         super().__init__(Ports(cell.aps * cell.antennas, vector=True), Ports(cell.users))
         self._cell = cell
 
-    def _process(self, array: Array) -> Array:
+    def _process(self, array: ComplexArray) -> ComplexArray:
         return self._cell.network.downlink(array.reshape(self._cell.aps, self._cell.antennas, -1))
 
 

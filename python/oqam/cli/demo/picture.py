@@ -4,14 +4,16 @@
 import io
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from scipy import signal
 
-from ..._checks import Array
 from ..._output import PendingFile
+from ..._types import ComplexArray, JsonObject
 from ...channel.geometry import Geometry
 from ...link import Link, Reception
 
@@ -35,8 +37,8 @@ class Condition(NamedTuple):
 class Glimpse:
     """The little that is kept of a run: its first samples and frames, and a reception each."""
 
-    sent: Array = field(default_factory=lambda: np.zeros(0))
-    received: Array = field(default_factory=lambda: np.zeros(0))
+    sent: ComplexArray = field(default_factory=lambda: np.zeros(0, np.complex64))
+    received: ComplexArray = field(default_factory=lambda: np.zeros(0, np.complex64))
     receptions: dict[int, Reception] = field(default_factory=dict)
     # The user, the start and the CFO of each, and whether its packet arrived.
     frames: list[tuple[int, float, float, bool]] = field(default_factory=list)
@@ -50,7 +52,7 @@ class Glimpse:
             )
 
 
-def uplink_figure(title: str, link: Link, seen: Glimpse, rows: list[dict[str, Any]]) -> Figure:
+def uplink_figure(title: str, link: Link, seen: Glimpse, rows: list[JsonObject]) -> Figure:
     """The spectrum, the first frames, and each user's constellation and channel."""
     users = len(rows)
     figure = Figure(figsize=(max(3 * users, 9) + 0.8, 9), dpi=110, layout="constrained")
@@ -79,7 +81,7 @@ def uplink_figure(title: str, link: Link, seen: Glimpse, rows: list[dict[str, An
 
 
 def downlink_figure(
-    title: str, geometry: Geometry, seen: Glimpse, rows: list[dict[str, Any]]
+    title: str, geometry: Geometry, seen: Glimpse, rows: list[JsonObject]
 ) -> Figure:
     """The map, and each user's constellation."""
     columns = -(-len(rows) // 2)
@@ -93,7 +95,7 @@ def downlink_figure(
     return figure
 
 
-def _map(axes: Any, geometry: Geometry) -> None:
+def _map(axes: Axes, geometry: Geometry) -> None:
     points = geometry.access_points
     for user, (place, gains) in enumerate(zip(geometry.users, geometry.gains_db.T, strict=True)):
         for point, amplitude in zip(points, 10 ** ((gains - gains.max()) / 20), strict=True):
@@ -114,7 +116,7 @@ def save_picture(path: Path, overwrite: bool, figure: Figure) -> None:
         file.write(png.getvalue())
 
 
-def _spectrum(axes: Any, link: Link, seen: Glimpse) -> None:
+def _spectrum(axes: Axes, link: Link, seen: Glimpse) -> None:
     curves = [(seen.sent, "sent by user 0", "C0"), (seen.received, "at antenna 0", "0.25")]
     reference = None
     for samples, label, colour in curves:
@@ -137,7 +139,7 @@ def _spectrum(axes: Any, link: Link, seen: Glimpse) -> None:
     axes.legend(loc="lower center", ncol=2)
 
 
-def _timeline(axes: Any, link: Link, seen: Glimpse, users: int) -> None:
+def _timeline(axes: Axes, link: Link, seen: Glimpse, users: int) -> None:
     milliseconds = 1e3 / link.sample_rate
     length, offsets = link.frame_length * milliseconds, dict.fromkeys(range(users), "not heard")
     for user, start, hertz, arrived in seen.frames:
@@ -150,9 +152,7 @@ def _timeline(axes: Any, link: Link, seen: Glimpse, users: int) -> None:
     axes.set_xlim(right=SAMPLES_SHOWN * milliseconds)
 
 
-def _constellation(
-    axes: Any, row: dict[str, Any], reception: Reception | None, colour: str
-) -> None:
+def _constellation(axes: Axes, row: JsonObject, reception: Reception | None, colour: str) -> None:
     outcome = "identical" if row["identical"] else "bytes lost"
     heard = "not heard" if row["sinr_db"] is None else f"SINR {row['sinr_db']:.1f} dB, {outcome}"
     name = "".join(c if c.isascii() and c.isprintable() else "?" for c in Path(row["sent"]).name)
@@ -167,7 +167,7 @@ def _constellation(
     axes.set_aspect("equal")
 
 
-def _channel(axes: Any, link: Link, reception: Reception) -> Any:
+def _channel(axes: Axes, link: Link, reception: Reception) -> AxesImage:
     m, taps = link.waveform.subcarriers, reception.channel
     # The estimate holds only on the active subcarriers.
     active = np.sort((link.waveform.active + m // 2) % m - m // 2)

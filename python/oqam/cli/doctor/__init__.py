@@ -62,7 +62,7 @@ _WHERE = "from gnuradio import oqam; print(oqam.__path__[0])"
 # A `make install` under a prefix that Python does not search is reached through sys.path alone.
 _LOOPBACK = """
 sys.path[:] = sys.argv[1:]
-from gnuradio.oqam.cli.doctor_loopback import run
+from gnuradio.oqam.cli.doctor.loopback import run
 print(run())
 """
 

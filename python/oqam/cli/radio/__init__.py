@@ -9,9 +9,10 @@ import argparse
 import contextlib
 import errno
 import shutil
-from typing import Any
+from collections.abc import Callable
 
 from ..._checks import real
+from ..._types import JsonObject
 from ...files import RecordingWriter
 from ...link import Link, Receiver
 from ...radio.presets import CLOCKS, PRESETS, Radio
@@ -47,7 +48,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "This has not run on hardware. Only tx transmits."
     actions = parser.add_subparsers(title="actions", metavar="ACTION", required=True)
 
-    def add(action: Any, summary: str, transmits: bool = False) -> argparse.ArgumentParser:
+    def add(
+        action: Callable[[argparse.Namespace], int], summary: str, transmits: bool = False
+    ) -> argparse.ArgumentParser:
         name = action.__name__.lstrip("_")
         own = actions.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
         own.set_defaults(action=action)
@@ -132,7 +135,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _radio(args: argparse.Namespace, usual_channels: int | None = None) -> Radio:
-    def make(channels: Any) -> Radio:
+    def make(channels: int | list[int]) -> Radio:
         own = options.given(args, "clock", "antenna", "subdev", "lead_in")
         tuning = args.sample_rate, args.frequency, args.gain
         return Radio(args.model, args.address, channels, *tuning, args=args.device_args, **own)
@@ -162,7 +165,7 @@ def _check(args: argparse.Namespace) -> int:
     return INCOMPLETE if result["problems"] else 0
 
 
-def _in_words(row: dict[str, Any]) -> dict[str, Any]:
+def _in_words(row: JsonObject) -> JsonObject:
     def word(key: str, value: bool) -> str:
         return (("missing", "present") if key == "pps" else ("unlocked", "locked"))[value]
 
@@ -222,7 +225,7 @@ def _rx(args: argparse.Namespace) -> int:
     return delivery.conclude(facts | {"receiver": method}, _capture_warnings(radio, facts), silence)
 
 
-def _capture_warnings(radio: Radio, facts: dict[str, Any]) -> list[str]:
+def _capture_warnings(radio: Radio, facts: JsonObject) -> list[str]:
     warnings = [
         f"channel {channel} clipped {count(clipped, 'time')}; lower --gain or add attenuation"
         for channel, clipped in zip(radio.channels, facts["clipped"], strict=True)

@@ -3,11 +3,10 @@
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 from gnuradio import gr
 
-from ..._checks import Array
+from ..._types import Array, ComplexArray, JsonObject, Option
 from ...blocks.core.base import Block
 from ...blocks.core.ports import Ports
 from ...blocks.core.stream import StreamBlock
@@ -47,7 +46,7 @@ class _Recorder(StreamBlock):
         self._writer, self._sample_rate = writer, rate
         self._next: int | None = None  # The radio's clock at the next sample, if none is lost.
 
-    def _process(self, array: Array) -> None:
+    def _process(self, array: ComplexArray) -> None:
         # With `gaps`, a tag falls on a chunk's first sample.
         for tag in self._input_tags(0, 1, TIME_KEY)[:1]:
             now = sample_at(tag.value, self._sample_rate)
@@ -60,7 +59,9 @@ class _Recorder(StreamBlock):
 
 
 def _run(
-    chain: Sequence[Any], enough: Callable[[], bool], unblock: Callable[[], None] = lambda: None
+    chain: Sequence[gr.basic_block],
+    enough: Callable[[], bool],
+    unblock: Callable[[], None] = lambda: None,
 ) -> None:
     """Runs the blocks in a row until they end, one fails, or there is `enough`.
 
@@ -90,8 +91,8 @@ def _run(
 
 @log_to_stderr()
 def _capture(
-    radio: Radio, samples: int | None, sink: Any, enough: Callable[[], bool]
-) -> dict[str, Any]:
+    radio: Radio, samples: int | None, sink: gr.basic_block, enough: Callable[[], bool]
+) -> JsonObject:
     """Ctrl-C only ends the capture, since what was heard cannot be had again."""
     source = usrp_array_source(radio, samples=samples, vector=True)
     seen = stalled = 0
@@ -121,7 +122,7 @@ def _capture(
     }
 
 
-def record(radio: Radio, writer: RecordingWriter, samples: int) -> dict[str, Any]:
+def record(radio: Radio, writer: RecordingWriter, samples: int) -> JsonObject:
     return _capture(radio, samples, _Recorder(writer, radio.sample_rate), lambda: False)
 
 
@@ -129,10 +130,10 @@ def receive(
     radio: Radio,
     link: Link,
     users: int,
-    method: dict[str, Any],
+    method: dict[str, Option],
     delivery: Delivery,
     samples: int | None,
-) -> tuple[dict[str, Any], str | None]:
+) -> tuple[JsonObject, str | None]:
     """Also says why, if no packet arrived."""
     receiver = packet_receiver(
         link, len(radio.channels), users, vector=True, callback=delivery.add, **method
@@ -142,7 +143,7 @@ def receive(
 
 
 @log_to_stderr()
-def send(radio: Radio, link: Link, sender: Sender, lead: float) -> dict[str, Any]:
+def send(radio: Radio, link: Link, sender: Sender, lead: float) -> JsonObject:
     sink = usrp_array_sink(radio, grid=link.frame_length, lead=lead, vector=True)
     _run([_Frames(len(radio.channels), sender.frames()), sink], lambda: False, sender.cancel)
     return {"frames": sink.bursts, "late": sink.late, "underruns": sink.underruns}

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ..._checks import Array
+from ..._types import ComplexArray, IntArray, Mask, RealArray
 from ...waveform import Waveform, synthesize
 from . import sequences
 
@@ -43,35 +43,35 @@ class Layout:
         return round(row * self.wf.hop) + len(self.wf.taps) // 2
 
     @cached_property
-    def _is_pilot(self) -> Array:
+    def _is_pilot(self) -> Mask:
         row, column = np.ogrid[: self.body_rows, : self.used]
         return (column + 5 * row) % PILOT_SPACING == 0
 
     @cached_property
-    def pilot_slots(self) -> Array:
+    def pilot_slots(self) -> IntArray:
         """Indices into the flattened body."""
         return np.flatnonzero(self._is_pilot)
 
     @cached_property
-    def data_slots(self) -> Array:
+    def data_slots(self) -> IntArray:
         """Those of the header, then those of the payload."""
         return np.flatnonzero(~self._is_pilot)
 
     @cached_property
-    def is_data(self) -> Array:
+    def is_data(self) -> Mask:
         """`data_slots` as a mask, which NumPy fills several times faster."""
         return ~self._is_pilot.ravel()
 
-    def pilots(self, user: int) -> Array:
+    def pilots(self, user: int) -> RealArray:
         return sequences.signs(f"pilots {user}", len(self.pilot_slots))
 
-    def preamble(self, user: int) -> Array:
+    def preamble(self, user: int) -> RealArray:
         """The known rows, sync included: (preamble_rows, used)."""
         sync = sequences.signs("sync", self.sync_rows * self.used)
         own = sequences.signs(f"preamble {user}", self.preamble_rows * self.used - len(sync))
         return np.concatenate([sync, own]).reshape(-1, self.used)
 
-    def spread(self, grid: Array, symbols: Array) -> None:
+    def spread(self, grid: RealArray, symbols: RealArray) -> None:
         """Puts a grid (rows, used) on its subcarriers of `symbols` (rows, M)."""
         if len(self._runs) > 8:
             symbols[:, self.columns] = grid
@@ -85,7 +85,7 @@ class Layout:
         breaks = np.flatnonzero(np.diff(self.columns) != 1) + 1
         return list(itertools.pairwise([0, *breaks.tolist(), self.used]))
 
-    def modulate(self, grid: Array) -> Array:
+    def modulate(self, grid: RealArray) -> ComplexArray:
         """The samples of a grid (rows, used)."""
         symbols = np.zeros((len(grid), self.wf.subcarriers), np.float32)
         self.spread(grid, symbols)

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _kernels
-from ..._checks import Array, whole
+from ..._checks import whole
+from ..._types import Array, IntArray, RealArray
 from ...waveform import pam
 from ...waveform.mapping import bits_per_level
 from . import coding, sequences
@@ -103,12 +104,12 @@ def parse_header(block: bytes, user: int, slots: int) -> Header | None:
     return header if size <= capacity(slots, mode) else None
 
 
-def encode_header(header: Header) -> Array:
+def encode_header(header: Header) -> RealArray:
     """The levels of the header's slots."""
     return _encoder(f"header {header.user}", _HEADER_MODE, HEADER_SLOTS)(_sealed(header.pack()))
 
 
-def encode_packet(packet: Packet, mode: Mode, slots: int) -> Array:
+def encode_packet(packet: Packet, mode: Mode, slots: int) -> RealArray:
     """The levels of the header's slots and of `slots` more for the payload."""
     header = Header(packet.user, mode, packet.last, len(packet.payload), packet.sequence)
     block = _sealed(packet.payload, header.pack())
@@ -155,7 +156,7 @@ def _block_code(label: str, mode: Mode, slots: int) -> _BlockCode:
     return levels, signs, sequences.permutation(slots * depth), code
 
 
-def _symbol_order(slots: int, depth: int) -> Array:
+def _symbol_order(slots: int, depth: int) -> IntArray:
     """Each code bit's place, if a QAM symbol's bits go to two slots in turn. Whole slots are
     interleaved, since the LDPC code has chosen which of its bits get a level's surest.
     """

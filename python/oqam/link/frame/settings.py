@@ -3,12 +3,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import real, whole
+from ..._types import JsonObject, Option
 from ...waveform.settings import Waveform, require_waveform
 from . import packets
 from .coding import CONVOLUTIONAL, FORMATS, Mode, checked_mode
@@ -102,7 +102,7 @@ class Link:
         """The most bytes in a packet."""
         return packets.capacity(frame_layout(self).payload_slots, mode_of(self))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         """The settings as plain data for JSON, with the frame format, which implies the code."""
         wf = self.waveform
         return {
@@ -115,7 +115,7 @@ class Link:
         }
 
     @classmethod
-    def from_dict(cls, settings: Mapping[str, Any]) -> "Link":
+    def from_dict(cls, settings: Mapping[str, Option]) -> "Link":
         """The inverse of `to_dict`."""
         try:
             codes = [code for code, known in FORMATS.items() if known == settings["frame_format"]]

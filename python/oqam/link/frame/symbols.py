@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from ..._checks import Array
+from ..._types import Mask, RealArray
 from . import sequences
 from .coding import Mode
 from .layout import HEADER_SLOTS, Layout
@@ -21,7 +21,7 @@ class SymbolFrame:
 
     def __init__(self, layout: Layout, user: int) -> None:
         self.layout, self.user = layout, user
-        free: Array = np.zeros(layout.body_rows * layout.used, bool)
+        free: Mask = np.zeros(layout.body_rows * layout.used, bool)
         free[layout.data_slots[HEADER_SLOTS:]] = True
         free = free.reshape(-1, layout.used)
         self.carried = int(free.sum(axis=0).min()) // 2 * 2
@@ -37,7 +37,7 @@ class SymbolFrame:
         filler = sequences.signs(f"filler {user}", int(free.sum()))
         self._blank[layout.body_row :][free] = filler
 
-    def pack(self, symbols: Array, number: int) -> Array:
+    def pack(self, symbols: RealArray, number: int) -> RealArray:
         """(carried, M) to (period, M)."""
         layout, grid = self.layout, self._blank.copy()
         body = grid[layout.body_row :].ravel()
@@ -48,7 +48,7 @@ class SymbolFrame:
         layout.spread(grid, frame[: layout.rows])
         return frame
 
-    def unpack(self, grid: Array) -> Array:
+    def unpack(self, grid: RealArray) -> RealArray:
         """A frame's grid (rows, used) to (carried, M)."""
         layout = self.layout
         symbols = np.zeros((self.carried, layout.wf.subcarriers), np.float32)

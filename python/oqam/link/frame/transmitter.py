@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..._checks import Array
+from ..._types import ComplexArray, RealArray
 from .coding import Mode
 from .layout import Layout
 from .packets import Packet, encode_packet
@@ -15,19 +15,19 @@ PEAK = 0.7
 
 
 @lru_cache(maxsize=8)
-def _known_grid(layout: Layout, user: int) -> Array:
+def _known_grid(layout: Layout, user: int) -> RealArray:
     grid = np.zeros((layout.rows, layout.used), np.float32)
     grid[: layout.preamble_rows] = layout.preamble(user)
     grid[layout.body_row :].ravel()[layout.pilot_slots] = layout.pilots(user)
     return grid
 
 
-def known_grid(layout: Layout, user: int) -> Array:
+def known_grid(layout: Layout, user: int) -> RealArray:
     """A frame's preamble and pilots, with zeros elsewhere: (rows, active subcarriers)."""
     return _known_grid(layout, user).copy()
 
 
-def frame_grid(layout: Layout, packet: Packet, mode: Mode) -> Array:
+def frame_grid(layout: Layout, packet: Packet, mode: Mode) -> RealArray:
     """The frame's unit-power symbols, (rows, active subcarriers)."""
     grid = known_grid(layout, packet.user)
     body = grid[layout.body_row :].ravel()
@@ -35,7 +35,7 @@ def frame_grid(layout: Layout, packet: Packet, mode: Mode) -> Array:
     return grid
 
 
-def checked_grid(link: Link, packet: Packet) -> Array:
+def checked_grid(link: Link, packet: Packet) -> RealArray:
     """`frame_grid` in the link's own mode, for a packet that fits."""
     if not isinstance(packet, Packet):
         raise ValueError(f"expected an oqam.Packet, not {type(packet).__name__}")
@@ -53,7 +53,7 @@ def amplitude(layout: Layout) -> float:
     return float(np.sqrt(TRANSMIT_POWER * layout.wf.hop / layout.used))
 
 
-def transmit(link: Link, packet: Packet) -> Array:
+def transmit(link: Link, packet: Packet) -> ComplexArray:
     """The samples of one packet's frame, as docs/frame.md specifies it.
 
         x = 0.15·√(M / 2U)·synthesize(a)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._checks import Array
+from ..._types import RealArray
 from ...waveform.banks import analysis_bank
 from ..frame.layout import HEADER_SLOTS, PILOT_SPACING
 from ..frame.packets import HEADER_BYTES, header_decoder, parse_header
@@ -23,7 +23,7 @@ _SUREST_BIT = 30.0
 
 class Deframed(NamedTuple):
     number: int
-    symbols: Array | None  # (carried, M), or None for a lost frame
+    symbols: RealArray | None  # (carried, M), or None for a lost frame
 
 
 class Deframer:
@@ -32,13 +32,13 @@ class Deframer:
     def __init__(self, frame: SymbolFrame) -> None:
         self._frame, layout = frame, frame.layout
         self._own = frame.known[layout.sync_rows : layout.preamble_rows]
-        self._held: Array = np.zeros((0, layout.used), np.float32)
+        self._held: RealArray = np.zeros((0, layout.used), np.float32)
         # The next frame's number, and the row of `_held` at which it is due.
         self._number = self._due = 0
         self._patience = _FIRST_PATIENCE * frame.period
         self._tracker = _Tracker(frame)
 
-    def process(self, rows: Array) -> Iterator[Deframed]:
+    def process(self, rows: RealArray) -> Iterator[Deframed]:
         """Takes half-symbols (n, M)."""
         layout = self._frame.layout
         rows = np.nan_to_num(rows[:, layout.columns], posinf=0, neginf=0).clip(-1e6, 1e6)
@@ -108,14 +108,13 @@ class _Tracker:
         # A clock's drift, as a phase that grows with time and with frequency.
         self._drift = np.outer(self._rows / layout.rows, layout.frequencies)
 
-    def _at_knots(self, values: Array) -> Array:
+    def _at_knots(self, values: RealArray) -> RealArray:
         """Sums of the known symbols' values, each shared between its two knots."""
         count, after = len(self._knots), values * self._share
-        return np.bincount(self._before, values - after, count) + np.bincount(
-            self._before + 1, after, count
-        )
+        first = np.bincount(self._before, values - after, count)
+        return np.asarray(first + np.bincount(self._before + 1, after, count), float)
 
-    def __call__(self, grid: Array) -> tuple[Array, Array]:
+    def __call__(self, grid: RealArray) -> tuple[RealArray, RealArray]:
         """The grid (rows, used) with its phase taken out, and each column's error variance."""
         layout, slots, known = self._layout, self._slots, self._known[self._slots]
         whole = analysis_bank(layout.wf, 1).complex(layout.modulate(grid)[None])[0]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, signal
 
-from ..._checks import Array
+from ..._types import Array, ComplexArray
 from ...channel.conversion import Conversion, convert
 from ...waveform.prototypes import PROTOTYPES
 from ..frame.settings import MAX_LINK_USERS, Link, guarded_waveform
@@ -48,12 +48,12 @@ class Evidence:
         half = max(3 * link.frame_length // 2, 2**16) * max(1, *(way.ratio for way in self._ways))
         self._half = min(int(half), 2**22 // max(antennas, 2))
         self._pieces: list[Array] = []
-        self._previous: Array = np.zeros((0, 0), np.complex64)
+        self._previous: ComplexArray = np.zeros((0, 0), np.complex64)
         self._loudest = self._previous
         self._energy, self._previous_energy, self._held = -1.0, 0.0, 0
         self._damaged: list[float] = []
 
-    def add(self, samples: Array) -> None:
+    def add(self, samples: ComplexArray) -> None:
         """Takes (antennas, n), and copies what it keeps."""
         done = 0
         while done < samples.shape[1]:
@@ -83,7 +83,7 @@ class Evidence:
         self._previous, self._previous_energy, self._pieces, self._held = piece, energy, [], 0
 
     @property
-    def samples(self) -> Array:
+    def samples(self) -> ComplexArray:
         if self._pieces:
             self._weigh()
         return self._loudest
@@ -140,7 +140,7 @@ class Evidence:
 
     def _with_this_link(
         self,
-        y: Array,
+        y: ComplexArray,
         way: Conversion,
         bands: Sequence[_Band],
         users: Sequence[int],
@@ -176,7 +176,7 @@ class Evidence:
         return None
 
 
-def _bands(y: Array) -> list[_Band]:
+def _bands(y: ComplexArray) -> list[_Band]:
     """The stretches of the spectrum that stand out of the noise, the widest first."""
     size = min(1024, y.shape[1])
     density = signal.welch(y, nperseg=size, return_onesided=False)[1].mean(axis=0)
@@ -196,7 +196,7 @@ def _bands(y: Array) -> list[_Band]:
     ]
 
 
-def heard(link: Link, y: Array, search: float | None = None) -> list[Reception]:
+def heard(link: Link, y: ComplexArray, search: float | None = None) -> list[Reception]:
     """Any user's frames, at the first try."""
     receiver = Receiver(link, len(y), MAX_LINK_USERS, cancel=False, max_frequency_offset=search)
     return receiver.process(y) + receiver.flush()
@@ -228,7 +228,7 @@ def _other_links(link: Link, band: _Band | None) -> Iterator[tuple[str, Link]]:
             )
 
 
-def _with_other_links(link: Link, y: Array) -> str | None:
+def _with_other_links(link: Link, y: ComplexArray) -> str | None:
     if y.shape[1] < 1024:
         return None
     for words, other in _other_links(link, next(iter(_bands(y)), None)):

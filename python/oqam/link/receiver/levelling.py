@@ -5,7 +5,7 @@ import numpy as np
 from scipy.signal import savgol_filter
 
 from ... import _kernels
-from ..._checks import Array
+from ..._types import ComplexArray, RealArray
 from .demodulation import Demodulator
 from .estimation import Estimator
 from .flight import Attempt, Flight
@@ -57,7 +57,7 @@ class Levelling:
                 own.frame.values[:] = flight.frame.values
         return gained
 
-    def _gains(self, samples: Array) -> Array | None:
+    def _gains(self, samples: ComplexArray) -> RealArray | None:
         """What to multiply the samples by, if the power at some antenna is far from even."""
         runs = samples[:, : len(self._times) * self._run].reshape(len(samples), -1, self._run)
         powers = np.mean(np.abs(runs[:, self._full]).astype(float) ** 2, axis=2)

@@ -7,8 +7,9 @@ from typing import cast
 
 from numpy.typing import ArrayLike
 
-from ..._checks import Array, numeric
+from ..._checks import numeric
 from ..._rows import Rows
+from ..._types import Array, ComplexArray
 from ..frame.packets import Packet, user_numbers
 from ..frame.settings import Link
 from .demodulation import Demodulator
@@ -164,7 +165,7 @@ class Receiver:
         return abs(reception.start - start) < self._timeline.span / 2 and packet == reception.packet
 
 
-def checked_samples(samples: ArrayLike, stages: Stages) -> Array:
+def checked_samples(samples: ArrayLike, stages: Stages) -> ComplexArray:
     if isinstance(samples, Rows):
         array = cast(Array, samples)
     else:

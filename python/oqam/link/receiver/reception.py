@@ -5,7 +5,7 @@ import cmath
 import math
 from dataclasses import dataclass, field
 
-from ..._checks import Array
+from ..._types import ComplexArray
 from ..frame.coding import CONVOLUTIONAL, Mode
 from ..frame.layout import HEADER_SLOTS
 from ..frame.packets import Packet, capacity
@@ -47,8 +47,8 @@ class Reception:
     sinr_db: float
     frequency_offset: float
     power_db: float
-    channel: Array = field(repr=False)
-    symbols: Array = field(repr=False)
+    channel: ComplexArray = field(repr=False)
+    symbols: ComplexArray = field(repr=False)
     modulation: str | None = None
     rate: str | None = None
     length: int | None = None

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..._checks import Array
+from ..._types import ComplexArray, IntArray, RealArray
 from ..frame.packets import user_numbers
 from ..frame.settings import Link
 from .demodulation import Demodulator
@@ -28,11 +28,11 @@ class Sounding(NamedTuple):
     """
 
     sample: int
-    h: Array  # (antennas, users, taps)
+    h: ComplexArray  # (antennas, users, taps)
     noise_var: float
-    delays: Array  # the tap that each user's symbol timing follows
-    cycles: Array  # frequency offsets, in cycles a sample
-    covariance: Array | None = None  # (bins, antennas, antennas), if the noise is not white
+    delays: IntArray  # the tap that each user's symbol timing follows
+    cycles: RealArray  # frequency offsets, in cycles a sample
+    covariance: ComplexArray | None = None  # (bins, antennas, antennas), if the noise is not white
 
 
 class _Heard(NamedTuple):
@@ -40,7 +40,7 @@ class _Heard(NamedTuple):
 
     flight: Flight
     end: int
-    taps: Array
+    taps: ComplexArray
     delay: int
     cycles: float
 
@@ -71,7 +71,7 @@ class Sounder:
         """No sounding that is still to come has a `sample` before this, unless samples are lost."""
         return max(self._timeline.settled - 2 * self._stages.tuning.path_reach, 0)
 
-    def process(self, samples: Array) -> list[Sounding]:
+    def process(self, samples: ComplexArray) -> list[Sounding]:
         return list(self._soundings(self._timeline.process(samples)))
 
     def flush(self) -> list[Sounding]:
@@ -117,7 +117,7 @@ class Sounder:
         floor = 2 * stages.tuning.noise_floor * float(np.sum(np.abs(h) ** 2)) / stages.antennas
         return Sounding(sample, h, max(noise_var, floor), delays, offsets, covariance)
 
-    def _noise(self, flights: list[Flight]) -> tuple[float, Array | None]:
+    def _noise(self, flights: list[Flight]) -> tuple[float, ComplexArray | None]:
         """The noise power and, under interference, its covariance.
 
         Each preamble also saw the payloads of earlier frames, which an equalizer must not null. The
@@ -137,4 +137,4 @@ class Sounder:
             groups = ((2 * groups + np.roll(groups, 1, 0) + np.roll(groups, -1, 0)) / 4)[::2]
         covariance = groups[:, 0] if groups.shape[1] == 1 else [block_diag(*g) for g in groups]
         covariance = np.asarray(covariance)[:, :antennas, :antennas]
-        return float(noise_var), (covariance + covariance.conj().swapaxes(1, 2)) / 2
+        return float(noise_var), np.asarray((covariance + covariance.conj().swapaxes(1, 2)) / 2)

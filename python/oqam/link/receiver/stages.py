@@ -92,7 +92,7 @@ class Stages:
         alone = np.sinc(2 * doppler * time)
         covariance = np.sinc(2 * doppler * (time[:, None] - time)) - alone - alone[:, None] + 1
         powers, modes = np.linalg.eigh(covariance / len(time))
-        count = min(np.count_nonzero(powers > 3e-4 * powers[-1]), t.most_modes - 1)
+        count = min(int(np.count_nonzero(powers > 3e-4 * powers[-1])), t.most_modes - 1)
         rows = np.arange(layout.rows + 1)
         shapes = [np.interp(rows, knots, mode) * math.sqrt(len(time)) for mode in modes.T[::-1]]
         return _kernels.Motion([np.ones(len(rows)), *shapes[:count]], [1, *powers[::-1][:count]])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _kernels
-from ..._checks import Array
+from ..._types import ComplexArray
 from .calm import Calm, IdleProbe
 from .estimation import Estimator
 from .flight import Attempt, Estimate, Flight
@@ -77,7 +77,7 @@ class Timeline:
         waiting = [flight.start for flight in self.flights if flight.due is not None]
         return min([*waiting, *self._searched.values()]) - self._stages.together
 
-    def process(self, samples: Array) -> Iterator[list[Flight]]:
+    def process(self, samples: ComplexArray) -> Iterator[list[Flight]]:
         """Takes (antennas, n), and yields frames as they fall due.
 
         The caller must `finish` each, or move its `due` later, before it asks for the next.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._checks import Array
+from ..._types import Array, ComplexArray
 from ...channel.conversion import Conversion, Converter
 from ..frame.settings import Link
 from .receiver import Receiver
@@ -34,7 +34,7 @@ class _Trial:
         self._converter = Converter(view.conversion, antennas)
         self.receptions: list[Reception] = []
 
-    def take(self, samples: Array | None) -> None:
+    def take(self, samples: ComplexArray | None) -> None:
         """None is a gap, or the end."""
         if samples is None:
             self.receptions += self._receiver.process(self._converter.flush())
@@ -70,14 +70,14 @@ class ViewReceiver:
     def view(self) -> View:
         return self._trials[0].view
 
-    def process(self, samples: Array) -> list[Reception]:
+    def process(self, samples: ComplexArray) -> list[Reception]:
         return self._take(samples, last=False)
 
     def flush(self, last: bool = True) -> list[Reception]:
         """At the end of the stream, or else at a gap in it."""
         return self._take(None, last)
 
-    def _take(self, samples: Array | None, last: bool) -> list[Reception]:
+    def _take(self, samples: ComplexArray | None, last: bool) -> list[Reception]:
         self._trials[0].take(samples)
         if self._undecided():
             self._backlog.append(samples)

@@ -2,14 +2,14 @@
 """An access point of a TDD downlink: it measures the users' preambles and precodes their frames."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _kernels
-from ..._checks import Array, numeric, real, whole
+from ..._checks import numeric, real, whole
 from ..._threads import using
+from ..._types import ComplexArray, Option, RealArray
 from ...downlink.calibration import Calibration, as_downlink
 from ...downlink.methods import design
 from ...downlink.precoder import Precoder
@@ -25,7 +25,7 @@ def _slot_length(layout: Layout) -> int:
     return layout.wf.length(layout.preamble_rows) + 2 * layout.reach
 
 
-def sounding(link: Link, user: int) -> Array:
+def sounding(link: Link, user: int) -> ComplexArray:
     """What a user sends in the uplink slot: the start of its frames, and then silence.
 
     That is `synthesize` of the sync and the user's preamble, at the level of docs/frame.md.
@@ -66,7 +66,7 @@ class AccessPoint:
         power: float = TRANSMIT_POWER,
         max_frequency_offset: float | None = None,
         threads: int | None = None,
-        **options: Any,
+        **options: Option,
     ) -> None:
         self._link, self._layout = link, frame_layout(link)
         layout, self._method = self._layout, method
@@ -123,7 +123,7 @@ class AccessPoint:
         self._h = h[kept, :, skipped:] / np.sqrt(levels[kept, None, None])
         return sorted(self._heard)
 
-    def transmit(self, packets: Iterable[Packet]) -> Array:
+    def transmit(self, packets: Iterable[Packet]) -> ComplexArray:
         """One frame (antennas, frame_length), with at most one packet for each user.
 
         A user that the last slot did not hold is left out. No peak is above 0.7.
@@ -142,13 +142,13 @@ class AccessPoint:
             return self._precoded(symbols)
         return np.zeros((self._antennas, self.frame_length), np.complex64)
 
-    def _precoded(self, symbols: Array) -> Array:
+    def _precoded(self, symbols: RealArray) -> ComplexArray:
         wf, end = self._layout.wf, self._advance + self.frame_length
         with using(self._threads):
             if self._precoder is None:
                 self._precoder = design(self._method, wf, self._h, gain=1e6, **self._options)
             made = self._precoder.length(symbols.shape[1])
-            x: Array = np.empty((self._antennas, max(made, end)), np.complex64)
+            x: ComplexArray = np.empty((self._antennas, max(made, end)), np.complex64)
             x[:, made:] = 0
             self._precoder.run(symbols, x[:, :made])
         x = x[:, self._advance : end]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ... import _kernels
-from ..._checks import Array
+from ..._types import ComplexArray
 from ..receiver.estimation import Estimator
 from ..receiver.flight import Estimate
 from ..receiver.stages import Stages
@@ -31,7 +31,7 @@ class Listener:
         self._stream = _kernels.Stream(stages.antennas, slot_length)
         self._last: _Slot | None = None
 
-    def __call__(self, slot: Array) -> tuple[list[int], Array]:
+    def __call__(self, slot: ComplexArray) -> tuple[list[int], ComplexArray]:
         """The users that were heard, and their taps (antennas, users, taps), to a common scale.
 
         Whatever error each access point makes in a user's CFO, all agree on its phase, because that
@@ -93,8 +93,8 @@ class Listener:
         return frames
 
     def _beside_interference(
-        self, h: Array, frames: list[_kernels.Frame], noise: _kernels.Noise
-    ) -> Array:
+        self, h: ComplexArray, frames: list[_kernels.Frame], noise: _kernels.Noise
+    ) -> ComplexArray:
         """h without its parts in the directions of interferers, where the slot did not show it.
 
         A precoder for what remains sends nothing that way, so the unknown parts do not matter.

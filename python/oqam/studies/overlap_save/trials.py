@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from ..._checks import Array, whole
+from ..._checks import whole
+from ..._types import Array, ComplexArray, IntArray, RealArray
 from ...mimo.problem import checked_problem
 from ...mimo.response import arrivals
 from ...mimo.weights import SAMPLE_POWER
@@ -46,12 +47,12 @@ def _waveform(s: Settings, prototype: str = "npr1") -> Waveform:
     return Waveform(s["subcarriers"], prototype, active=np.arange(count) - count // 2)
 
 
-def _channel(s: Settings, rng: Generator, antennas: int, users: int) -> Array:
+def _channel(s: Settings, rng: Generator, antennas: int, users: int) -> ComplexArray:
     options = {key: s[key] for key in ("sample_rate", "delay_spread", "correlation")}
     return channels.draw(s, rng, antennas, users, s["profile"], fractional=False, **options)
 
 
-def _symbols(s: Settings, wf: Waveform, rng: Generator, users: int) -> tuple[Array, slice]:
+def _symbols(s: Settings, wf: Waveform, rng: Generator, users: int) -> tuple[RealArray, slice]:
     """Symbols, and the whole blocks of them to judge: those with neighbours on both sides."""
     pair = 2 * whole("block_symbols", s["block_symbols"], 1, 64)
     rows = -(-whole("half_symbols", s["half_symbols"], 1, 10**4) // pair) * pair
@@ -60,7 +61,7 @@ def _symbols(s: Settings, wf: Waveform, rng: Generator, users: int) -> tuple[Arr
     return a, slice(edge, edge + rows)
 
 
-def _send(s: Settings, scheme: Scheme, wf: Waveform, a: Array) -> Array:
+def _send(s: Settings, scheme: Scheme, wf: Waveform, a: RealArray) -> ComplexArray:
     return ofdm_modulate(wf, as_qam(a), s["prefix"]) if scheme.ofdm else synthesize(wf, a)
 
 
@@ -68,11 +69,11 @@ def _receive(
     s: Settings,
     scheme: Scheme,
     wf: Waveform,
-    y: Array,
-    h: Array,
+    y: ComplexArray,
+    h: ComplexArray,
     rows: int,
     delays: int | None = None,
-) -> Array:
+) -> RealArray:
     """Zero forcing, as half-symbols (users, rows, M) for OFDM too."""
     if scheme.ofdm:
         return staggered(ofdm_receive(wf, y, h, rows // 2, s["prefix"], delays=delays))
@@ -84,11 +85,11 @@ def _receive(
         return receive(wf, y, h, rows, scheme.method, delays=delays, **scheme.options(s))
 
 
-def _power(wf: Waveform, error: Array) -> float:
+def _power(wf: Waveform, error: RealArray) -> float:
     return float(np.mean(error[..., wf.active] ** 2))
 
 
-def _mean_timing(h: Array) -> int:
+def _mean_timing(h: ComplexArray) -> int:
     return round(float(arrivals(h)[0].mean()))
 
 
@@ -130,15 +131,15 @@ def frequency_trial(s: Settings, offset: float, rng: Generator) -> Sums:
     a, judged = _symbols(s, wf, rng, s["users"])
     rows, block = np.arange(a.shape[1]), s["block_symbols"]
 
-    def turns(samples: Array) -> Array:
+    def turns(samples: RealArray | IntArray) -> ComplexArray:
         return np.asarray(np.exp(2j * np.pi * offset * samples / wf.subcarriers))
 
-    def heard(scheme: Scheme) -> Array:
+    def heard(scheme: Scheme) -> ComplexArray:
         x = _send(s, scheme, wf, a)
         return through(h, x * turns(np.arange(x.shape[1])))
 
     problem = replace(checked_problem(wf, h), keep_imaginary=True)
-    y, got = heard(OS), {}
+    y, got = heard(OS), dict[Scheme, RealArray]()
     for scheme in OS, BLOCK, PER_BLOCK:
         z = run(design(scheme.method, problem, **scheme.options(s)), problem, y, len(rows))
         middle = rows // block * block + (block - 1) / 2 if scheme.phase_per_block else rows
@@ -167,11 +168,11 @@ def _counts(
     s: Settings,
     scheme: Scheme,
     wf: Waveform,
-    a: Array,
-    clean: Array,
-    unit: Array,
+    a: RealArray,
+    clean: RealArray,
+    unit: RealArray,
     levels: list[float],
-) -> tuple[Array, Array]:
+) -> tuple[IntArray, IntArray]:
     """Bit errors and bits at each Eb/N0, from the estimates of the signal and of unit noise.
 
     Zero forcing is linear, so one pass of each serves every level.
@@ -184,7 +185,8 @@ def _counts(
 
 
 def asynchronous_trial(s: Settings, levels: list[float], rng: Generator) -> Sums:
-    wf, sums = _waveform(s), {}
+    wf = _waveform(s)
+    sums: Sums = {}
     a, judged = _symbols(s, wf, rng, s["users"])
     lates = rng.integers(0, whole("latest", s["latest"], 0, 10**4) + 1, (len(a),))
     for panel, factor in ("few", 1), ("many", 4):
@@ -207,7 +209,7 @@ def asynchronous_trial(s: Settings, levels: list[float], rng: Generator) -> Sums
     return sums
 
 
-def _exponential(s: Settings) -> Array:
+def _exponential(s: Settings) -> RealArray:
     taps = whole("exponential_taps", s["exponential_taps"], 1, 4096)
     powers = np.exp(-s["exponential_decay"] * np.arange(taps))
     return np.asarray(powers / powers.sum())
@@ -252,7 +254,7 @@ def saturation_theory(s: Settings, _: int) -> dict[Curve, float]:
 
 def _neighbours(
     s: Settings, guards: list[int], levels: list[float], rng: Generator
-) -> Iterator[tuple[str, Scheme, int, tuple[Array, Array]]]:
+) -> Iterator[tuple[str, Scheme, int, tuple[IntArray, IntArray]]]:
     """Panel, receiver, guard and `_counts` for a band alone, and between two others."""
     wf, h = _waveform(s), _channel(s, rng, s["antennas"], 3)
     own, others = h[:, :1], delayed(h[:, 1:], rng.integers(0, wf.subcarriers + s["prefix"], 2))
@@ -295,7 +297,7 @@ def guards_trial(s: Settings, guards: list[int], rng: Generator) -> Sums:
     for panel, scheme, _, counts in _neighbours(s, guards, s["eb_n0_db"], rng):
         for level, pair in zip(s["eb_n0_db"], np.transpose(counts), strict=True):
             points.setdefault(Curve(f"{scheme}, {level:g} dB", panel), []).append(pair)
-    sums: Sums = {curve: tuple(np.transpose(pairs)) for curve, pairs in points.items()}
+    sums = {curve: tuple(np.transpose(pairs)) for curve, pairs in points.items()}
     for level in (f"{level:g} dB" for level in s["eb_n0_db"]):
         for scheme in OS, BLOCK:
             errors = sums[Curve(f"{scheme}, {level}", "equal")][0]

@@ -2,14 +2,16 @@
 """The trials and the theory lines of the precoding figures."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import ArrayLike
 
-from ..._checks import Array, whole
+from ..._checks import whole
+from ..._types import Array, ComplexArray, IntArray, Option, RealArray
 from ...channel.geometry import Geometry
 from ...downlink.methods import precode
 from ...downlink.ofdm import ofdm_precode
@@ -29,6 +31,7 @@ POWERS_ADDED = "(13) on the drawn channels"
 LOSSES = {"three-slope": "three-slope path loss", "equal": "equal gains"}
 # Half-symbols at each end that lack neighbours, and so some interference.
 _EDGE = 4
+_Rate = TypeVar("_Rate")
 
 
 @dataclass(frozen=True)
@@ -36,12 +39,12 @@ class _Cell:
     """One draw of the positions and the fading."""
 
     wf: Waveform
-    h: Array  # (aps, users, antennas, taps)
-    offsets: Array
-    gains: Array
-    profile: Array
+    h: ComplexArray  # (aps, users, antennas, taps)
+    offsets: IntArray
+    gains: RealArray
+    profile: RealArray
 
-    def heard(self, x: Array) -> Array:
+    def heard(self, x: ComplexArray) -> ComplexArray:
         """What the users hear of each access point, (aps, users, samples)."""
         return np.array(
             [
@@ -50,14 +53,14 @@ class _Cell:
             ]
         )
 
-    def fbmc(self, a: Array, **options: Any) -> Array:
+    def fbmc(self, a: RealArray, **options: Option) -> RealArray:
         """Each access point's part of the users' estimates."""
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "offsets and channel delays")
             x, lead = precode(self.wf, a, self.h, self.offsets, "multiple_interpolation", **options)
         return analyze(self.wf, self.heard(x)[..., lead:], a.shape[1])
 
-    def ofdm(self, a: Array, prefix: int, combiner: str) -> Array:
+    def ofdm(self, a: RealArray, prefix: int, combiner: str) -> RealArray:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "offsets and channel delays")
             x, _ = ofdm_precode(self.wf, as_qam(a), self.h, self.offsets, prefix, combiner=combiner)
@@ -65,7 +68,9 @@ class _Cell:
         plain = np.eye(len(a))[..., None]
         return staggered(ofdm_receive(self.wf, self.heard(x).sum(0), plain, None, prefix, delays=0))
 
-    def closed_form(self, function: Any, noise_var: Any, **options: Any) -> Any:
+    def closed_form(
+        self, function: Callable[..., _Rate], noise_var: ArrayLike, **options: Option
+    ) -> _Rate:
         scene = self.wf, self.profile, self.offsets, self.h.shape[2]
         return function(*scene, noise_var, gains=self.gains, **options)
 
@@ -101,12 +106,12 @@ def _precoders(s: Settings) -> list[_Precoder]:
     ]
 
 
-def _symbols(s: Settings, cell: _Cell, rng: Generator, modulation: str = "qpsk") -> Array:
+def _symbols(s: Settings, cell: _Cell, rng: Generator, modulation: str = "qpsk") -> RealArray:
     rows = whole("half_symbols", s["half_symbols"], 2, 10**4) + 2 * _EDGE
     return random_symbols(cell.wf, rng, s["users"], rows, modulation)
 
 
-def _measured_rate(got: Array, a: Array, noise_var: Any) -> Array:
+def _measured_rate(got: RealArray, a: RealArray, noise_var: ArrayLike) -> RealArray:
     """The mean of log2(1 + SINR), from each subcarrier's own gain and interference.
 
     If `got` has a part for each access point, their powers are added, as in (13).
@@ -122,8 +127,8 @@ def _measured_rate(got: Array, a: Array, noise_var: Any) -> Array:
 
 
 def _rates(
-    s: Settings, cell: _Cell, a: Array, combiner: str, snrs_db: Any, panel: str
-) -> dict[Curve, Array]:
+    s: Settings, cell: _Cell, a: RealArray, combiner: str, snrs_db: list[float], panel: str
+) -> dict[Curve, RealArray]:
     # In the paper every access point gives the whole symbol, not its share of it.
     noises = 10 ** (-np.array(snrs_db, float) / 10) / len(cell.h) ** 2
     rates = {}

@@ -1,12 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The trials and the theory lines of the two-stage figures."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ... import theory
-from ..._checks import MAX_USERS, Array, real, whole
+from ..._checks import MAX_USERS, real, whole
+from ..._types import Option, RealArray
 from ...uplink.ofdm import ofdm_receive
 from ...waveform import Waveform
 from ...waveform.mapping import as_qam
@@ -46,7 +47,7 @@ def _names(s: Settings) -> list[str]:
     return [list(PROFILES)[u // 2 % 4] for u in range(whole("users", s["users"], 1, MAX_USERS))]
 
 
-def _powers(s: Settings, names: list[str]) -> Array:
+def _powers(s: Settings, names: list[str]) -> RealArray:
     return theory.tap_powers(names, sample_rate=s["sample_rate"])
 
 
@@ -56,9 +57,9 @@ def _burst(s: Settings, antennas: int, names: list[str], rng: np.random.Generato
     return Burst(Waveform(s["subcarriers"]), h, s["half_symbols"], rng, s.get("levels", 2))
 
 
-def _options(s: Settings, scheme: Scheme) -> dict[str, Any]:
+def _options(s: Settings, scheme: Scheme) -> dict[str, Option]:
     """A scheme with zero forcing. The PDP equalizer is told the true profiles, if there are any."""
-    options: dict[str, Any] = {"method": scheme.method, "combiner": "zf"}
+    options: dict[str, Option] = {"method": scheme.method, "combiner": "zf"}
     if scheme.taps:
         options["taps"] = scheme.taps
     if scheme.method == "single_tap_pdp" and not s["channels"]:
@@ -66,7 +67,7 @@ def _options(s: Settings, scheme: Scheme) -> dict[str, Any]:
     return options
 
 
-def _by_profile(s: Settings, errors: Array) -> dict[str, Array]:
+def _by_profile(s: Settings, errors: RealArray) -> dict[str, RealArray]:
     """The mean of (..., users) over the users of each profile."""
     names = np.array(_names(s))
     return {name: errors[..., names == name].mean(-1) for name in PROFILES if name in names}
@@ -79,7 +80,7 @@ def taps_trial(s: Settings, taps: list[int], rng: np.random.Generator) -> Sums:
         high = burst.error(method="high_rate").mean()
         for part in 2, 4, 8:
             options = {"method": "two_stage", "decimation": s["subcarriers"] // part}
-            errors = [burst.error(taps=count, **options).mean() for count in taps]
+            errors = np.array([burst.error(taps=count, **options).mean() for count in taps])
             sums[Curve(f"D₁ = M/{part}", name)] = 1, errors
             sums[Curve(f"M/{part} under high rate, {name}", RATIO)] = errors, high
         sums[Curve("high rate", name)] = 1, high
@@ -126,7 +127,7 @@ def antennas_trial(s: Settings, antennas: int, rng: np.random.Generator) -> Sums
     return sums
 
 
-def _lines(s: Settings, label: str, sinr: Array) -> dict[Curve, float]:
+def _lines(s: Settings, label: str, sinr: RealArray) -> dict[Curve, float]:
     return {
         Curve(label, name): float(1 / error) for name, error in _by_profile(s, 1 / sinr).items()
     }
