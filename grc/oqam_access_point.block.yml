@@ -177,17 +177,17 @@ documentation: |-
 
     Address: that of the Fronthaul Sink.
     Keys Folder: holds the ZeroMQ certificates access_point.key_secret and centre.key, if the centre has keys.
-    Frames a Cycle, Gap: a cycle is the uplink slot, the gap to turn around, and the downlink frames. They must be the same at the centre, the access points and the users.
+    Frames a Cycle, Gap: a cycle is the uplink slot, the gap to switch from receiving to sending, and the downlink frames. They must be the same at the centre, the access points and the users.
     Calibrate, Over the air: before the flowgraph starts, each channel of Radio, an OQAM Radio that receives on TX/RX, sends a probe to the others. A USRP needs this at every start, since its phases change.
-    Calibration: a file from oqam.Calibration.save, and this access point's row in it. Without one, the radio's chains are taken as reciprocal.
-    Power Limit: the most mean sample power, summed over the antennas.
+    Calibration: a file from oqam.Calibration.save, and this access point's row in it. Without one, the radio's RF front ends are assumed to be reciprocal.
+    Power Limit: the highest mean sample power, summed over the antennas.
     Max CFO: the largest carrier frequency offset to search for. 'auto' is 1.5 subcarriers, or 45 kHz on the default link; a wider search takes longer.
     Precoder Options: a dictionary, such as {'taps': 5}.
     Wait for Records: how long the samples are held for a cycle's packets. Use 0 after a radio.
-    Threads: how many share the work. 'auto' is one for each two antennas, up to 4 and to the machine's cores. The result is the same.
+    Threads: how many threads share the work. 'auto' is one for every two antennas, but at most 4 or the number of cores. The result does not depend on it.
     Output, Continuous: output sample i is sent at the time of input sample i, with zeros outside the frames.
     Output, Timed bursts: only the frames, with the tags tx_sob, tx_time and tx_eob.
 
-    Function: your own (response, noise_var) -> weights, as from a Python Module. See docs/own.md.
+    Function: your own function (response, noise_var) -> weights, such as one from a Python Module block. See docs/own.md.
 
 file_format: 1

@@ -66,9 +66,9 @@ templates:
         )
 
 documentation: |-
-    Finds the link's frames, and learns each user's channel, delay and frequency offset, and the noise, from the samples alone.
+    Finds the link's frames, and estimates each user's channel (CSI), delay and CFO, and the noise, from the samples alone.
 
-    channel: a message for each frame, for an OQAM Equalizer with the link's waveform. It holds every user on the air then, and under interference the noise covariance.
+    channel: a message for each frame, for an OQAM Equalizer with the link's waveform. It describes every user who is on the air at that time. Under interference it also carries the noise covariance.
     ant: the input, after 2M zeros. Connect the equalizer here: the messages count these samples, and go out ahead of them.
 
     Max CFO: the largest carrier frequency offset to search for. 'auto' is 1.5 subcarriers, or 45 kHz on the default link; a wider search takes longer.

@@ -73,7 +73,7 @@ documentation: |-
     Output, hard: one bit in each byte.
     Output, soft: ln(P(0)/P(1)) for each bit, so positive means 0. The decoders of gr-fec expect the opposite sign.
 
-    Noise Variance: of a real symbol, which is half the noise power of a complex sample. It may change while the flowgraph runs.
+    Noise Variance: the variance of a real symbol, which is half the noise power of a complex sample. It may change while the flowgraph runs.
     var: that variance for each symbol instead, from an OQAM Equalizer.
 
 file_format: 1

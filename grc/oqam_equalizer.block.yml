@@ -232,17 +232,17 @@ documentation: |-
     Separates and equalizes the users, given their channel, by the method chosen. docs/receivers.md describes the options.
 
     Channel: impulse responses (antennas, users, taps). By default they come from the channel port.
-    channel: messages from OQAM MIMO Channel or OQAM Channel Estimator. Take the samples from the same block, and each message is in time. A bad one is logged and dropped.
-    Noise Power or Covariance: the power in a complex sample. To reject interference, give a matrix (antennas, antennas), or (bins, antennas, antennas) in FFT order. It, Delays and Offsets also apply to a message that lacks its own.
+    channel: messages from OQAM MIMO Channel or OQAM Channel Estimator. If the samples come from the same block, every message arrives in time. A bad message is logged and dropped.
+    Noise Power or Covariance: the power in a complex sample. To reject interference, give a matrix (antennas, antennas), or (bins, antennas, antennas) in FFT order. This value, Delays and Offsets also apply to a message that lacks its own.
     Wait for Channel: how long the first samples are held for a first message. After that the estimates are 0 until one comes.
-    Threads: how many share the work. 'auto' is one for each two antennas, up to 4 and to the machine's cores. The result is the same.
+    Threads: how many threads share the work. 'auto' is one for every two antennas, but at most 4 or the number of cores. The result does not depend on it.
 
-    sym: for each user, a vector of M real symbols a half-symbol. The first made with each channel has the tag "channel".
+    sym: for each user, a vector of M real symbols per half-symbol. The first half-symbol that is equalized with each new channel has the tag "channel".
     var: the error power of each of those symbols, for the soft OQAM Demapper.
 
     A tag on sample i moves to half-symbol i // (M/2) of every output.
 
-    Function: your own (response, noise_var) -> weights, as from a Python Module. See docs/own.md.
+    Function: your own function (response, noise_var) -> weights, such as one from a Python Module block. See docs/own.md.
     Name: a built-in method, or what a Python Module gave to oqam.register_receiver. Options is a dictionary of its keywords. Both, like any option, may be variables that change while the flowgraph runs.
 
 file_format: 1

@@ -75,7 +75,7 @@ templates:
 documentation: |-
     Measures received half-symbols against a reference: BER, EVM in percent and SINR in dB, overall for a Number or Time Sink, and for each subcarrier for a Vector Sink. Connect only the outputs that you want.
 
-    Window: each output is a mean over so many half-symbols.
-    Search: it finds the delay between its inputs within this reach. With two radios, use a reference that repeats within it.
+    Window: each output is a mean over this many half-symbols.
+    Search: it finds the delay between its inputs within this range. With two radios, use a reference that repeats within it.
 
 file_format: 1

@@ -34,7 +34,7 @@ templates:
     make: oqam.framer(${link}, ${user})
 
 documentation: |-
-    Puts any half-symbols into frames with sync, preamble and pilots, so that OQAM Channel Estimator can learn the channel. Each symbol stays on its subcarrier. Give symbols of about unit power, and follow it with OQAM PPN Synthesis.
+    Puts any half-symbols into frames with sync, preamble and pilots, so that OQAM Channel Estimator can estimate the channel. Each symbol stays on its subcarrier. Give symbols of about unit power, and follow it with OQAM PPN Synthesis.
 
     User: users that send at the same time need different numbers.
 

@@ -94,10 +94,10 @@ templates:
 documentation: |-
     The centre of a cell-free downlink. It gives each user's packets their frames, and publishes them over ZeroMQ to every OQAM Access Point. It never waits for one. See docs/fronthaul.md.
 
-    Address: where to bind.
+    Address: the ZeroMQ address to bind, such as tcp://127.0.0.1:5600.
     Keys Folder: holds the ZeroMQ certificates centre.key_secret and, for each access point that may join, NAME.key. Without it the fronthaul has no encryption or authentication.
     Input, Queue: as in the Packet Transmitter.
-    Frames a Cycle, Gap: a cycle is the uplink slot, the gap to turn around, and the downlink frames. They must be the same at the centre, the access points and the users.
+    Frames a Cycle, Gap: a cycle is the uplink slot, the gap to switch from receiving to sending, and the downlink frames. They must be the same at the centre, the access points and the users.
     Clock: a function that returns the access points' time in seconds. By default it is the host's clock. For a simulated access point with the ID ap in this flowgraph, use lambda: self.ap.time with a Lead Time of 0.
     Lead Time: a cycle's records leave between once and twice this long before it.
     Settle: the time that access points get to connect, before the first record.

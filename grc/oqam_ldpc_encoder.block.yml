@@ -41,6 +41,6 @@ documentation: |-
 
     Input and output: one bit in each byte.
     Data Bits, Code Bits: the sizes of a block before and after. Their ratio is the code rate. Code Bits must make whole QAM symbols.
-    Modulation: the mapper's, which the standard's bit interleaver needs.
+    Modulation: the same as the mapper's, which the standard's bit interleaver needs.
 
 file_format: 1

@@ -336,7 +336,7 @@ documentation: |-
 
     Channel File: a .npy, .npz or .mat file, whose first antennas and users replace the profile. Fill in Axes; an error then asks for whatever else the file leaves open.
     Axes: a name for each axis of the array, with commas between: snapshots, antennas, users, and, unless the channel is flat, one of taps, paths and frequencies. Or quadriga-uplink, quadriga-downlink, sionna-uplink or sionna-downlink.
-    Snapshot Rate: plays all the file's snapshots, this many a second, forwards and then backwards. Leave Snapshot as it is.
+    Snapshot Rate: plays all the file's snapshots, at this many per second, forwards and then backwards. Leave Snapshot as it is.
     Delays (variable or file): a variable's name, or another file, as tau.npy or run.mat:tau. The file may lie beside the channel's.
     Frequencies: offsets from the carrier in units of Spacing, as a variable's name, a file or as ranges like -28:-1,1:28.
 

@@ -87,7 +87,7 @@ templates:
             vector_input=${vector_input}, vector_output=${vector_output})
 
 documentation: |-
-    The multi-user receiver for OQAM CP-OFDM Modulator and a known channel: an FFT for each antenna, then one combiner a subcarrier.
+    The multi-user receiver for OQAM CP-OFDM Modulator and a known channel: an FFT for each antenna, then one combiner per subcarrier.
 
     Input: each antenna's samples; the first is where the first prefix is sent.
     Output: each user's vector of M complex symbols, for every M + prefix samples.
@@ -98,6 +98,6 @@ documentation: |-
 
     A tag on sample i moves to symbol i // (M + prefix) of every user.
 
-    Function: your own (response, noise_var) -> weights, as from a Python Module. See docs/own.md.
+    Function: your own function (response, noise_var) -> weights, such as one from a Python Module block. See docs/own.md.
 
 file_format: 1

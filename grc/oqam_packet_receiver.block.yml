@@ -208,20 +208,20 @@ templates:
 documentation: |-
     Finds frames in the antennas' samples, estimates each user's timing, frequency and channel, separates the users and decodes their packets.
 
-    pdus: each good packet. The metadata holds user, sequence, offset (bytes into the file), last, start (sample), sinr_db, frequency_offset (Hz), power_db and interference_db (dBFS), modulation, rate, length (bytes) and evm.
+    pdus: each good packet. The metadata holds user, sequence, offset (bytes into the file), last, start (sample), sinr_db, frequency_offset (Hz), power_db and interference_db (dBFS), modulation, rate, code, length (bytes) and evm.
     reports: that dictionary alone, for each user heard in each frame. A damaged packet appears only here, with "damaged" true.
     qam: with Constellations, each user's equalized points, for a QT GUI Constellation Sink. A user who was not heard within a frame's length of the others gets zeros.
 
-    Users: listens for so many, numbered from First User. They need share no clock, and may outnumber the antennas if they take turns. In a downlink, each user has one antenna and listens for itself.
+    Users: listens for this many users, numbered from First User. They do not need a shared clock, and may outnumber the antennas if they take turns. In a downlink, each user has one antenna and listens for itself.
     Equalizer: docs/receivers.md describes the options.
     Max CFO: the largest carrier frequency offset to search for. 'auto' is 1.5 subcarriers, or 45 kHz on the default link; a wider search takes longer.
-    Retry: tries damaged frames again, with decoded frames subtracted and channels that move.
-    Threads: how many share the work. 'auto' is one for each two antennas, up to 4 and to the machine's cores. The result is the same.
+    Retry: tries damaged frames again, after subtracting the decoded frames and estimating time-varying channels.
+    Threads: how many threads share the work. 'auto' is one for every two antennas, but at most 4 or the number of cores. The result does not depend on it.
     Inputs: one vector stream is faster for many antennas.
 
     An rx_time tag, as a USRP gives after an overflow, marks dropped samples and ends the frame before it.
 
-    Function: your own (response, noise_var) -> weights, as from a Python Module. See docs/own.md.
+    Function: your own function (response, noise_var) -> weights, such as one from a Python Module block. See docs/own.md.
     Name: what a Python Module gave to oqam.register_receiver. Options is a dictionary of its keywords.
 
 file_format: 1

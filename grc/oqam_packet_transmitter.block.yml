@@ -90,7 +90,7 @@ templates:
     - change(*(${mode}))
 
 documentation: |-
-    Turns packets into frames, for one user or for several in step. A user with nothing to send gets a frame's length of zeros. Peaks stay within ±1.
+    Turns packets into frames, for one user or for several in step. A user with nothing to send gets a frame's length of zeros. No sample's magnitude exceeds 0.7.
 
     First User: the number of the user on the first port. Users that send at the same time need different numbers, from 0 to 7.
     Input, PDUs: each PDU is one packet of at most LINK.capacity bytes; longer ones are dropped with a warning. A true "last" in the metadata ends a file.

@@ -174,15 +174,15 @@ documentation: |-
     Channel: impulse responses (users, antennas, taps). By default they come from the channel port.
     channel: a dictionary of "taps", their "shape" (users, antennas, taps), and optionally "offsets" and the "sample" of the output from which they hold. Earlier half-symbols finish with the old channel, so there is no gap. A bad message is logged and dropped.
     Offsets: how late the signal reaches each user. They also apply to a message that lacks its own.
-    Gain: what each user is to get of its symbols; with several access points, 1 over their number.
-    Power Limit: the most mean sample power, summed over the antennas, for symbols of unit power.
+    Gain: the gain at which each user receives its symbols from this access point. With several access points, use 1 over their number.
+    Power Limit: the highest mean sample power, summed over the antennas, for symbols of unit power.
     Wait for Channel: how long the first symbols are held for a first message. After that the output is 0 until one comes.
-    Threads: how many share the work. 'auto' is one for each two antennas, up to 4 and to the machine's cores. The result is the same.
+    Threads: how many threads share the work. 'auto' is one for every two antennas, but at most 4 or the number of cores. The result does not depend on it.
 
-    sym: for each user, a vector of M real symbols a half-symbol.
+    sym: for each user, a vector of M real symbols per half-symbol.
 
     A tag on half-symbol n moves to sample n * M/2 of every output. The first half-symbol of each channel has the tag "channel".
 
-    Function: your own (response, noise_var) -> weights, as from a Python Module. See docs/own.md.
+    Function: your own function (response, noise_var) -> weights, such as one from a Python Module block. See docs/own.md.
 
 file_format: 1

@@ -100,7 +100,7 @@ documentation: |-
     Channels: how many, or a list such as [0, 2]. Numbers run through the first board, then the second.
     Sample Rate: one that no master clock gives exactly is refused, with the nearest that work.
     Receive Gain: for the source, where it differs from the sink's.
-    Clock: several boards need a shared 10 MHz and PPS, and so do users that send at the same time.
+    Clock: several boards need a shared 10 MHz and PPS, and so do separate radios whose frames must be aligned. The uplink also works without that alignment.
     Receive Port: TDD needs TX/RX, the port that sends.
     Front Ends: UHD's subdevice specification for each board. Empty is A:0 B:0 for an X310, and A:0 A:1 B:0 B:1 for an N310. Two TwinRX are A:0 A:1 B:0 B:1, at a rate that divides 200 MHz.
     Lead-in: zeros before each burst, for an older UBX whose amplifier is slow to switch on.

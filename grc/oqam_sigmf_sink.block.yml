@@ -71,7 +71,7 @@ documentation: |-
     Records its inputs as one interleaved cf32_le SigMF recording. The recording appears when the inputs end or the flowgraph stops.
 
     Link: stored in the metadata, so that "oqam rx" can decode the recording; or None.
-    Users: how many send, stored likewise.
+    Users: the number of users who send, which is also stored in the metadata.
     Overwrite: without it, the flowgraph refuses to start if the recording exists.
 
 file_format: 1

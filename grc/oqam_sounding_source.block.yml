@@ -77,8 +77,8 @@ documentation: |-
     The users' side of a TDD downlink: each user's preamble in every uplink slot, and zeros between. Its first sample is the first of a cycle. See docs/fronthaul.md.
 
     First User: the number of the user on the first port.
-    Frames a Cycle, Gap: a cycle is the uplink slot, the gap to turn around, and the downlink frames. They must be the same at the centre, the access points and the users.
-    Cycles: ends after so many.
+    Frames a Cycle, Gap: a cycle is the uplink slot, the gap to switch from receiving to sending, and the downlink frames. They must be the same at the centre, the access points and the users.
+    Cycles: the block ends after this many cycles.
     Output, Timed bursts: only the slots. An OQAM USRP Array Sink sends each at the start of a cycle on the radio's clock.
 
 file_format: 1

@@ -65,7 +65,7 @@ documentation: |-
 
     Overflows and clipping are reported in the console. The first sample after an overflow has an rx_time tag, at which OQAM Packet Receiver starts afresh.
 
-    Samples: ends after so many of each channel.
+    Samples: the block ends after this many samples of each channel.
     Live Gain, Live Frequency: replace the radio's, and may follow a slider. They change the channels' phases, so leave them as they are after a calibration.
 
 file_format: 1
