@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The docs' links lead somewhere, and their Python runs and prints what it says."""
+"""The docs' links lead somewhere, their Python prints what it says, and they omit no name."""
 
 import re
 from pathlib import Path
@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import oqam
+from gnuradio.oqam.blocks import BLOCKS
 from gnuradio.oqam.uplink.methods import METHODS
 
 from support.uplink import sinr
@@ -83,3 +84,29 @@ def test_the_methods_of_one_s_own(monkeypatch):
     centre = sinr(wf, [h], method="single_tap")
     assert np.isclose(sinr(wf, [h], method="edge_tap", quarters=0), centre, atol=0.01)
     assert 10 < sinr(wf, [h], method="edge_tap") < centre
+
+
+def test_the_api_reference_lists_every_public_name_once():
+    pages = "".join(prose(path) for path in ROOT.glob("docs/api/*.md"))
+    names = set(dir(oqam)) - {"__version__", "theory"}
+    assert names > set(BLOCKS)
+    names |= {f"theory.{name}" for name in oqam.theory.__all__}
+    assert sorted(re.findall(r"^::: oqam\.(.*)", pages, re.M)) == sorted(names)
+
+
+def test_the_table_of_sir_limits():
+    rows = re.findall(
+        r"^\| `(\w+)` \| (\d+) \| (\d+) \| ([\d.]+) \|$", prose(ROOT / "docs/waveform.md"), re.M
+    )
+    assert rows
+    for prototype, overlap, subcarriers, figure in rows:
+        bound = oqam.theory.sir_bound(oqam.Waveform(int(subcarriers), prototype, int(overlap)))
+        assert 10 * np.log10(bound) == pytest.approx(float(figure), abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "line"),
+    [("MANIFEST.yml", "version: {}"), ("CITATION.cff", "version: {}"), ("CHANGELOG.md", "## {}")],
+)
+def test_the_version_is_the_package_s(name, line):
+    assert line.format(oqam.__version__) in (ROOT / name).read_text(encoding="utf-8").splitlines()
