@@ -4,7 +4,7 @@ site_name: gr-oqam
 site_dir: build/site
 # The pages then link to each other when they are opened from a folder.
 use_directory_urls: false
-exclude_docs: site/hooks.py
+exclude_docs: site/*.py
 hooks: [docs/site/hooks.py]
 extra_css: [site/style.css]
 
@@ -37,8 +37,14 @@ plugins:
             allow_inspection: false
             docstring_style: google
             docstring_section_style: list
-            # The docstrings describe related arguments in one entry, as in "frames, gap".
-            docstring_options: {warn_missing_types: false, warn_unknown_params: false}
+            docstring_options:
+              returns_multiple_items: false
+              returns_named_value: false
+              warn_missing_types: false
+              # The docstrings describe related arguments in one entry, as in "frames, gap".
+              warn_unknown_params: false
+            extensions: [docs/site/docstrings.py]
+            inherited_members: true
             filters: ["!^_"]
             heading_level: 3
             members_order: source
