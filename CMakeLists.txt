@@ -80,6 +80,8 @@ add_library(oqam_kernels STATIC
   lib/link/weighted_fit.cc
   lib/link/whitener.cc)
 target_include_directories(oqam_kernels PUBLIC include PRIVATE lib)
+target_precompile_headers(oqam_kernels PRIVATE
+  <algorithm> <complex> <condition_variable> <functional> <map> <memory> <thread> <vector>)
 # The plain path is always built, as the yardstick of the vector ones. SVE is left out because its
 # vectors cannot be members of a struct; those machines use NEON.
 set(unused_targets "HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128")
@@ -106,9 +108,13 @@ pybind11_add_module(_kernels NO_EXTRAS
   python/oqam/bindings/sliding_fft.cc
   python/oqam/bindings/tap_filter.cc)
 target_link_libraries(_kernels PRIVATE oqam_kernels)
+# Most of a binding file's compile time goes to pybind11's own templates, so they are compiled once.
+set_target_properties(_kernels PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 
 include(cmake/Install.cmake)
-add_subdirectory(benchmarks)
+if(NOT OQAM_SANITIZE)
+  add_subdirectory(benchmarks)
+endif()
 if(NOT SKBUILD)
   include(cmake/Test.cmake)
 endif()

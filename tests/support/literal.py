@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The equations as they are written: slow, in double precision, and sharing no product code."""
 
+import functools
+
 import numpy as np
 
 
@@ -14,13 +16,16 @@ def complex_noise(rng, *shape):
     return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / 2**0.5
 
 
+@functools.lru_cache(maxsize=2)
+def carriers(m, length):
+    k, time = np.arange(m)[:, None], np.arange(length)
+    return 1j ** (k % 4) * np.exp(2j * np.pi * k * time / m)
+
+
 def pulses(taps, m, n, hop=None):
     """(M, K·M): every subcarrier's pulse in row n, from that row's first sample."""
     hop = hop or m // 2
-    k, time = np.arange(m)[:, None], np.arange(len(taps))
-    return (
-        1j ** (k % 4) * np.exp(1j * np.pi * n * hop / m) * taps * np.exp(2j * np.pi * k * time / m)
-    )
+    return np.exp(1j * np.pi * n * hop / m) * np.asarray(taps) * carriers(m, len(taps))
 
 
 def synthesize(taps, symbols, hop=None):

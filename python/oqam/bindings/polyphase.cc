@@ -7,7 +7,7 @@ namespace oqam::bindings {
 namespace {
 
 template <class Kernel, class... Sizes>
-std::unique_ptr<Guarded<Kernel>> make(const Dense<float>& taps, Sizes... sizes) {
+std::unique_ptr<Guarded<Kernel>> make_polyphase(const Dense<float>& taps, Sizes... sizes) {
     require(taps.ndim() == 1, "the prototype must have one axis");
     return std::make_unique<Guarded<Kernel>>(std::vector(taps.data(), taps.data() + taps.size()),
                                              sizes...);
@@ -53,7 +53,7 @@ void bind_polyphase(py::module_& module) {
     using namespace py::literals;
 
     py::class_<Guarded<Analysis>>(module, "Analysis")
-        .def(py::init(&make<Analysis, size_t, size_t, size_t, size_t>), "prototype"_a,
+        .def(py::init(&make_polyphase<Analysis, size_t, size_t, size_t, size_t>), "prototype"_a,
              "subcarriers"_a, "hop"_a, "streams"_a, "stride"_a)
         .def("set_gains", &set_gains<Analysis>, "gains"_a)
         .def(
@@ -62,8 +62,8 @@ void bind_polyphase(py::module_& module) {
         .def("complex", &analyze<cfloat>, "samples"_a, "out"_a = py::none());
 
     py::class_<Guarded<Synthesis>>(module, "Synthesis")
-        .def(py::init(&make<Synthesis, size_t, size_t, size_t>), "prototype"_a, "subcarriers"_a,
-             "hop"_a, "streams"_a)
+        .def(py::init(&make_polyphase<Synthesis, size_t, size_t, size_t>), "prototype"_a,
+             "subcarriers"_a, "hop"_a, "streams"_a)
         .def("set_gains", &set_gains<Synthesis>, "gains"_a)
         .def("real", &synthesize<float>, "symbols"_a, "out"_a = py::none())
         .def("complex", &synthesize<cfloat>, "symbols"_a, "out"_a = py::none());

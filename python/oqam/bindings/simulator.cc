@@ -15,8 +15,8 @@ void push(Guarded<MovingFilter>& filter, const Dense<cfloat>& taps) {
     filter.push(taps.data());
 }
 
-py::array process(Guarded<MovingFilter>& filter, const py::object& samples, double share,
-                  double step, const py::object& out) {
+py::array process_moving(Guarded<MovingFilter>& filter, const py::object& samples, double share,
+                         double step, const py::object& out) {
     const Claim claim(filter);
     const Input<cfloat> in(samples, 2);
     const size_t n = extent(in.array, 1);
@@ -75,7 +75,7 @@ void bind_simulator(py::module_& module) {
         .def(py::init<size_t, size_t, size_t, size_t, bool>(), "outputs"_a, "inputs"_a, "taps"_a,
              "size"_a, "moves"_a)
         .def("push", &push, "taps"_a)
-        .def("process", &process, "samples"_a, "share"_a, "step"_a, "out"_a = py::none());
+        .def("process", &process_moving, "samples"_a, "share"_a, "step"_a, "out"_a = py::none());
     module.def("pcg64", &random_words, "state"_a, "increment"_a, "n"_a);
     module.def("add_noise", &add_noise_to, "samples"_a, "radii"_a, "angles"_a, "variance"_a);
     module.def("sum_sinusoids", &sinusoids, "shifts"_a, "turns"_a, "strengths"_a, "time"_a);

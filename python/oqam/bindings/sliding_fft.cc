@@ -14,7 +14,8 @@ void set_response(Guarded<SlidingFft>& kernel, const Dense<cfloat>& response) {
     kernel.set_response(response.data());
 }
 
-py::array process(Guarded<SlidingFft>& kernel, const py::object& samples, const py::object& out) {
+py::array process_sliding(Guarded<SlidingFft>& kernel, const py::object& samples,
+                          const py::object& out) {
     const Claim claim(kernel);
     const Streams in(samples);
     const size_t n = in.n;
@@ -35,7 +36,7 @@ void bind_sliding_fft(py::module_& module) {
         .def(py::init<size_t, size_t, size_t, size_t, size_t, size_t, size_t>(), "outputs"_a,
              "inputs"_a, "size"_a, "hop"_a, "lead"_a, "skip"_a, "keep"_a)
         .def("set_response", &set_response, "response"_a)
-        .def("process", &process, "samples"_a, "out"_a = py::none());
+        .def("process", &process_sliding, "samples"_a, "out"_a = py::none());
 }
 
 } // namespace oqam::bindings

@@ -7,20 +7,20 @@
 namespace oqam::bindings {
 namespace {
 
-using Kernel = Guarded<TapFilter>;
+using GuardedTaps = Guarded<TapFilter>;
 
-std::unique_ptr<Kernel> make(const Dense<cfloat>& w, size_t down, size_t lead, bool complex_in,
-                             bool complex_out) {
+std::unique_ptr<GuardedTaps> make_taps(const Dense<cfloat>& w, size_t down, size_t lead,
+                                       bool complex_in, bool complex_out) {
     require(w.ndim() == 5, "weights must have the shape (outputs, up, inputs, taps, bins)");
     const TapFilter::Shape shape{extent(w, 0), extent(w, 1), extent(w, 2),
                                  extent(w, 3), extent(w, 4), down,
                                  lead,         complex_in,   complex_out};
     const py::gil_scoped_release release;
-    return std::make_unique<Kernel>(shape, w.data());
+    return std::make_unique<GuardedTaps>(shape, w.data());
 }
 
 template <class In, class Out>
-py::array run(Kernel& kernel, const py::object& rows, const py::object& out) {
+py::array run(GuardedTaps& kernel, const py::object& rows, const py::object& out) {
     const TapFilter::Shape& shape = kernel.shape();
     const Input<In> in(rows, 3);
     const size_t n = extent(in.array, 1);
@@ -35,7 +35,7 @@ py::array run(Kernel& kernel, const py::object& rows, const py::object& out) {
     return result.array;
 }
 
-py::array process(Kernel& kernel, const py::object& rows, const py::object& out) {
+py::array process_taps(GuardedTaps& kernel, const py::object& rows, const py::object& out) {
     const Claim claim(kernel);
     const bool complex_out = kernel.shape().complex_out;
     if (kernel.shape().complex_in)
@@ -88,9 +88,9 @@ py::array process_bank(Guarded<BankStream>& kernel, const py::object& samples,
 void bind_tap_filter(py::module_& module) {
     using namespace py::literals;
 
-    py::class_<Kernel>(module, "TapFilter")
-        .def(py::init(&make), "weights"_a, "down"_a, "lead"_a, "complex_in"_a, "complex_out"_a)
-        .def("process", &process, "rows"_a, "out"_a = py::none());
+    py::class_<GuardedTaps>(module, "TapFilter")
+        .def(py::init(&make_taps), "weights"_a, "down"_a, "lead"_a, "complex_in"_a, "complex_out"_a)
+        .def("process", &process_taps, "rows"_a, "out"_a = py::none());
     py::class_<Guarded<BankStream>>(module, "BankFilter")
         .def(py::init(&make_bank), "prototype"_a, "hop"_a, "weights"_a, "lead"_a, "complex_out"_a)
         .def("process", &process_bank, "samples"_a, "out"_a = py::none());

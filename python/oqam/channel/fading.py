@@ -53,7 +53,7 @@ def each_within(
 
 
 class Fading:
-    """One draw of a profile for every link. Users and paths fade independently.
+    """One realization of a profile for every link. Users and paths fade independently.
 
     Antennas a and b have the correlation ρ^|a − b|, with one ρ = `correlation` for each user
     (Loyka, "Channel capacity of MIMO architecture using the exponential correlation matrix").
@@ -180,7 +180,7 @@ def draw_channel(
     Antennas a and b have the correlation `correlation`^|a − b|; it too may differ between users.
     The sinc is windowed: it is exact to −58 dB over 90 % of the band and has a latency of 20
     samples. With `fractional=False` delays are rounded to samples, and there is no latency.
-    `Channel` starts from the same draw when it has the same seed.
+    `Channel` starts from the same realization when it has the same seed.
 
     docs/channel.md lists the profiles and their sources.
     """

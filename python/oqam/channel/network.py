@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A simulated TDD network: reciprocal air between radios whose chains are not."""
+"""A simulated TDD network: reciprocal air between radios whose RF front ends are not."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -18,7 +18,7 @@ from .geometry import SPEED_OF_LIGHT, Geometry, distances, path_gain_db
 from .noise import Noise
 from .simulator import Channel
 
-# How far a chain's gain (dB) and delay (samples) may be from nominal.
+# How far a front end's gain (dB) and delay (samples) may be from nominal.
 _CHAIN_GAIN_DB, _CHAIN_DELAY = 2.0, 0.5
 # The SNR at which an antenna hears its neighbours in the array, over that of the users.
 _COUPLING_DB = 20.0
@@ -50,7 +50,7 @@ class _Links(Filter):
 class Network:
     """Access points that share a clock, each with `antennas`, and single-antenna users.
 
-    The air is the same both ways. Unless `ideal`, every transmit and receive chain has its own
+    The air is the same both ways. Unless `ideal`, every transmitter and receiver has its own
     gain within ±2 dB, any phase, and a delay within ±0.5 sample.
 
     `snr_db` is each user's mean SNR at one antenna of its best access point, for samples of
@@ -89,7 +89,7 @@ class Network:
         hertz = each_within("frequency_offsets", frequency_offsets, users, -half, half)
         doppler = each_within("doppler", doppler, users, 0, KNOT_CYCLES * self._rate) / self._rate
 
-        # Index 0 is the transmit chain and 1 the receive chain; antennas come before users.
+        # Index 0 is the transmit side and 1 the receive side; antennas come before users.
         level, turns, delay = hardware.uniform(-1, 1, (3, 2, total + users)) * (not ideal)
         self._chain_gains = 10 ** (level * _CHAIN_GAIN_DB / 20) * np.exp(1j * np.pi * turns)
         self._chain_delays = 1 + delay * _CHAIN_DELAY
@@ -171,9 +171,9 @@ class Network:
     def _through_chains(
         self, air: ComplexArray, metres: RealArray, senders: IntArray, receivers: IntArray
     ) -> ComplexArray:
-        """Adds the time of flight, and the chains of the radios with those numbers."""
+        """Adds the time of flight, and the RF front ends of the radios with those numbers."""
         delays = np.repeat(metres, self._shape[1], axis=0) / SPEED_OF_LIGHT * self._rate
         delays = delays + self._chain_delays[0, senders] + self._chain_delays[1, receivers]
         gains = self._chain_gains[0, senders] * self._chain_gains[1, receivers]
-        chains = TapGrid(delays[..., None]).taps(gains[..., None])
-        return np.asarray(fftconvolve(air, chains, axes=-1))
+        front_ends = TapGrid(delays[..., None]).taps(gains[..., None])
+        return np.asarray(fftconvolve(air, front_ends, axes=-1))

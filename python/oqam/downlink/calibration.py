@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Reciprocity calibration, over the air between the access points' own antennas.
 
-An uplink estimate holds antenna i's receive chain r_i, and the downlink its transmit chain t_i. A
-precoder needs c_i = t_i / r_i, up to a factor that all share. The air between two antennas is the
-same both ways, so what j hears of i, over what i hears of j, is c_i / c_j.
+An uplink estimate includes the response r_i of antenna i's RF front end when it receives, and the
+downlink its response t_i when it transmits. A precoder needs c_i = t_i / r_i, up to a factor that
+all share. The air between two antennas is the same both ways, so what j hears of i, over what i
+hears of j, is c_i / c_j.
 """
 
 import json

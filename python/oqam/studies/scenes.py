@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One random draw of an uplink, a downlink or the packet link, sent as waveforms."""
+"""One random realization of an uplink, a downlink or the packet link, sent as waveforms."""
 
 import inspect
 from collections.abc import Mapping

@@ -116,7 +116,7 @@ def single_tap_ceiling(wf: Waveform, profiles: ArrayLike) -> RealArray:
 def imperfect_channel(
     wf: Waveform, h: ArrayLike, noise_var: float, *, pilots: int = 8, seed: Seed = 0
 ) -> ComplexArray:
-    """A draw of the channel estimate (21), for links of unit mean power:
+    """A realization of the channel estimate (21), for links of unit mean power:
 
         Ĥ_m = (P·H_m + Z_m) / (P + σ²),    Z_m ~ CN(0, P·σ²),    P = 2·`pilots`
 

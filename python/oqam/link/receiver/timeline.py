@@ -28,7 +28,7 @@ class Timeline:
     """Every step happens when the stream reaches a length that earlier steps have fixed, and sees
     no sample beyond it. So nothing depends on how the stream is cut into chunks.
 
-    The search is the dearest stage, so it comes last. A user sends one frame at a time, and is not
+    The search takes the most time, so it comes last. A user sends one frame at a time, and is not
     searched for during it. Its next frame is tried right behind, and then at its last CFO. And no
     search is needed where the air's power shows that nothing has begun.
 

@@ -44,7 +44,7 @@ class AccessPoint:
 
     Args:
         users: How many, numbered from 0; or a list of their numbers.
-        calibration: This access point's part. Without it the chains are taken as reciprocal.
+        calibration: This access point's part. Without it the front ends are taken as reciprocal.
         power: The limit on the mean sample power, summed over the antennas.
         max_frequency_offset: The largest CFO of a user, in hertz, as in `Receiver`.
         threads: How many share the work, as in `Receiver`.

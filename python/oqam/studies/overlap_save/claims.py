@@ -108,13 +108,15 @@ def _lead(r: Results, other: str) -> Estimate:
     return points(r, OS.label)[0.1] - points(r, other)[0.1]
 
 
-@claim("Overlap-save bears a CFO better than OFDM", "VII-A, Fig. 4", "OFDM's “high sensitivity”")
+@claim(
+    "Overlap-save tolerates a CFO better than OFDM", "VII-A, Fig. 4", "OFDM's “high sensitivity”"
+)
 def cfo_beside_ofdm(r: Results) -> Finding:
     return f"by {_lead(r, OFDM.label)} dB at 0.1 subcarrier", exceeds(_lead(r, OFDM.label))
 
 
 @claim(
-    "Overlap-save bears a CFO better than the block receiver",
+    "Overlap-save tolerates a CFO better than the block receiver",
     "VII-A, Fig. 4",
     "“more robust”",
     assumption="The block receiver corrects one common phase for a whole block.",

@@ -36,7 +36,7 @@ _Rate = TypeVar("_Rate")
 
 @dataclass(frozen=True)
 class _Cell:
-    """One draw of the positions and the fading."""
+    """One realization of the positions and the fading."""
 
     wf: Waveform
     h: ComplexArray  # (aps, users, antennas, taps)
@@ -76,7 +76,7 @@ class _Cell:
 
 
 def _cells(s: Settings, spacing_khz: float, rng: Generator) -> Iterator[tuple[str, _Cell]]:
-    """The same draw with the paper's path loss, and without."""
+    """The same realization with the paper's path loss, and without."""
     wf, aps, users = Waveform(s["subcarriers"]), s["access_points"], s["users"]
     rate = spacing_khz * 1e3 * wf.subcarriers
     places = Geometry.random(aps, users, s["radius"], shadowing_db=s["shadowing_db"], seed=rng)
