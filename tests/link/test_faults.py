@@ -60,7 +60,18 @@ def test_a_fault_in_one_frame(kind, first, last):
     assert receiver.lost == {user: int(PACKETS[2][user] not in got) for user in (0, 1)}
 
 
-@pytest.mark.parametrize("kept", [5000, 9000, 23000])
+@pytest.mark.parametrize("seed", [2, 3, 12])
+def test_noiseless_tails_at_the_end_of_a_stream_are_no_frame(seed):
+    link = oqam.Link(modulation="16qam")
+    packets = [oqam.Packet(b"hello %d" % user, user) for user in range(8)]
+    channel = oqam.Channel(16, 8, "eva", seed=seed)
+    y = channel.process([oqam.transmit(link, packet) for packet in packets])
+    receiver = oqam.Receiver(link, 16, 8)
+    got = receiver.process(np.hstack([y, channel.flush()])) + receiver.flush()
+    assert delivered(got) == packets and not any(receiver.lost.values())
+
+
+@pytest.mark.parametrize("kept", [3000, 5000, 9000, 23000])
 def test_a_truncated_last_frame_is_counted(kept):
     receiver = oqam.Receiver(LINK, 6, 2)
     got = delivered(receiver.process(CLEAN[:, : 2 * LENGTH + kept]) + receiver.flush())

@@ -127,9 +127,12 @@ class Receiver:
             yield reception
 
     def _cut_early(self, flight: Flight) -> bool:
-        """Whether the stream ended before enough pilots had come to be heard."""
-        layout = self._stages.layout
-        return self._timeline.end < flight.start + layout.centre(layout.body_row + 16)
+        """Whether the stream ended after the sync, but before enough pilots had come to be heard.
+
+        Without noise, the last frames' fading tails can match the beginning of a sync.
+        """
+        layout, held = self._stages.layout, self._timeline.end - flight.start
+        return layout.centre(layout.sync_rows) <= held < layout.centre(layout.body_row + 16)
 
     def _delivered(self, flight: Flight, attempt: Attempt) -> Reception:
         # The code may make up for samples lost at the end, and the next frame then comes early.
