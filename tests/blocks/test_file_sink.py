@@ -88,7 +88,7 @@ def test_a_full_disk_is_raised_again(tmp_path, monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(FileAssembler, "add", full)
+    monkeypatch.setattr(FileAssembler, "store", full)
     block = oqam.packet_file_sink(tmp_path)
     deliver(block, [pdu(b"a", user=0, offset=0, last=True)])
     with pytest.raises(OSError, match="No space"):
