@@ -184,9 +184,8 @@ def draw_channel(
 
     docs/channel.md lists the profiles and their sources.
     """
-    return draw(antennas, users, profile, sample_rate, seed, delay_spread, correlation, fractional)(
-        0
-    )
+    taps = draw(antennas, users, profile, sample_rate, seed, delay_spread, correlation, fractional)
+    return taps(0)
 
 
 def draw(

@@ -47,7 +47,7 @@ class Downlink:
     def calibrate(self, advance: Callable[[int], object]) -> None:
         """Tells `advance` of each antenna that has sent its probe."""
 
-        def overhear(ap: int, antenna: int, probe: np.ndarray) -> np.ndarray:
+        def overhear(ap: int, antenna: int, probe: ComplexArray) -> ComplexArray:
             advance(1)
             return self.network.overhear(ap, antenna, probe)
 
