@@ -47,11 +47,11 @@ void HardBits(const int16_t* soft, size_t n, uint64_t* words) {
 
 // For each step, bit s of `choices` says that state s came from s / 2 + 32.
 #if HWY_TARGET == HWY_SCALAR
-void Forward(const int16_t* soft, size_t steps, uint64_t* choices) {
+void Forward(const int16_t* soft, size_t steps, unsigned start, uint64_t* choices) {
     constexpr unsigned states = 64;
     int metrics[states], next[states];
     std::fill_n(metrics, states, unreachable);
-    metrics[0] = 0;
+    metrics[start] = 0;
     for (size_t step = 0; step < steps; ++step, soft += 2) {
         const int table[] = {soft[0] + soft[1], soft[0] - soft[1], soft[1] - soft[0],
                              -soft[0] - soft[1]};
@@ -67,7 +67,7 @@ void Forward(const int16_t* soft, size_t steps, uint64_t* choices) {
     }
 }
 #else
-void Forward(const int16_t* soft, size_t steps, uint64_t* choices) {
+void Forward(const int16_t* soft, size_t steps, unsigned start, uint64_t* choices) {
     const hn::CappedTag<int16_t, 16> d;
     const hn::Repartition<int8_t, decltype(d)> narrow;
     using V = hn::Vec<decltype(d)>;
@@ -78,8 +78,11 @@ void Forward(const int16_t* soft, size_t steps, uint64_t* choices) {
         second[i] = branch(i) & 1 ? -1 : 1;
     }
     V metrics[2 * half];
-    std::fill_n(metrics, 2 * half, hn::Set(d, unreachable));
-    metrics[0] = hn::IfThenZeroElse(hn::FirstN(d, 1), metrics[0]);
+    for (size_t k = 0; k < 2 * half; ++k) {
+        const V states = hn::Iota(d, static_cast<int16_t>(lanes * k));
+        metrics[k] = hn::IfThenZeroElse(hn::Eq(states, hn::Set(d, static_cast<int16_t>(start))),
+                                        hn::Set(d, unreachable));
+    }
     for (size_t step = 0; step < steps; ++step, soft += 2) {
         const V a = hn::Mul(hn::Set(d, soft[0]), hn::Load(d, first)),
                 c = hn::Mul(hn::Set(d, soft[1]), hn::Load(d, second));
@@ -145,23 +148,23 @@ uint64_t times(const uint64_t* words, size_t w, unsigned stream) {
     return sum & 0x5555555555555555;
 }
 
-// If the soft bits' signs are a codeword, no other is likelier, and the code can simply be
-// inverted.
-bool decode_without_errors(const int16_t* soft, size_t bytes, uint8_t* out) {
-    const size_t n = 2 * (8 * bytes + code_tail);
-    // In noise the first few bits already say no.
-    for (const size_t count : {std::min<size_t>(n, 2048), n}) {
-        std::vector<uint64_t> words(count / 64 + 2);
-        HWY_DYNAMIC_DISPATCH(HardBits)(soft, count, words.data());
-        for (size_t w = 0; w < (count < n ? count / 64 : words.size()); ++w)
-            if (times<0x4f>(words.data(), w, 0) != times<0x6d>(words.data(), w, 1))
-                return false;
-        if (count < n)
-            continue;
+// The soft bits' signs, in words of 32 steps of the code.
+class Signs {
+public:
+    Signs(const int16_t* soft, size_t n) : words_(n / 64 + 2) {
+        HWY_DYNAMIC_DISPATCH(HardBits)(soft, n, words_.data());
+    }
+    size_t words() const { return words_.size(); }
+    // Whether a word breaks one of the code's parity checks.
+    bool faulty(size_t w) const {
+        return times<0x4f>(words_.data(), w, 0) != times<0x6d>(words_.data(), w, 1);
+    }
+    // The bytes that were sent, wherever the signs are right.
+    void invert(size_t bytes, uint8_t* out) const {
         for (size_t byte = 0; byte < bytes; byte += 4) {
             // These two polynomials times the generators add up to 1.
             uint64_t bits =
-                times<0x14>(words.data(), byte / 4, 0) ^ times<0x1f>(words.data(), byte / 4, 1);
+                times<0x14>(words_.data(), byte / 4, 0) ^ times<0x1f>(words_.data(), byte / 4, 1);
             // Gathers each 16 bits' even ones into their low byte, in reverse.
             bits = (bits << 1 | bits >> 2) & 0x3333333333333333;
             bits = (bits << 2 | bits >> 4) & 0x0f0f0f0f0f0f0f0f;
@@ -169,9 +172,20 @@ bool decode_without_errors(const int16_t* soft, size_t bytes, uint8_t* out) {
             for (size_t i = byte; i < std::min(byte + 4, bytes); ++i, bits >>= 16)
                 out[i] = static_cast<uint8_t>(bits);
         }
-        break;
     }
-    return true;
+
+private:
+    std::vector<uint64_t> words_;
+};
+
+// Whether a block begins with so many faults that looking for stretches without any would not pay.
+bool noisy(const int16_t* soft, size_t n) {
+    const size_t words = std::min<size_t>(n / 64, 32);
+    const Signs signs(soft, 64 * words);
+    size_t faults = 0;
+    for (size_t w = 0; w < words; ++w)
+        faults += signs.faulty(w);
+    return 2 * faults > words;
 }
 
 // Eight steps back from a state, to the state before a byte. Each step gives the bit that was sent
@@ -191,17 +205,17 @@ unsigned trace_byte(const uint64_t* choices, size_t byte, unsigned state, uint8_
 
 // Each step waits for the one before, so several parts go at once, all from the zero state. Paths
 // soon merge, and each part's beginning is then traced again until it meets its first trace.
-void trace_back(const uint64_t* choices, size_t bytes, uint8_t* out) {
+void trace_back(const uint64_t* choices, size_t bytes, unsigned state, uint8_t* out) {
     constexpr size_t parts = 3;
     const size_t each = bytes / parts;
-    std::vector<uint8_t> before(bytes);
+    static thread_local Room<uint8_t> room;
+    uint8_t* before = room.reserve(bytes);
     unsigned states[parts] = {};
     for (size_t i = each; i-- > 0;)
 #pragma GCC unroll 3
         for (size_t part = 0; part < parts; ++part)
             before[part * each + i] = static_cast<uint8_t>(
                 states[part] = trace_byte(choices, part * each + i, states[part], out));
-    unsigned state = 0;
     for (size_t byte = bytes; byte-- > 0;) {
         state = trace_byte(choices, byte, state, out);
         if (byte < parts * each && state == before[byte]) {
@@ -209,6 +223,17 @@ void trace_back(const uint64_t* choices, size_t bytes, uint8_t* out) {
             state = before[byte];
         }
     }
+}
+
+// The likeliest bytes from `first` up to `last`, given those on either side.
+void decode_between(const int16_t* soft, size_t bytes, size_t first, size_t last, uint8_t* out) {
+    const unsigned start = first ? out[first - 1] & 63u : 0,
+                   end = last < bytes ? out[last] / 4u : 0;
+    const size_t steps = 8 * (last - first) + code_tail;
+    static thread_local Room<uint64_t> choices;
+    // A mask's store may spill.
+    HWY_DYNAMIC_DISPATCH(Forward)(soft + 16 * first, steps, start, choices.reserve(steps + 1));
+    trace_back(choices.data(), last - first, end, out + first);
 }
 
 } // namespace
@@ -231,13 +256,23 @@ void convolve(const uint8_t* data, size_t bytes, uint8_t* out) {
 
 void viterbi_decode(const int16_t* soft, size_t bytes, uint8_t* out) {
     require(bytes >= 1 && bytes <= (size_t{1} << 20), "a code block holds 1 byte to 1 MiB");
-    if (decode_without_errors(soft, bytes, out))
-        return;
-    const size_t steps = 8 * bytes + code_tail;
-    static thread_local Room<uint64_t> choices;
-    // A mask's store may spill.
-    HWY_DYNAMIC_DISPATCH(Forward)(soft, steps, choices.reserve(steps + 1));
-    trace_back(choices.data(), bytes, out);
+    const size_t n = 2 * (8 * bytes + code_tail);
+    if (noisy(soft, n))
+        return decode_between(soft, bytes, 0, bytes, out);
+    // Where the signs follow the code, no path is likelier. So the trellis is searched only around
+    // the faults, with a word to spare on each side: wrong signs would have to pass its 32 checks.
+    const Signs signs(soft, n);
+    signs.invert(bytes, out);
+    for (size_t w = 0; w < signs.words(); ++w) {
+        if (!signs.faulty(w))
+            continue;
+        const size_t first = w ? w - 1 : 0;
+        size_t last = w + 2;
+        for (; w <= last && w < signs.words(); ++w)
+            last = signs.faulty(w) ? w + 2 : last;
+        decode_between(soft, bytes, 4 * first, std::min(4 * last, bytes), out);
+        w = last;
+    }
 }
 
 } // namespace oqam

@@ -93,6 +93,45 @@ def test_a_block_with_no_error_and_one_with_a_single_error_anywhere(vector_path,
         assert _kernels.viterbi(np.where(np.arange(len(clean)) == place, -clean, clean)) == data
 
 
+def best_correlation(ratios):
+    """The largest that any codeword has with the ratios, by the whole trellis."""
+    registers = np.arange(128)  # the newest bit is the highest
+    signs = [[(-1) ** (int(r) & g).bit_count() for g in (0o133, 0o171)] for r in registers]
+    best = np.where(np.arange(64) == 0, 0, -np.inf)
+    for branches in ratios.reshape(-1, 2) @ np.transpose(signs):
+        best = (best[registers % 64] + branches).reshape(64, 2).max(axis=1)
+    return best[0]
+
+
+@pytest.mark.parametrize("size", [13, 64, 201])
+def test_scattered_errors_give_the_likeliest_codeword(vector_path, rng, size):
+    """Only their surroundings are searched. Some clusters are too dense to be corrected."""
+    n, wrong = 16 * size + 12, 0
+    for _ in range(60):
+        data = rng.bytes(size)
+        ratios = encode(data, "1/2", n) * rng.uniform(0.7, 1.3, n)
+        for place in rng.integers(-8, n, 1 + size // 16):
+            near = place + rng.integers(0, 24, rng.choice([1, 1, 3, 9]))
+            ratios[near.clip(0, n - 1)] *= -1
+        got = _kernels.viterbi(ratios)
+        wrong += got != data
+        # Ratios are rounded to 1/32, which may turn a near tie.
+        assert encode(got, "1/2", n) @ ratios > best_correlation(ratios) - 0.3
+    assert 0 < wrong < 60
+
+
+@pytest.mark.parametrize("seen", [0, -1])
+def test_errors_that_pass_the_parity_checks_for_long_are_corrected(vector_path, rng, seen):
+    """Weak wrong bits imitate another codeword for 28 steps, but for its first or its last bit."""
+    data, n = rng.bytes(64), 16 * 64 + 12
+    for shift in range(200, 232):
+        other = encode((0x2F35A7 << shift).to_bytes(64, "big"), "1/2", n)
+        ratios = encode(data, "1/2", n)
+        ratios[np.delete(np.flatnonzero(other < 0), seen)] *= -0.03
+        ratios[np.flatnonzero(other < 0)[seen]] *= 2
+        assert _kernels.viterbi(ratios) == data
+
+
 def libfec_decode(ratios):
     if not (name := ctypes.util.find_library("fec")):
         pytest.skip("libfec is not installed")
