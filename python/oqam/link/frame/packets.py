@@ -23,7 +23,14 @@ MAX_LINK_USERS = 8
 # In the order of their codes in the header.
 _MODULATIONS = ("qpsk", "16qam", "64qam", "256qam")
 _RATES = ("1/2", "3/4", "2/3", "5/6")
-_CODES = {version: code for code, version in FORMATS.items()}
+# Every mode, by the header's version and by its flags without the one for `last`.
+_MODES = {
+    (version, m << 4 | _RATES.index(rate) << 1): Mode(modulation, rate, code)
+    for code, version in FORMATS.items()
+    for m, modulation in enumerate(_MODULATIONS)
+    for rate in RATES[code]
+}
+_MODE_FIELDS = {mode: fields for fields, mode in _MODES.items()}
 _HEADER_MODE = Mode("qpsk", "1/2", CONVOLUTIONAL)
 _FIELDS = struct.Struct(">BBB3sI")
 _CRC = 4
@@ -76,10 +83,9 @@ class Header(NamedTuple):
     sequence: int
 
     def pack(self) -> bytes:
-        modulation, rate, code = self.mode
-        flags = _MODULATIONS.index(modulation) << 4 | _RATES.index(rate) << 1 | self.last
+        version, flags = _MODE_FIELDS[self.mode]
         length = self.length.to_bytes(3, "big")
-        return _FIELDS.pack(FORMATS[code], self.user, flags, length, self.sequence)
+        return _FIELDS.pack(version, self.user, flags | self.last, length, self.sequence)
 
 
 @lru_cache(maxsize=64)
@@ -94,14 +100,10 @@ def parse_header(block: bytes, user: int, slots: int) -> Header | None:
     if fields is None or len(fields) != _FIELDS.size:
         return None
     version, sender, flags, length, sequence = _FIELDS.unpack(fields)
-    modulation, rate = flags >> 4, flags >> 1 & 7
-    known = version in _CODES and modulation < len(_MODULATIONS) and rate < len(_RATES)
-    if sender != user or not known or _RATES[rate] not in RATES[_CODES[version]]:
+    mode, size = _MODES.get((version, flags & ~1)), int.from_bytes(length, "big")
+    if sender != user or mode is None or size > capacity(slots, mode):
         return None
-    mode = Mode(_MODULATIONS[modulation], _RATES[rate], _CODES[version])
-    size = int.from_bytes(length, "big")
-    header = Header(user, mode, bool(flags & 1), size, sequence)
-    return header if size <= capacity(slots, mode) else None
+    return Header(user, mode, bool(flags & 1), size, sequence)
 
 
 def encode_header(header: Header) -> RealArray:

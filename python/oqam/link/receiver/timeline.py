@@ -2,6 +2,7 @@
 """Follows a stream: decides where to look for frames, and says when each is due."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from .flight import Attempt, Estimate, Flight
 from .stages import Stages
 
 _NEVER = 2**63
+_START = attrgetter("start")
 
 
 class _Expected(NamedTuple):
@@ -162,23 +164,17 @@ class Timeline:
         start = min(self._searched.values())
         start += self._patience(start)
         for expected in self._expected.values():
-            start = min(start, expected.start)
+            if expected.start < start:
+                start = expected.start
         return min(start + self._stages.lookahead, self._soonest())
 
     def _take_step(self) -> Iterator[list[Flight]]:
         self.now = now = max(self._next, self.now)
         last = now - self._stages.lookahead
-        while self._expected and min(e.start for e in self._expected.values()) <= last:
-            self._follow()
-        first, urgent = min(self._searched.values()), self._soonest() <= now
-        if first + self._patience(first) <= last:
-            rested = self._idle.calm.known and self._rests(first, learn=False)
-            if not rested:
-                self._search_until(last, 1 if urgent or self._step < last - first else self._step)
-                self._rests(first, learn=True)
-        elif urgent and first < last and not self._beside.trusted:
-            # A frame that is due needs to know what overlaps it.
-            self._search_until(last, 1)
+        while self._expected and (first := min(map(_START, self._expected.values()))) <= last:
+            self._follow(first)
+        if (first := min(self._searched.values())) < last:
+            self._search_if_due(first, last)
         if self._soonest() <= now:
             # Those that end among the first one's closing zeros go with it.
             by = now + self._stages.layout.reach
@@ -186,6 +182,18 @@ class Timeline:
             oldest = now - self._kept - self._length
             self.flights = [f for f in self.flights if f.due is not None or f.start > oldest]
         self._next = self._next_step()
+
+    def _search_if_due(self, first: int, last: int) -> None:
+        """Searches some starts, unless they can wait or the air is calm."""
+        urgent = self._soonest() <= self.now
+        if first + self._patience(first) <= last:
+            rested = self._idle.calm.known and self._rests(first, learn=False)
+            if not rested:
+                self._search_until(last, 1 if urgent or self._step < last - first else self._step)
+                self._rests(first, learn=True)
+        elif urgent and not self._beside.trusted:
+            # A frame that is due needs to know what overlaps it.
+            self._search_until(last, 1)
 
     def _soonest(self) -> int:
         """When the next frame is due."""
@@ -237,9 +245,9 @@ class Timeline:
         ]
         self._try([known for known in together if known.before.user not in self._expected])
 
-    def _follow(self) -> None:
+    def _follow(self, first: int) -> None:
         """Tries the earliest frames that would follow others at once."""
-        latest = min(e.start for e in self._expected.values()) + self._stages.layout.reach
+        latest = first + self._stages.layout.reach
         users = [user for user, expected in self._expected.items() if expected.start <= latest]
         self._try([self._expected.pop(user) for user in users])
 
@@ -283,7 +291,7 @@ class Timeline:
 
     def _fit(self, frames: list[_kernels.Frame], last: Estimate | None) -> None:
         """Fits new frames, with those already in flight that began at about the same time."""
-        stages, start = self._stages, min(frame.start for frame in frames)
+        stages, start = self._stages, min(map(_START, frames))
         near = [
             flight
             for flight in self.flights
@@ -318,7 +326,7 @@ class Timeline:
             flight = Flight(frame, estimate, frame.start + self.span)
             self.flights.append(flight)
             self._free[flight.user] = self._searched[flight.user] = flight.start + self._busy
-        self.flights.sort(key=lambda flight: flight.start)
+        self.flights.sort(key=_START)
 
     def _judge_calm(self, estimate: Estimate, start: int) -> None:
         """If a fit leaves no more than usual, no absent user began within a frame before it."""
