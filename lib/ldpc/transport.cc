@@ -5,7 +5,6 @@
 
 #include <algorithm>
 #include <array>
-#include <cstring>
 
 namespace oqam::ldpc {
 namespace {
@@ -55,11 +54,13 @@ void pick(const int16_t* __restrict soft, size_t step, size_t n, int16_t* __rest
         out[j] = soft[j * step];
 }
 
-bool all_sure(const int16_t* soft, size_t n) {
-    int16_t weakest = INT16_MAX;
+// Whether fewer than one bit in 128 is in doubt.
+bool nearly_clean(const int16_t* soft, size_t n) {
+    constexpr auto sure = static_cast<int16_t>(2 * soft_scale);
+    uint16_t doubtful = 0;
     for (size_t i = 0; i < n; ++i)
-        weakest = std::min(weakest, std::max(soft[i], static_cast<int16_t>(-soft[i])));
-    return weakest > 2 * soft_scale;
+        doubtful = static_cast<uint16_t>(doubtful + (soft[i] <= sure && soft[i] >= -sure));
+    return doubtful < n / 128;
 }
 
 void add(const int16_t* __restrict soft, size_t n, int16_t* __restrict sums) {
@@ -73,19 +74,24 @@ uint32_t crc_of(const uint8_t* bits, size_t n) {
     const auto step = [](uint32_t crc, unsigned bit) {
         return (crc << 1 ^ ((crc >> 23 ^ bit) & 1 ? 0x800063 : 0)) & 0xffffff;
     };
-    static const auto table = [&] {
-        std::array<uint32_t, 256> all;
-        for (uint32_t byte = 0; byte < 256; ++byte) {
-            all[byte] = byte << 16;
-            for (int i = 0; i < 8; ++i)
-                all[byte] = step(all[byte], 0);
+    // What each byte of the register leaves after 24 steps.
+    static const auto tables = [&] {
+        std::array<std::array<uint32_t, 256>, 3> all;
+        for (size_t place = 0; place < 3; ++place) {
+            for (uint32_t byte = 0; byte < 256; ++byte) {
+                all[place][byte] = byte << 8 * place;
+                for (size_t i = 0; i < crc_bits; ++i)
+                    all[place][byte] = step(all[place][byte], 0);
+            }
         }
         return all;
     }();
     uint32_t crc = 0;
     size_t i = 0;
-    for (; i + 8 <= n; i += 8)
-        crc = (crc << 8 & 0xffffff) ^ table[crc >> 16 ^ packed(bits + i)];
+    for (; i + crc_bits <= n; i += crc_bits)
+        crc = tables[2][crc >> 16 ^ packed(bits + i)] ^
+              tables[1][(crc >> 8 & 255) ^ packed(bits + i + 8)] ^
+              tables[0][(crc & 255) ^ packed(bits + i + 16)];
     for (; i < n; ++i)
         crc = step(crc, bits[i]);
     return crc;
@@ -190,14 +196,14 @@ Outcome Transport::decode(const int16_t* soft, const uint32_t* order, Effort eff
         // A few parity bits may stay wrong for good, though the data are right.
         const auto crc_holds = [&] { return blocks_ > 1 && !crc_of(bits, filled_); };
 
-        // A clean block needs only the parity that gives the bits that were not sent.
-        Outcome outcome{false, 1};
+        // A nearly clean block needs only its first parity.
+        Outcome outcome{false, 0};
         if (blocks_ > 1 && effort.stop_early) {
             deinterleave(std::min(n, filled_ + (core_rows - punctured_columns) * z));
-            outcome.checks_hold =
-                all_sure(matched, held) && decode_held({1, true}).checks_hold && crc_holds();
+            if (nearly_clean(matched, held))
+                outcome = decode_held({std::min<size_t>(effort.most_iterations, 6), true});
         }
-        if (!outcome.checks_hold) {
+        if (!outcome.checks_hold || !crc_holds()) {
             deinterleave(n);
             outcome = decode_held(effort);
         }

@@ -93,6 +93,17 @@ def test_sure_bits_in_several_code_blocks_may_still_be_wrong(rng, wrong):
     assert checks_hold and np.array_equal(got, bits)
 
 
+def test_a_few_doubtful_errors_are_corrected_from_the_first_parity(vector_path, rng):
+    """Each block's last third is nonsense here, which the whole code would not survive."""
+    code, bits = Ldpc(9000, 18_000), rng.integers(0, 2, 9000)
+    llr = 6 * (1 - 2.0 * code.encode(bits))
+    llr[rng.choice(18_000, 40, replace=False)] /= -6
+    llr.reshape(2, -1)[:, 6000:] *= -1
+    got, checks_hold, iterations = code.decode(llr)
+    assert checks_hold and 1 < iterations <= 6 and np.array_equal(got, bits)
+    assert code.decode(llr, 1)[1:] == (False, 1)
+
+
 def test_a_parity_bit_that_stays_wrong_is_no_failure(rng):
     code, bits = Ldpc(4000, 8000), rng.integers(0, 2, 4000)
     llr = 0.7 * (1 - 2.0 * code.encode(bits))
