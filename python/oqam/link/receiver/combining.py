@@ -9,6 +9,7 @@ import numpy as np
 
 from ... import _kernels
 from ..._kernels import Frame, Noise, Samples
+from ..._types import ComplexArray, RealArray
 from ...mimo.problem import Problem, checked_problem
 from ...mimo.weights import CombinerFunction, checked_combiner
 from ...mimo.whitening import Whitening
@@ -124,7 +125,7 @@ class _Registered:
         whitening: Whitening | None,
         rows: tuple[int, int],
         moving: bool,
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> tuple[ComplexArray, RealArray]:
         """Some rows of the body (frames, rows, M), and their variances (frames, M)."""
         stages, layout = self._stages, self._stages.layout
         wf, lead = layout.wf, layout.gap_rows

@@ -9,6 +9,7 @@ import numpy as np
 from ... import _kernels
 from ..._checks import coefficients, real, whole
 from ..._threads import thread_count
+from ..._types import ComplexArray, RealArray
 from ..frame.layout import PILOT_SPACING, Layout
 from ..frame.settings import MAX_LINK_ANTENNAS, MAX_LINK_USERS, Link, frame_layout
 from .tuning import Tuning
@@ -115,7 +116,7 @@ def _most_cycles(link: Link, hertz: float | None, tuning: Tuning) -> float:
 
 
 @lru_cache(maxsize=4)
-def _known(layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+def _known(layout: Layout) -> tuple[ComplexArray, RealArray]:
     users = range(MAX_LINK_USERS)
     return (
         np.stack([layout.modulate(layout.preamble(user)) for user in users]),
