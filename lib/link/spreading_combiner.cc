@@ -16,8 +16,10 @@
 HWY_BEFORE_NAMESPACE();
 namespace oqam::HWY_NAMESPACE {
 
-// state = (state + change) exp(2 pi j k / 8) at bin k, which also goes to `out`.
-void Slide(const Tiles& change, size_t size, bool sliding, float* state, cfloat* out) {
+// state = (state - change) exp(2 pi j k / 8) at bin k, which also goes to `out`. Only the tiles
+// that are `read` are worked on.
+void Slide(const Tiles& change, const char* read, size_t size, bool sliding, float* state,
+           cfloat* out) {
     constexpr float h = 0.707106781f;
     HWY_ALIGN static constexpr float turns[] = {1, h, 0, -h, -1, -h, 0,  h,
                                                 0, h, 1, h,  0,  -h, -1, -h};
@@ -25,10 +27,12 @@ void Slide(const Tiles& change, size_t size, bool sliding, float* state, cfloat*
     const hn::CappedTag<float, width> d;
     const float* from = change.data;
     for (size_t bin = 0; bin < size; bin += width, from += change.step, state += Tiles::line) {
+        if (!read[bin / width])
+            continue;
         for (size_t lane = 0; lane < width; lane += hn::Lanes(d)) {
             auto z = load_planar(d, from + lane, width);
             if (sliding)
-                z = times(add(z, load_planar(d, state + lane, width)),
+                z = times(subtract(load_planar(d, state + lane, width), z),
                           load_planar(d, turns + lane, width));
             store_planar(z, d, state + lane, width);
             store(z, d, out + bin + lane);
@@ -63,7 +67,7 @@ namespace {
 constexpr size_t tap_count = 14;
 // Rows from one whole FFT to the next, so that rounding errors end; and rows in one pass over the
 // weights.
-constexpr size_t rows_in_a_stretch = 36, batch = 3;
+constexpr size_t rows_in_a_stretch = 25, batch = 3;
 
 } // namespace
 
@@ -78,7 +82,7 @@ SpreadingCombiner::Despreader SpreadingCombiner::despreader(const Frame& frame) 
     ops::rotate(pulse.data(), -frame.cycles(), 0, pulse.data(), size());
     Fft(size(), Fft::inverse)(pulse.data(), spectrum.data());
     const double centre = frame.cycles() * static_cast<double>(size());
-    Despreader how{as_time(std::floor(centre)) + 1 - as_time(tap_count / 2), {}, {}};
+    Despreader how{as_time(std::floor(centre)) + 1 - as_time(tap_count / 2), {}, {}, {}};
     // The pulse is symmetric, so its spectrum is real but for one phase.
     const cfloat phase =
         std::polar(1.0f, std::arg(spectrum[wrapped(std::llround(centre), size())]));
@@ -87,6 +91,11 @@ SpreadingCombiner::Despreader SpreadingCombiner::despreader(const Frame& frame) 
     for (size_t c = 0; c < setup.used(); ++c)
         how.factors.push_back(frame.designs[0].factor[c] * phase *
                               quarter_turns(-as_time(setup.columns[c])));
+    how.read.resize(size() / Tiles::bins);
+    const size_t first = wrapped(how.first, size());
+    for (const size_t column : setup.columns)
+        for (size_t i = 0; i < tap_count; ++i)
+            how.read[((4 * column + first + i) & (size() - 1)) / Tiles::bins] = true;
     return how;
 }
 
@@ -115,28 +124,34 @@ void SpreadingCombiner::stretch(const Samples& samples, Time origin,
                                 size_t count) const {
     const size_t hop = setup.hop(), wanted = despreaders.size();
     const Fft forward(size(), Fft::forward);
-    static thread_local Spectra room;
+    static thread_local Spectra room, heard;
     static thread_local Room<float> state_room;
-    room.shape(2, 1, size());
+    room.shape(1, 1, size());
+    // Each antenna's window is a ring, with room for the samples that come next.
+    const size_t ring = size() + hop;
+    heard.shape(setup.antennas, 1, ring);
     float* states = state_room.reserve(2 * wanted * size());
     for (size_t row = first, n; row < first + count; row += n) {
         const bool sliding = row > first;
         n = sliding ? std::min(batch, first + count - row) : 1;
-        const Time begin = origin + as_time(row * hop);
         const Tiles y = matrix_->filter(forward, n, [&](size_t a, size_t b) {
+            const Time begin = origin + as_time((row + b) * hop);
             if (!sliding) {
-                samples.read(a, begin, size(), room.data);
-            } else if (b == 0) {
-                samples.read(a, begin + as_time(size() - hop), n * hop, room.at(0));
-                samples.read(a, begin - as_time(hop), n * hop, room.at(1));
-                linear::add(room.at(1), -1, room.at(0), n * hop);
+                samples.read(a, begin, size(), heard.at(a));
+                return BinMatrix::Block{heard.at(a), nullptr};
             }
-            return BinMatrix::Block{room.data + b * hop, nullptr, sliding};
+            const size_t passed = (row + b - first - 1) * hop;
+            cfloat *gone = heard.at(a) + passed % ring,
+                   *come = heard.at(a) + (passed + size()) % ring;
+            samples.read(a, begin + as_time(size() - hop), hop, come);
+            linear::add(come, -1, gone, hop);
+            return BinMatrix::Block{gone, nullptr, true};
         });
         for (size_t f = 0; f < wanted; ++f) {
             for (size_t b = 0; b < n; ++b) {
                 HWY_DYNAMIC_DISPATCH(Slide)
-                (y.from(b * wanted + f), size(), sliding, states + 2 * f * size(), room.data);
+                (y.from(b * wanted + f), despreaders[f].read.data(), size(), sliding,
+                 states + 2 * f * size(), room.data);
                 despread(despreaders[f], room.data, row + b, *weights_.frames[f]);
             }
         }
@@ -148,7 +163,13 @@ void SpreadingCombiner::operator()(const Samples& samples, const Frames& wanted,
     weigher_.prepare(samples, wanted, noise, size());
     const Time origin = weigher_.design_shared(wanted, others, noise, size(), weights_);
     std::vector<Despreader> despreaders(wanted.size());
-    setup.workers.run(wanted.size(), [&](size_t f) { despreaders[f] = despreader(*wanted[f]); });
+    setup.workers.run(wanted.size(), [&](size_t f) {
+        despreaders[f] = despreader(*wanted[f]);
+        // Weights of zero cost nothing.
+        for (size_t bin = 0; bin < size(); bin += Tiles::bins)
+            for (size_t a = 0; !despreaders[f].read[bin / Tiles::bins] && a < setup.antennas; ++a)
+                std::fill_n(weights_.matrices.at(f, a) + bin, Tiles::bins, cfloat());
+    });
     if (!matrix_ || matrix_->outputs() != wanted.size())
         matrix_.emplace(wanted.size(), setup.antennas, size());
     matrix_->set(weights_.matrices, 1 / as_float(size()), setup.workers);

@@ -28,6 +28,7 @@ private:
         int64_t first;
         std::vector<float> taps;
         std::vector<cfloat> factors; // for each column
+        std::vector<char> read;      // for each tile of bins, whether a subcarrier uses it
     };
     Despreader despreader(const Frame& frame) const;
     void despread(const Despreader& how, const cfloat* spectrum, size_t row, Frame& frame) const;
