@@ -6,6 +6,21 @@
 #include <algorithm>
 
 namespace oqam::link {
+namespace {
+
+template <size_t Bits>
+void to_levels(const uint8_t* code, const uint32_t* sources, const uint8_t* flips,
+               const float* levels, size_t slots, float* __restrict values) {
+#pragma GCC unroll 4
+    for (size_t slot = 0; slot < slots; ++slot) {
+        unsigned label = 0;
+        for (size_t bit = 0; bit < Bits; ++bit)
+            label = 2 * label + code[sources[Bits * slot + bit]];
+        values[slot] = levels[label ^ flips[slot]];
+    }
+}
+
+} // namespace
 
 Encoder::Encoder(std::vector<float> levels, const std::vector<float>& signs,
                  const std::vector<uint32_t>& order, std::shared_ptr<const BlockCode> code)
@@ -24,13 +39,10 @@ Encoder::Encoder(std::vector<float> levels, const std::vector<float>& signs,
 void Encoder::operator()(const std::string& bytes, float* values) const {
     std::vector<uint8_t> code(sources_.size());
     code_->encode(bytes, code.size(), code.data());
-    const uint32_t* source = sources_.data();
-    for (size_t slot = 0, count = slots(); slot < count; ++slot) {
-        unsigned label = code[*source++];
-        for (size_t bit = 1; bit < bits_; ++bit)
-            label = 2 * label + code[*source++];
-        values[slot] = levels_[label ^ flips_[slot]];
-    }
+    constexpr decltype(&to_levels<1>) by_bits[] = {to_levels<1>, to_levels<2>, to_levels<3>,
+                                                   to_levels<4>};
+    by_bits[bits_ - 1](code.data(), sources_.data(), flips_.data(), levels_.data(), slots(),
+                       values);
 }
 
 } // namespace oqam::link

@@ -8,6 +8,7 @@
 #include "oqam/resample.h"
 #include "oqam/simd.h"
 #include "oqam/vector_ops.h"
+#include "oqam/workers.h"
 
 #include <algorithm>
 #include <chrono>
@@ -74,10 +75,10 @@ float peak(const py::object& samples) {
     const Input<cfloat> in(samples, 2);
     const size_t n = extent(in.array, 1);
     const py::gil_scoped_release release;
-    float most = 0;
-    for (const cfloat* row : in.rows)
-        most = std::max(most, ops::peak_power(row, n));
-    return std::sqrt(most);
+    std::vector<float> peaks(in.rows.size() + 1);
+    Workers::current().run(in.rows.size(),
+                           [&](size_t s) { peaks[s] = ops::peak_power(in.rows[s], n); });
+    return std::sqrt(*std::max_element(peaks.begin(), peaks.end()));
 }
 
 double fft_seconds(size_t size, size_t repeats) {

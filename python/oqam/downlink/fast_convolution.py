@@ -50,17 +50,15 @@ class FastConvolution(Method):
         hop, edge = self.structure.hop, self._length // 2
         blocks = _kernels.SlidingFft(antennas, users, size, hop, edge, edge, hop)
         blocks.set_response(self.weights)
-        # A bank for each user writes straight into a delay line, at that user's own place.
-        banks = [synthesis_bank(self._wf, 1) for _ in range(users)]
-        delays = self._lead - self._advances
+        bank, delays = synthesis_bank(self._wf, users), self._lead - self._advances
         held = np.zeros((users, delays.max()), np.complex64)
 
         def process(symbols: RealArray, room: ComplexArray | None) -> ComplexArray:
             count = symbols.shape[1] * self._wf.hop
             line = np.empty((users, count + held.shape[1]), np.complex64)
             line[:, : held.shape[1]] = held
-            for user, (bank, delay) in enumerate(zip(banks, delays, strict=True)):
-                bank.real(symbols[user, None], line[user, None, delay : delay + count])
+            for own, signal, delay in zip(line, bank.real(symbols), delays, strict=True):
+                own[delay : delay + count] = signal
             held[:] = line[:, count:]
             return blocks.process(line[:, :count], room)
 

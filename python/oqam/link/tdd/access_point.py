@@ -151,7 +151,8 @@ class AccessPoint:
             x: ComplexArray = np.empty((self._antennas, max(made, end)), np.complex64)
             x[:, made:] = 0
             self._precoder.run(symbols, x[:, :made])
-        x = x[:, self._advance : end]
-        if (peak := _kernels.peak(x)) > PEAK:
+            x = x[:, self._advance : end]
+            peak = _kernels.peak(x)
+        if peak > PEAK:
             x *= np.float32(PEAK / peak)
         return x
