@@ -134,3 +134,14 @@ def test_a_precoder_is_designed_once_a_slot_and_follows_the_channel(rng, monkeyp
                 receiver = oqam.Receiver(LINK, 1, [packet.user])
                 assert [r.packet for r in receiver.process(y[None]) + receiver.flush()] == [packet]
         assert len(designs) == slot + 1
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("loudest", [0, 3])
+def test_a_frame_is_scaled_down_to_its_highest_peak_at_any_antenna(loudest, threads):
+    link = oqam.Link()
+    point = oqam.AccessPoint(link, 4, 1, power=10, threads=threads)
+    gains = np.where(np.arange(4) == loudest, 1, 0.3)
+    assert point.listen(gains[:, None] * np.roll(oqam.sounding(link, 0), 20)) == [0]
+    peaks = abs(point.transmit([oqam.Packet(b"loud")])).max(axis=1)
+    assert peaks == pytest.approx(0.7 * gains, rel=0.01)
