@@ -75,6 +75,7 @@ class Air:
         self.calls, self.bursts, self.faults, self.events = [], [], set(), []
         self.boards, self.running, self.gaps, self.kept = {}, set(), {}, []
         self.feeders, self.streamers = weakref.WeakSet(), weakref.WeakValueDictionary()
+        self.alarms = weakref.WeakKeyDictionary()  # when each feeder last wanted to wake
         self.ppm, self.twinrx, self.harm, self.reads = {}, set(), [], []
         self.played, self.t = np.zeros((0, 0)), 100.3
         self.noise = (self.rng.normal(size=(2**17, 2)) @ [NOISE, 1j * NOISE]).astype(np.complex64)
@@ -128,6 +129,14 @@ class Air:
         return any(
             feeder._usrp.block in self.running
             and feeder._engine.nitems_written(0) > feeder._usrp.nitems_read(0)
+            for feeder in list(self.feeders)
+        )
+
+    def preparing(self):
+        """Whether a feeder has a burst, and is slow to wake or to pass it on. Time waits too."""
+        return any(
+            feeder._usrp.block in self.running
+            and (feeder._engine.pending or (feeder._whole and self.t > self.alarms.get(feeder, 0)))
             for feeder in list(self.feeders)
         )
 
@@ -486,7 +495,7 @@ class _Source(_Block):
         air.t = max(air.t, min(source.reached for source in air.streams("rx")))
         limit = air.t + 0.01
         if air.streams("tx"):
-            if air.backlog():
+            if air.preparing() or air.backlog():
                 limit = self.reached
             limit = min(limit, self.began[1] + time.monotonic() - self.began[0])
             self.began = time.monotonic(), max(limit, self.reached)
@@ -748,6 +757,7 @@ def stand_in(waits=True):
 
     air = Air()
     wake_in, start = sink.usrp_array_sink._wake_in, sink.usrp_array_sink._start
+    reached = sink.usrp_array_sink._reached
     # A source that never drops, and has little room, holds the time back.
     patient = {"backlog": lambda _: 2**15, "RESERVE": 0} if waits else {"RESERVE": meter.RESERVE}
 
@@ -756,6 +766,10 @@ def stand_in(waits=True):
         if seconds:
             air.sleep(min(seconds, 0.05))
         wake_in(block, 0)
+
+    def reached_with_an_alarm(block, sample):
+        air.alarms[block] = air.t + sample / block._rate - block.now() + 0.01
+        return reached(block, sample)
 
     module = _uhd_module(air)
     names = {"uhd": module, "uhd.usrp": module.usrp, "uhd.types": module.types}
@@ -775,6 +789,7 @@ def stand_in(waits=True):
             ),
             mock.patch.multiple(meter, **patient),
             mock.patch.object(sink.usrp_array_sink, "_wake_in", wake_in_simulated_time),
+            mock.patch.object(sink.usrp_array_sink, "_reached", reached_with_an_alarm),
         ):
             yield air
         assert not air.harm
