@@ -8,13 +8,21 @@ import numpy as np
 from scipy.special import i0
 
 from .._checks import MAX_TAPS, coefficients
-from .._types import ComplexArray, RealArray
+from .._types import ComplexArray, IntArray, RealArray
 
 # The pulse reaches this many samples to each side of its centre.
 REACH = 20
 # It is a pure delay to within -58 dB over this share of the band.
 FLAT_BAND = 0.9
 _KAISER_BETA = 6.2
+
+
+def delayed(h: ComplexArray, delays: IntArray) -> ComplexArray:
+    """h (receivers, transmitters, taps), each link later by its whole `delays`."""
+    late = np.zeros((*h.shape[:2], h.shape[2] + int(np.max(delays))), h.dtype)
+    places = np.broadcast_to(delays[..., None] + np.arange(h.shape[2]), h.shape)
+    np.put_along_axis(late, places, h, 2)
+    return late
 
 
 def pulse(time: RealArray) -> RealArray:

@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from .._types import Array, ComplexArray, IntArray, RealArray
+from .._types import Array, ComplexArray, RealArray
 from ..channel import Channel
 from ..mimo.weights import SAMPLE_POWER
 from ..waveform.mapping import bits_per_level, demap, map_bits
@@ -16,14 +16,6 @@ def random_symbols(
     """(users, rows, M), with `rows` rounded up to whole QAM symbols."""
     count = (rows + rows % 2) * len(wf.active) * bits_per_level(modulation)
     return map_bits(wf, rng.integers(0, 2, (users, count), np.uint8), modulation)
-
-
-def delayed(h: ComplexArray, delays: IntArray) -> ComplexArray:
-    """h (receivers, transmitters, taps), each link later by its whole `delays`."""
-    late = np.zeros((*h.shape[:2], h.shape[2] + int(np.max(delays))), np.complex64)
-    places = np.broadcast_to(delays[..., None] + np.arange(h.shape[2]), h.shape)
-    np.put_along_axis(late, places, h, 2)
-    return late
 
 
 def whole_output(channel: Channel, x: ComplexArray) -> ComplexArray:

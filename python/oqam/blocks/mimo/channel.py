@@ -10,8 +10,9 @@ import pmt
 from numpy.typing import ArrayLike
 
 from ..._checks import MAX_SUBCARRIERS, coefficients, whole
-from ..._types import Array, ComplexArray, IntArray, Option
+from ..._types import Array, ComplexArray, Option
 from ...channel import Paths
+from ...channel.delays import delayed
 from ...channel.live import LiveChannel
 from ...files.channel_file import FilePath, first_links, load_channel, load_channels
 from ...link.frame.settings import TRANSMIT_POWER
@@ -163,17 +164,8 @@ class mimo_channel(StreamBlock):
         cycles, lead = self._channel.cycles, self._channel.clock_latency
         elapsed = self._origin - self._since + lead - periods * _GRID_PERIOD
         turns = np.exp(2j * np.pi * (cycles * elapsed % 1))
-        h = _delayed(self._channel.response() * turns[:, None], rest)
+        h = self._channel.response() * turns[:, None]
+        coefficients(h[..., 0].size * (h.shape[2] + int(rest.max())), "the channel message")
+        h = delayed(h, rest)
         sample, noise_var = self._emitted - self._origin, self._channel.noise_var
         return write_channel(Sounding(sample, h, noise_var, arrivals(h)[0], cycles))
-
-
-def _delayed(h: ComplexArray, delays: IntArray) -> ComplexArray:
-    """Taps (antennas, users, taps) with each user's that many samples later."""
-    antennas, users, taps = h.shape
-    length = taps + int(delays.max())
-    coefficients(antennas * users * length, "the channel message")
-    out = np.zeros((antennas, users, length), h.dtype)
-    for user, delay in enumerate(delays):
-        out[:, user, delay : delay + taps] = h[:, user]
-    return out

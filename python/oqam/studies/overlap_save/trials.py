@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from ..._checks import whole
 from ..._types import Array, ComplexArray, IntArray, RealArray
+from ...channel.delays import delayed
 from ...mimo.problem import checked_problem
 from ...mimo.response import arrivals
 from ...mimo.weights import SAMPLE_POWER
@@ -24,7 +25,7 @@ from ...waveform.mapping import as_qam, demap, staggered
 from ...waveform.ofdm import ofdm_modulate
 from ...waveform.settings import Waveform
 from .. import channels
-from ..signals import bit_errors, delayed, noise, noise_at, random_symbols, through
+from ..signals import bit_errors, noise, noise_at, random_symbols, through
 from ..study import EXCESS, RATIO, Curve, Settings, Sums
 from .schemes import (
     BLOCK,

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..._checks import whole
 from ..._types import Array, ComplexArray, IntArray, Option, RealArray
+from ...channel.delays import delayed
 from ...channel.geometry import Geometry
 from ...downlink.methods import precode
 from ...downlink.ofdm import ofdm_precode
@@ -22,7 +23,7 @@ from ...waveform.banks import analyze
 from ...waveform.mapping import as_qam, demap, staggered
 from ...waveform.settings import Waveform
 from .. import channels
-from ..signals import bit_errors, delayed, noise_at, random_symbols, through
+from ..signals import bit_errors, noise_at, random_symbols, through
 from ..study import EXCESS, Curve, Settings, Sums
 
 PROPOSED, CONVENTIONAL, OFDM = "multiple interpolation", "conventional multi-tap", "OFDM"
@@ -48,7 +49,7 @@ class _Cell:
         """What the users hear of each access point, (aps, users, samples)."""
         return np.array(
             [
-                through(delayed(h, late[:, None]), own)[:, : x.shape[-1]]
+                through(delayed(h.astype(np.complex64), late[:, None]), own)[:, : x.shape[-1]]
                 for h, late, own in zip(self.h, self.offsets, x, strict=True)
             ]
         )
