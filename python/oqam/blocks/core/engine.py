@@ -239,8 +239,10 @@ class Engine(Sleeper):
         return 0
 
     def step(self, buffers: Sequence[Array]) -> None:
-        self.woken, self.alarm = False, math.inf
-        taken = self.owner._work(buffers, self.ended)
+        taken: Sequence[int] = ()
+        if not self.seen(buffers):
+            self.woken, self.alarm = False, math.inf
+            taken = self.owner._work(buffers, self.ended)
         if any(taken):
             self.woken = True
             self.consumed += taken[0]
@@ -254,6 +256,13 @@ class Engine(Sleeper):
             self.woken = True
         else:
             self.await_items(buffers)
+
+    def seen(self, buffers: Sequence[Array]) -> bool:
+        """Whether `_work` has had all this. News may be later than the buffers' measure."""
+        if self.woken or not self.relays or time.monotonic() >= self.alarm:
+            return False
+        read = self.gateway.nitems_read
+        return all(read(port) + len(buffers[port]) <= n for port, n in self.awaited.items())
 
     def await_items(self, buffers: Sequence[Array]) -> None:
         """Notes where more items would help. Of inputs in step, those are the empty ones."""
